@@ -1,0 +1,60 @@
+// The CPU's kernels: a loop that gives a stage one pack of filters at a time.
+#pragma once
+
+#include "host/simd/pack.hpp"
+#include "kfbank/detail/stages.hpp"
+
+namespace kfbank::detail {
+
+/// Addresses for one pack. The engine has laid every input and output out in tiles, so each access
+/// is a whole aligned register and the end of a bank needs no special case.
+template <class T>
+struct PackLane {
+  using Real = Pack<T>;
+  static constexpr int width = cpu_tile_width<T>;
+  static constexpr int packs_per_row = width / Real::size;
+
+  Index filter;
+
+  template <class U>
+  KFBANK_FN auto slot(U* tiles, Index fields) const {
+    using Target = std::conditional_t<std::is_const_v<U>, const Real, Real>;
+    U* first = slot_of<width>(tiles, static_cast<int>(fields), filter).first;
+    return Slot<Target, packs_per_row>{reinterpret_cast<Target*>(first)};
+  }
+  KFBANK_FN Real load(const Field<const T>& field, int component) const {
+    return slot(field.data, field.filter_stride)[component];
+  }
+  template <int M>
+  KFBANK_FN Vector<Real, M> load_vector(const Field<const T>& field) const {
+    Vector<Real, M> result;
+    KFBANK_UNROLL
+    for (int i = 0; i < M; ++i) result[i] = load(field, i);
+    return result;
+  }
+  KFBANK_FN void store(const Field<T>& field, int component, const Real& value) const {
+    slot(field.data, field.filter_stride)[component] = value;
+  }
+  /// The engine loops over steps itself, on a chunk that stays in the cache.
+  static KFBANK_FN bool next_step(Index /*steps*/) { return false; }
+};
+
+struct CpuRunner {
+  template <class Stage, Method method, Form form, class T>
+  __attribute__((flatten)) static void run(const Launch<T>& launch) {
+    typename Stage::template Body<method, form, Pack<T>> body(launch.motion.values,
+                                                              launch.sensor.values);
+    const Index count = launch.count;
+    for (Index filter = 0; filter < count; filter += Pack<T>::size) {
+      body(PackLane<T>{filter}, launch);
+    }
+  }
+};
+
+template <class Stage>
+const KernelTable* cpu_kernels() {
+  static constexpr KernelTable table = make_kernel_table<CpuRunner, Stage>();
+  return &table;
+}
+
+}  // namespace kfbank::detail

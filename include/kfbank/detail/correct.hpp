@@ -1,0 +1,277 @@
+// The second half of an update: independent scalar measurements  y = h·δx + v,  v ~ N(0, r),
+// taken one at a time:
+//
+//   s = h P hᵀ + r,   δx ← δx + P hᵀ (y − h·δx) / s,   P ← P − P hᵀ h P / s
+//
+// With P = 4, h = 1, r = 1 and y = 5: s = 5, δx = 4 and P = 0.8. The result equals the joint update
+// with no matrix to invert; NIS is the sum of the rows' y²/s and det S the product of their s.
+#pragma once
+
+#include "kfbank/detail/factor.hpp"
+#include "kfbank/detail/state.hpp"
+
+namespace kfbank::detail {
+
+/// The standard form subtracts nearly equal numbers when a measurement is much sharper than the
+/// prior. Below this ratio of variances fewer than three digits survive.
+template <class Real>
+inline constexpr ScalarOf<Real> cancellation_level = 512 * epsilon<Real>;
+
+/// The logarithm of a product of positive numbers, at the price of one logarithm. Exponents are
+/// summed apart, so the product cannot overflow.
+template <class Real>
+class LogProduct {
+ public:
+  KFBANK_FN void multiply(const Real& x) {
+    using Code = Encoding<ScalarOf<Real>>;
+    const Real fraction = Math<Real>::bit_and(x, Real(Code::number(Code::fraction_mask)));
+    significand_ *= Math<Real>::bit_or(fraction, Real(1));
+    exponent_ += Math<Real>::exponent(x);
+  }
+  KFBANK_FN Real log() const {
+    return kfbank::log(significand_) + exponent_ * Real(0.693147180559945309417);
+  }
+
+ private:
+  Real significand_ = Real(1);
+  Real exponent_ = Real(0);
+};
+
+/// The largest NIS that passes, by the number of components present: limit[0] is for one.
+template <class T>
+struct Gate {
+  bool enabled = false;
+  Vector<T, max_measurements> limit;
+};
+
+/// A row h of H, which is zero outside the state entries `Entries`.
+template <class Real, int... Entries>
+struct Row {
+  static constexpr int size = sizeof...(Entries);
+  static constexpr EntrySet support = ((1U << Entries) | ...);
+
+  Vector<Real, size> coefficient;
+
+  /// Where a state entry of the support stands among the coefficients.
+  static KFBANK_FN constexpr int position(int entry) {
+    int k = 0;
+    int found = 0;
+    ((found += Entries == entry ? k : 0, ++k), ...);
+    return found;
+  }
+  KFBANK_FN Real operator[](int entry) const {
+    return contains(support, entry) ? coefficient[position(entry)] : Real(0);
+  }
+};
+
+/// One update in progress. It works on a copy, which finish() accepts or drops.
+template <Form form, class Real, int N>
+class Correction {
+ public:
+  using Mask = MaskOf<Real>;
+
+  KFBANK_FN explicit Correction(const Estimate<Real, N>& prior) : next_(prior) {}
+
+  /// Takes one scalar measurement; y is NaN where it is missing.
+  template <class H>
+  KFBANK_FN void add(const H& h, const Real& y, const Real& r) {
+    const Mask present = is_present(y);
+    Gain gain;
+    if constexpr (form == Form::standard) {
+      gain = reduce_covariance(h, r, present);
+    } else {
+      gain = reduce_factors(h, kfbank::select(present, r, Real(1)), present);
+    }
+
+    Real residual = y;
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      if (contains(H::support, i)) residual -= h[i] * shift_[i];
+    }
+    residual = only_where(present, residual);
+    const Real weighted = residual * gain.inverse_s;
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) shift_[i] += gain.cross[i] * weighted;
+
+    singular_ = singular_ || gain.s <= Real(smallest_normal<Real>) || (present && r < Real(0));
+    nis_ += residual * weighted;
+    count_ += only_where(present, Real(1));
+    determinant_.multiply(gain.s);
+  }
+
+  /// Applies the update to `state` where it is sound and passes the gate, and sets the status.
+  /// `faults` are those met while linearising the m rows. Returns the NIS, or NaN if there is none.
+  KFBANK_FN Real finish(State<Real, N>& state, const Flags<Real>& faults, EntrySet angles,
+                        const Gate<ScalarOf<Real>>& gate, int m) {
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) next_.mean[i] += shift_[i];
+    wrap_angles(next_.mean, angles);
+    if constexpr (form == Form::standard) {
+      singular_ = singular_ || has_negative_diagonal(next_.spread);
+    }
+
+    Real nis = nis_;
+    const Mask awake = !state.status.has(Status::inactive | Status::prediction_failed);
+    const Mask faulty = faults.has(Status::failed);
+    const Mask finite = all_finite(next_) && is_finite(nis);
+    const Mask sound = finite && !singular_ && !faulty;
+    const Mask outlier = exceeds(gate, m);
+    const Mask accepted = awake && sound && count_ > Real(0) && !outlier;
+
+    CompensatedSum<Real> total = state.log_likelihood;
+    constexpr double log_two_pi = 1.8378770664093454836;
+    total.add(Real(-0.5) * (nis + count_ * Real(log_two_pi) + determinant_.log()));
+    Flags<Real> status = state.status;
+    status.clear(Status::missed | Status::gated | Status::update_failed);
+
+    if (any(!accepted || imprecise_)) {
+      restore(!accepted, state.estimate, next_);
+      total.sum = kfbank::select(accepted, total.sum, state.log_likelihood.sum);
+      total.excess = kfbank::select(accepted, total.excess, state.log_likelihood.excess);
+
+      const Mask spoiled = faults.has(Status::bad_input | Status::not_finite);
+      const Mask offered = count_ > Real(0) || spoiled;
+      const Mask tried = awake && offered;
+      status.raise(!offered, Status::missed);
+      status.raise(tried && sound && outlier, Status::gated);
+      status.raise(offered && !(awake && sound), Status::update_failed);
+      status.raise(tried, faults);
+      status.raise(tried && !faulty && singular_, Status::not_positive_definite);
+      status.raise(tried && !faulty && !singular_ && !finite, Status::not_finite);
+      status.raise(tried && !faulty && imprecise_ && !(sound && outlier), Status::imprecise);
+      status.word =
+          kfbank::select(state.status.has(Status::inactive), state.status.word, status.word);
+      nis = kfbank::select(tried && sound, nis, Real(not_a_number<Real>));
+    }
+    state.estimate = next_;
+    state.log_likelihood = total;
+    state.status = status;
+    return nis;
+  }
+
+ private:
+  struct Gain {
+    Vector<Real, N> cross;           ///< P hᵀ
+    Real s = Real(1);          ///< 1 where the row is missing.
+    Real inverse_s = Real(0);
+  };
+
+  template <class H>
+  KFBANK_FN Gain reduce_covariance(const H& h, const Real& r, const Mask& present) {
+    Symmetric<Real, N>& P = next_.spread;
+    Gain gain;
+    Real s = r;
+    Real scale = Real(0);  // The size of the terms in h P hᵀ, and so of its rounding error.
+    Vector<Real, N> before;
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      before[i] = P(i, i);
+      KFBANK_UNROLL
+      for (int j = 0; j < N; ++j) {
+        if (contains(H::support, j)) gain.cross[i] += h[j] * P(i, j);
+      }
+      if (contains(H::support, i)) {
+        s += h[i] * gain.cross[i];
+        scale += h[i] * h[i] * P(i, i);
+      }
+    }
+    gain.s = kfbank::select(present, s, Real(1));
+    gain.inverse_s = only_where(present, Real(1) / s);
+
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      const Real k = gain.cross[i] * gain.inverse_s;
+      KFBANK_UNROLL
+      for (int j = 0; j <= i; ++j) P(i, j) -= k * gain.cross[j];
+    }
+
+    const Mask sharp = present && r < scale * Real(cancellation_level<Real>);
+    if (any(sharp)) {
+      const Mask exact = sharp && r == Real(0);
+      imprecise_ = imprecise_ || (sharp && !exact);
+      singular_ = singular_ || (exact && s <= scale * Real(cancellation_level<Real>));
+      settle_exact(exact, h, before);
+    }
+    return gain;
+  }
+
+  /// A measurement without noise fixes some entries outright. Their variance is 0, not the
+  /// rounding error of either sign that the subtraction leaves.
+  template <class H>
+  KFBANK_FN void settle_exact(const Mask& exact, const H& h, const Vector<Real, N>& before) {
+    Symmetric<Real, N>& P = next_.spread;
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      const Mask fixed =
+          exact && h[i] != Real(0) && P(i, i) < before[i] * Real(rounding_level<Real>);
+      const Mask collapsed = exact && P(i, i) < before[i] * Real(cancellation_level<Real>);
+      imprecise_ = imprecise_ || (collapsed && !fixed);
+      KFBANK_UNROLL
+      for (int j = 0; j < N; ++j) P(i, j) = only_where(!fixed, P(i, j));
+    }
+  }
+
+  /// Bierman's update of L and D. s is built up from non-negative terms and D is only scaled, so
+  /// nothing cancels however sharp the measurement is.
+  template <class H>
+  KFBANK_FN Gain reduce_factors(const H& h, const Real& r, const Mask& present) {
+    Symmetric<Real, N>& factors = next_.spread;
+    const Real tiny = Real(smallest_normal<Real>);
+    Gain gain;
+    gain.s = r;
+    gain.inverse_s = only_where(r > tiny, Real(1) / r);
+    Real scale = Real(0);
+
+    KFBANK_UNROLL
+    for (int j = N - 1; j >= 0; --j) {
+      if ((H::support >> j) == 0) continue;
+      Real projection = h[j];  // Entry j of Lᵀ hᵀ.
+      KFBANK_UNROLL
+      for (int i = j + 1; i < N; ++i) {
+        if (contains(H::support, i)) projection += h[i] * factors(i, j);
+      }
+      if (contains(H::support, j)) scale += h[j] * h[j] * factors(j, j);
+
+      const Real f = only_where(present, projection);
+      const Real v = factors(j, j) * f;
+      const Real s = gain.s + f * v;
+      const Real inverse_s = only_where(s > tiny, Real(1) / s);
+      const Real pull = f * gain.inverse_s;
+      factors(j, j) *= kfbank::select(s > tiny, gain.s * inverse_s, Real(1));
+      gain.cross[j] = v;
+      KFBANK_UNROLL
+      for (int i = j + 1; i < N; ++i) {
+        const Real lower = factors(i, j);
+        if ((H::support >> (j + 1)) != 0) factors(i, j) -= pull * gain.cross[i];
+        gain.cross[i] += lower * v;
+      }
+      gain.s = s;
+      gain.inverse_s = inverse_s;
+    }
+
+    // Without noise, an s made of rounding error alone means that the answer was known already.
+    constexpr auto level = cancellation_level<Real> * cancellation_level<Real>;
+    singular_ = singular_ || (r == Real(0) && gain.s <= scale * Real(level));
+    return gain;
+  }
+
+  KFBANK_FN Mask exceeds(const Gate<ScalarOf<Real>>& gate, int m) const {
+    Mask outlier(false);
+    if (gate.enabled) {
+      for (int k = 0; k < m; ++k) {
+        outlier = outlier || (count_ == Real(k + 1) && nis_ > Real(gate.limit[k]));
+      }
+    }
+    return outlier;
+  }
+
+  Estimate<Real, N> next_;
+  Vector<Real, N> shift_;  ///< δx
+  Real nis_ = Real(0);
+  Real count_ = Real(0);
+  LogProduct<Real> determinant_;
+  Mask singular_{false};
+  Mask imprecise_{false};
+};
+
+}  // namespace kfbank::detail

@@ -1,0 +1,113 @@
+// The one interface between the bank and compiled models: a Launch in, through a function pointer.
+#pragma once
+
+#include "kfbank/detail/correct.hpp"
+#include "kfbank/detail/tile.hpp"
+#include "kfbank/detail/unscented.hpp"
+
+namespace kfbank::detail {
+
+/// An array by step, filter and component. A stride of 0 shares a value; no data means "not given".
+template <class T>
+struct Field {
+  T* data = nullptr;
+  Index step_stride = 0;
+  Index filter_stride = 0;
+  Index component_stride = 1;
+
+  KFBANK_FN explicit operator bool() const { return data != nullptr; }
+  KFBANK_FN T& at(Index step, Index filter, Index component) const {
+    return data[step * step_stride + filter * filter_stride + component * component_stride];
+  }
+  /// The same array from this step and filter on.
+  KFBANK_FN Field from(Index step, Index filter) const {
+    return {data == nullptr ? nullptr : &at(step, filter, 0), step_stride, filter_stride,
+            component_stride};
+  }
+};
+
+template <class T>
+struct ModelArguments {
+  const T* values = nullptr;                   ///< The parameters all filters share; host memory.
+  Vector<Field<const T>, Names::capacity> own;  ///< For each parameter, values that replace it.
+};
+
+/// Work for `count` filters. On CUDA the fields are the caller's arrays; on the CPU they have been
+/// laid out in tiles, with filter_stride fields to a filter.
+template <class T>
+struct Launch {
+  T* tiles = nullptr;
+  T* workspace = nullptr;
+  Index count = 0;
+  Index steps = 1;  ///< Only fused CUDA kernels take more than one.
+  void* stream = nullptr;
+
+  int states = 0;
+  Form form = Form::standard;
+  EntrySet state_angles = 0;
+  SigmaWeights<T> weights;
+  Gate<T> gate;
+
+  ModelArguments<T> motion;
+  T shared_dt = 0;
+  Field<const T> dt;
+  Field<const T> control;
+  int controls = 0;
+
+  ModelArguments<T> sensor;
+  Field<const T> z;
+  int measurements = 0;
+  EntrySet measurement_angles = 0;
+  bool correlated = true;           ///< False promises a diagonal R.
+  Vector<int, max_states> entries;  ///< The state entry behind each of the sensor's inputs.
+
+  Field<T> innovation;
+  Field<T> nis;
+};
+
+template <class T>
+using Kernel = void (*)(const Launch<T>&);
+
+/// One stage's kernels on one back end.
+struct KernelTable {
+  template <class T>
+  using ByMethodAndForm = Kernel<T>[2][2];
+
+  ByMethodAndForm<float> f32;
+  ByMethodAndForm<double> f64;
+
+  template <class T>
+  Kernel<T> find(Method method, Form form) const {
+    const int unscented = method == Method::ukf ? 1 : 0;
+    if constexpr (is_single<T>) {
+      return f32[unscented][static_cast<int>(form)];
+    } else {
+      return f64[unscented][static_cast<int>(form)];
+    }
+  }
+};
+
+/// Builds the table of a stage. `Runner::run<Body, T>` is the back end's loop or kernel launch.
+template <class Runner, class Stage>
+constexpr KernelTable make_kernel_table() {
+  constexpr auto fill = []<class T>(Kernel<T>(&table)[2][2]) {
+    constexpr Method ukf = Stage::has_unscented_variant ? Method::ukf : Method::ekf;
+    constexpr Form root = Stage::has_square_root_variant ? Form::square_root : Form::standard;
+    table[0][0] = &Runner::template run<Stage, Method::ekf, Form::standard, T>;
+    table[0][1] = &Runner::template run<Stage, Method::ekf, root, T>;
+    table[1][0] = &Runner::template run<Stage, ukf, Form::standard, T>;
+    table[1][1] = &Runner::template run<Stage, ukf, root, T>;
+  };
+  KernelTable table{};
+  fill(table.f32);
+  fill(table.f64);
+  return table;
+}
+
+// Defined by the back ends, and instantiated in the files that kfbank_add_models() generates.
+template <class Stage>
+const KernelTable* cpu_kernels();
+template <class Stage>
+const KernelTable* cuda_kernels();
+
+}  // namespace kfbank::detail

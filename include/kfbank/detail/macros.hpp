@@ -1,0 +1,18 @@
+#pragma once
+
+// KFBANK_FN marks a function that runs on the host and in CUDA kernels. Inlining is forced, and
+// KFBANK_UNROLL unrolls loops whole, because a small array stays in registers only when every index
+// into it is a constant.
+#ifdef __CUDACC__
+#define KFBANK_FN __host__ __device__ __forceinline__
+#else
+#define KFBANK_FN inline __attribute__((always_inline))
+#endif
+
+#ifdef __CUDA_ARCH__
+#define KFBANK_UNROLL _Pragma("unroll")
+#elif defined(__CUDACC__) || defined(__clang__)
+#define KFBANK_UNROLL
+#else
+#define KFBANK_UNROLL _Pragma("GCC unroll 16")
+#endif

@@ -1,0 +1,133 @@
+// How a bank lies in memory: structure of arrays, in tiles.
+//
+// A tile holds `Width` filters. Each field of a filter is a row of Width numbers, so neighbouring
+// threads or SIMD lanes touch neighbouring addresses, and a field's offset is a constant:
+//
+//   status │ log-likelihood (2) │ mean (n) │ packed covariance or factors (n(n+1)/2)
+#pragma once
+
+#include <cstdint>
+
+#include "kfbank/detail/state.hpp"
+
+namespace kfbank::detail {
+
+using Index = std::int64_t;
+
+/// One warp on a GPU; one cache line on a CPU, whatever its instruction set.
+inline constexpr int cuda_tile_width = 32;
+template <class T>
+inline constexpr int cpu_tile_width = 64 / sizeof(T);
+
+/// `count` rounded up to whole tiles.
+KFBANK_FN constexpr Index padded(Index count, int width) {
+  return (count + width - 1) / width * width;
+}
+
+/// The fields of one filter, or of one pack of filters, as an array.
+template <class Real, int Stride>
+struct Slot {
+  Real* first;
+
+  KFBANK_FN Real& operator[](int field) const { return first[Index{field} * Stride]; }
+  KFBANK_FN Slot from(int field) const { return {&(*this)[field]}; }
+};
+
+template <int Width, class T>
+KFBANK_FN Slot<T, Width> slot_of(T* tiles, int fields, Index filter) {
+  const auto index = static_cast<std::uint64_t>(filter);  // Unsigned division is a shift.
+  return {tiles + index / Width * Width * fields + index % Width};
+}
+
+template <class Fields>
+struct TriangleIn {
+  Fields fields;
+  KFBANK_FN auto& operator()(int i, int j) const { return fields[triangle_index(i, j)]; }
+};
+
+template <class Fields>
+struct MatrixIn {
+  Fields fields;
+  int columns;
+  KFBANK_FN auto& operator()(int i, int j) const { return fields[i * columns + j]; }
+};
+
+inline constexpr int bookkeeping_fields = 3;
+
+KFBANK_FN constexpr int state_fields(int n) { return bookkeeping_fields + n + triangle_size(n); }
+
+/// A State in memory.
+template <class Real, int Stride>
+struct StoredState {
+  using Fields = Slot<Real, Stride>;
+
+  Real& status;
+  Real& sum;
+  Real& excess;
+  Fields mean;
+  TriangleIn<Fields> spread;
+
+  KFBANK_FN StoredState(Fields fields, int n)
+      : status(fields[0]),
+        sum(fields[1]),
+        excess(fields[2]),
+        mean(fields.from(bookkeeping_fields)),
+        spread{mean.from(n)} {}
+
+  template <int N>
+  KFBANK_FN State<Real, N> load() const {
+    State<Real, N> state;
+    state.status.word = status;
+    state.log_likelihood = {sum, excess};
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      state.estimate.mean[i] = mean[i];
+      KFBANK_UNROLL
+      for (int j = 0; j <= i; ++j) state.estimate.spread(i, j) = spread(i, j);
+    }
+    return state;
+  }
+
+  template <int N>
+  KFBANK_FN void store(const Estimate<Real, N>& estimate) const {
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      mean[i] = estimate.mean[i];
+      KFBANK_UNROLL
+      for (int j = 0; j <= i; ++j) spread(i, j) = estimate.spread(i, j);
+    }
+  }
+
+  template <int N>
+  KFBANK_FN void store(const State<Real, N>& state) const {
+    store(state.estimate);
+    status = state.status.word;
+    sum = state.log_likelihood.sum;
+    excess = state.log_likelihood.excess;
+  }
+};
+
+KFBANK_FN constexpr int measurement_fields(int m, int n) {
+  return 1 + m + triangle_size(m) + m * n;
+}
+
+/// A Measurement in the workspace, on its way from one half of an update to the other.
+/// H has a column for each of the n states.
+template <class Real, int Stride>
+struct StoredMeasurement {
+  using Fields = Slot<Real, Stride>;
+
+  Real& fault_word;
+  Fields y;
+  TriangleIn<Fields> R;
+  MatrixIn<Fields> H;
+  Flags<Real> faults;  ///< Gathered here, then written to fault_word.
+
+  KFBANK_FN StoredMeasurement(Fields fields, int m, int n)
+      : fault_word(fields[0]),
+        y(fields.from(1)),
+        R{y.from(m)},
+        H{y.from(m + triangle_size(m)), n} {}
+};
+
+}  // namespace kfbank::detail

@@ -1,0 +1,72 @@
+// Both halves of an update in registers, for a sensor and a motion model known at compile time.
+#pragma once
+
+#include <utility>
+
+#include "kfbank/detail/correct.hpp"
+#include "kfbank/detail/linearise.hpp"
+
+namespace kfbank::detail {
+
+template <class Real, int M>
+struct Innovation {
+  Vector<Real, M> residual;  ///< z − ẑ, with angles wrapped; NaN where z is missing.
+  Real nis;                  ///< Normalised innovation squared; NaN if z was missing or unusable.
+};
+
+/// Takes the rows of a measurement whose columns belong to the state entries `Entries`.
+template <bool Direct, int... Entries, class Correction, class Real, int M, int K>
+KFBANK_FN void add_rows(Correction& correction, const Measurement<Real, M, K>& rows) {
+  if constexpr (Direct) {
+    int i = 0;
+    ((correction.add(Row<Real, Entries>{{Real(1)}}, rows.y[i], rows.R(i, i)), ++i), ...);
+  } else {
+    KFBANK_UNROLL
+    for (int i = 0; i < M; ++i) {
+      Row<Real, Entries...> h;
+      KFBANK_UNROLL
+      for (int k = 0; k < K; ++k) h.coefficient[k] = rows.H(i, k);
+      correction.add(h, rows.y[i], rows.R(i, i));
+    }
+  }
+}
+
+template <class Motion, class Sensor,
+          class Inputs = std::make_integer_sequence<int, SensorTraits<Sensor>::inputs>>
+struct Update;
+
+template <class Motion, class Sensor, int... Input>
+struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
+  using Real = RealOf<Sensor>;
+  static constexpr int N = MotionTraits<Motion>::size;
+  static constexpr int M = SensorTraits<Sensor>::size;
+  static constexpr int K = sizeof...(Input);
+
+  static_assert(((input_entry<Motion, Sensor, Input> >= 0 &&
+                  input_entry<Motion, Sensor, Input> < N) && ...),
+                "the sensor reads a state that the motion model does not have");
+
+  template <Method method, Form form>
+  static KFBANK_FN Innovation<Real, M> apply(State<Real, N>& state, const Sensor& sensor,
+                                             const Vector<Real, M>& z,
+                                             const SigmaWeights<ScalarOf<Real>>& weights,
+                                             const Gate<ScalarOf<Real>>& gate) {
+    // Only sigma points need the inputs' covariance, and the standard form's marginal is free.
+    constexpr Form needed = uses_sigma_points<Sensor>(method) ? form : Form::standard;
+    const Estimate<Real, K> inputs =
+        marginal<Real>(state.estimate.mean, state.estimate.spread, needed,
+                       Vector<int, K>{input_entry<Motion, Sensor, Input>...});
+
+    Measurement<Real, M, K> rows = linearise<method>(sensor, z, inputs, form, weights);
+    const Vector<Real, M> residual = rows.y;
+    constexpr bool independent = has_independent_rows<method, Sensor>;
+    if constexpr (!independent) decorrelate(rows, M, K);
+
+    Correction<form, Real, N> correction(state.estimate);
+    add_rows<independent && SensorTraits<Sensor>::direct, input_entry<Motion, Sensor, Input>...>(
+        correction, rows);
+    return {residual, correction.finish(state, rows.faults, MotionTraits<Motion>::angles, gate, M)};
+  }
+};
+
+}  // namespace kfbank::detail

@@ -1,0 +1,146 @@
+// Functions for writing models. Each takes a float, a double, a SIMD pack or a dual number.
+// A comparison of packs gives a mask and not a bool, so write select(x < 0, a, b) instead of `if`.
+#pragma once
+
+#include <type_traits>
+
+#include "kfbank/detail/scalar.hpp"
+
+namespace kfbank {
+
+template <class T>
+concept Number = requires { typename detail::Math<T>::Scalar; };
+
+/// `mask ? a : b` for each filter. Both sides are evaluated.
+template <Number T>
+KFBANK_FN T select(const detail::MaskOf<T>& mask, const T& a, const std::type_identity_t<T>& b) {
+  return detail::Math<T>::select(mask, a, b);
+}
+
+template <Number T>
+KFBANK_FN T abs(const T& x) {
+  return detail::Math<T>::abs(x);
+}
+
+template <Number T>
+KFBANK_FN T min(const T& a, const std::type_identity_t<T>& b) {
+  return kfbank::select(a < b, a, b);
+}
+
+template <Number T>
+KFBANK_FN T max(const T& a, const std::type_identity_t<T>& b) {
+  return kfbank::select(a > b, a, b);
+}
+
+template <Number T>
+KFBANK_FN T square(const T& x) {
+  return x * x;
+}
+
+template <Number T>
+KFBANK_FN T sqrt(const T& x) {
+  return detail::Math<T>::sqrt(x);
+}
+
+template <Number T>
+KFBANK_FN T exp(const T& x) {
+  return detail::Math<T>::exp(x);
+}
+
+template <Number T>
+KFBANK_FN T log(const T& x) {
+  return detail::Math<T>::log(x);
+}
+
+/// For a positive base.
+template <Number T>
+KFBANK_FN T pow(const T& base, const std::type_identity_t<T>& exponent) {
+  return kfbank::exp(exponent * kfbank::log(base));
+}
+
+template <class T>
+struct SinCos {
+  T sin;
+  T cos;
+};
+
+template <Number T>
+KFBANK_FN SinCos<T> sincos(const T& x) {
+  SinCos<T> result{};
+  detail::Math<T>::sincos(x, result.sin, result.cos);
+  return result;
+}
+
+template <Number T>
+KFBANK_FN T sin(const T& x) {
+  return kfbank::sincos(x).sin;
+}
+
+template <Number T>
+KFBANK_FN T cos(const T& x) {
+  return kfbank::sincos(x).cos;
+}
+
+template <Number T>
+KFBANK_FN T tan(const T& x) {
+  const SinCos<T> both = kfbank::sincos(x);
+  return both.sin / both.cos;
+}
+
+/// The direction of (x, y). Unlike std::atan2 it is NaN at the origin, which has none: a filter
+/// that asks for it gets a status, not an invented bearing.
+template <Number T>
+KFBANK_FN T atan2(const T& y, const std::type_identity_t<T>& x) {
+  return detail::Math<T>::atan2(y, x);
+}
+
+/// The same direction, in [-π, π].
+template <Number T>
+KFBANK_FN T wrap_angle(const T& angle) {
+  const T turns = detail::Math<T>::round(angle * T(0.5 / detail::pi));
+  return angle - turns * T(2 * detail::pi);
+}
+
+/// sin(x) / x, with the right value and derivative at and near 0.
+template <Number T>
+KFBANK_FN T sinc(const T& x) {
+  // Below 1/4 the first term left out of the Taylor series is under one rounding error.
+  constexpr int terms = detail::is_single<T> ? 3 : 6;
+  const auto small = kfbank::abs(x) < T(0.25);
+  const T x2 = x * x;
+  T series = x2 * detail::ScalarOf<T>(-1.0 / (2 * terms * (2 * terms + 1))) + 1;
+  KFBANK_UNROLL
+  for (int k = terms - 1; k > 0; --k) {
+    series = series * x2 * detail::ScalarOf<T>(-1.0 / (2 * k * (2 * k + 1))) + 1;
+  }
+  return kfbank::select(small, series, kfbank::sin(x) / x);
+}
+
+namespace detail {
+
+// Packs and dual numbers live in this namespace: let unqualified calls in models find the above.
+// NOLINTBEGIN(misc-unused-using-decls)
+using kfbank::abs, kfbank::min, kfbank::max, kfbank::square, kfbank::sqrt, kfbank::exp;
+using kfbank::atan2, kfbank::wrap_angle, kfbank::sinc, kfbank::select;
+using kfbank::log, kfbank::pow, kfbank::sincos, kfbank::sin, kfbank::cos, kfbank::tan;
+// NOLINTEND(misc-unused-using-decls)
+
+template <Number T>
+KFBANK_FN MaskOf<T> is_finite(const T& x) {
+  return kfbank::abs(x) < T(infinity<T>);
+}
+
+/// x where the mask is true, and 0 elsewhere.
+template <Number T>
+KFBANK_FN T only_where(const MaskOf<T>& mask, const T& x) {
+  return kfbank::select(mask, x, T(0));
+}
+
+/// False for NaN, which marks a missing value.
+template <Number T>
+KFBANK_FN MaskOf<T> is_present(const T& x) {
+  return x == x;  // NOLINT(misc-redundant-expression)
+}
+
+}  // namespace detail
+}  // namespace kfbank
