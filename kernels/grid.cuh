@@ -9,8 +9,11 @@ namespace kfbank::detail {
 
 inline constexpr int block_size = 128;
 
-inline unsigned blocks_for(Index threads) {
-  return static_cast<unsigned>((threads + block_size - 1) / block_size);
+/// The engine checks for launch errors.
+template <class Kernel, class... Arguments>
+void launch(Kernel kernel, Index threads, void* stream, const Arguments&... arguments) {
+  const auto blocks = static_cast<unsigned>(padded(threads, block_size) / block_size);
+  kernel<<<blocks, block_size, 0, static_cast<cudaStream_t>(stream)>>>(arguments...);
 }
 
 __device__ __forceinline__ Index thread_index() {

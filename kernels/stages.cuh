@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/grid.cuh"
-#include "kfbank/detail/stages.hpp"
+#include "kfbank/detail/catalogue.hpp"
 
 namespace kfbank::detail {
 
@@ -70,22 +70,13 @@ __global__ void __launch_bounds__(block_size)
 }
 
 struct CudaRunner {
-  /// The engine checks for launch errors.
   template <class Stage, Method method, Form form, class T>
   static void run(const Launch<T>& launch) {
     KernelArguments<Stage, T> arguments{launch, {}, {}};
     for (int k = 0; k < Stage::motion_values; ++k) arguments.motion[k] = launch.motion.values[k];
     for (int k = 0; k < Stage::sensor_values; ++k) arguments.sensor[k] = launch.sensor.values[k];
-    auto* stream = static_cast<cudaStream_t>(launch.stream);
-    stage_kernel<Stage, method, form, T>
-        <<<blocks_for(launch.count), block_size, 0, stream>>>(arguments);
+    detail::launch(stage_kernel<Stage, method, form, T>, launch.count, launch.stream, arguments);
   }
 };
-
-template <class Stage>
-const KernelTable* cuda_kernels() {
-  static const KernelTable table = make_kernel_table<CudaRunner, Stage>();
-  return &table;
-}
 
 }  // namespace kfbank::detail

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "host/simd/pack.hpp"
-#include "kfbank/detail/stages.hpp"
+#include "kfbank/detail/catalogue.hpp"
 
 namespace kfbank::detail {
 
@@ -50,11 +50,5 @@ struct CpuRunner {
     }
   }
 };
-
-template <class Stage>
-const KernelTable* cpu_kernels() {
-  static constexpr KernelTable table = make_kernel_table<CpuRunner, Stage>();
-  return &table;
-}
 
 }  // namespace kfbank::detail

@@ -12,6 +12,7 @@ namespace kfbank {
 inline constexpr int max_states = 12;
 inline constexpr int max_measurements = 12;
 inline constexpr int max_controls = 8;
+inline constexpr int max_parameter_values = max_measurements * (max_states + max_measurements);
 
 /// The name of a state entry, a measurement component or a parameter. A parameter that is a vector
 /// or a matrix also gives its shape: {"sigma", 3} or {"F", 4, 4}.

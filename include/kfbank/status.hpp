@@ -42,4 +42,12 @@ KFBANK_FN constexpr bool has(Status status, Status flags) {
 /// "ok", or the flags' names joined by "+".
 std::string to_string(Status status);
 
+namespace detail {
+
+KFBANK_FN constexpr Status without(Status status, Status flags) {
+  return static_cast<Status>(static_cast<std::uint32_t>(status) & ~static_cast<std::uint32_t>(flags));
+}
+
+}  // namespace detail
+
 }  // namespace kfbank

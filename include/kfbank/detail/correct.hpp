@@ -9,6 +9,7 @@
 
 #include "kfbank/detail/factor.hpp"
 #include "kfbank/detail/state.hpp"
+#include "kfbank/gate.hpp"
 
 namespace kfbank::detail {
 
@@ -35,13 +36,6 @@ class LogProduct {
  private:
   Real significand_ = Real(1);
   Real exponent_ = Real(0);
-};
-
-/// The largest NIS that passes, by the number of components present: limit[0] is for one.
-template <class T>
-struct Gate {
-  bool enabled = false;
-  Vector<T, max_measurements> limit;
 };
 
 /// A row h of H, which is zero outside the state entries `Entries`.

@@ -14,6 +14,8 @@ struct Field {
   Index step_stride = 0;
   Index filter_stride = 0;
   Index component_stride = 1;
+  int components = 0;
+  bool on_device = false;
 
   KFBANK_FN explicit operator bool() const { return data != nullptr; }
   KFBANK_FN T& at(Index step, Index filter, Index component) const {
@@ -21,8 +23,9 @@ struct Field {
   }
   /// The same array from this step and filter on.
   KFBANK_FN Field from(Index step, Index filter) const {
-    return {data == nullptr ? nullptr : &at(step, filter, 0), step_stride, filter_stride,
-            component_stride};
+    Field rest = *this;
+    if (data != nullptr) rest.data = &at(step, filter, 0);
+    return rest;
   }
 };
 
@@ -87,27 +90,12 @@ struct KernelTable {
   }
 };
 
-/// Builds the table of a stage. `Runner::run<Body, T>` is the back end's loop or kernel launch.
-template <class Runner, class Stage>
-constexpr KernelTable make_kernel_table() {
-  constexpr auto fill = []<class T>(Kernel<T>(&table)[2][2]) {
-    constexpr Method ukf = Stage::has_unscented_variant ? Method::ukf : Method::ekf;
-    constexpr Form root = Stage::has_square_root_variant ? Form::square_root : Form::standard;
-    table[0][0] = &Runner::template run<Stage, Method::ekf, Form::standard, T>;
-    table[0][1] = &Runner::template run<Stage, Method::ekf, root, T>;
-    table[1][0] = &Runner::template run<Stage, ukf, Form::standard, T>;
-    table[1][1] = &Runner::template run<Stage, ukf, root, T>;
-  };
-  KernelTable table{};
-  fill(table.f32);
-  fill(table.f64);
-  return table;
-}
-
-// Defined by the back ends, and instantiated in the files that kfbank_add_models() generates.
-template <class Stage>
-const KernelTable* cpu_kernels();
-template <class Stage>
-const KernelTable* cuda_kernels();
+/// The stages that one model, or one fused pair, brings to a back end. The others are null.
+struct KernelSet {
+  const KernelTable* predict = nullptr;
+  const KernelTable* linearise = nullptr;
+  const KernelTable* correct = nullptr;
+  const KernelTable* step = nullptr;
+};
 
 }  // namespace kfbank::detail

@@ -86,6 +86,8 @@ struct Parameters {
                 "a model's data members must all be of type Real (or a Vector or Matrix of it), "
                 "and `parameters` must name each of them, in order");
 
+  static_assert(count <= max_parameter_values, "a model has at most 288 numbers as parameters");
+
   static KFBANK_FN Real* of(Model& model) { return reinterpret_cast<Real*>(&model); }
   static KFBANK_FN const Real* of(const Model& model) {
     return reinterpret_cast<const Real*>(&model);

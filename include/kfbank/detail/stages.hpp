@@ -168,7 +168,7 @@ struct Linearise : BasicStage {
 
 /// Linearise for z = H x + v of any size. Its parameters are H, then R, each by rows.
 struct LineariseMatrix : BasicStage {
-  static constexpr int sensor_values = max_measurements * (max_states + max_measurements);
+  static constexpr int sensor_values = max_parameter_values;
   static constexpr bool has_square_root_variant = false;
 
   template <Method, Form, class Real, class T = ScalarOf<Real>>

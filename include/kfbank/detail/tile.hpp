@@ -9,10 +9,9 @@
 #include <cstdint>
 
 #include "kfbank/detail/state.hpp"
+#include "kfbank/view.hpp"
 
 namespace kfbank::detail {
-
-using Index = std::int64_t;
 
 /// One warp on a GPU; one cache line on a CPU, whatever its instruction set.
 inline constexpr int cuda_tile_width = 32;

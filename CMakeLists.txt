@@ -1,0 +1,40 @@
+cmake_minimum_required(VERSION 3.22)
+project(kfbank VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Many small Kalman filters at once, on CUDA and SIMD")
+
+option(KFBANK_CUDA "Build the CUDA back end if nvcc is found" ON)
+option(KFBANK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(KFBANK_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
+option(KFBANK_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(KFBANK_WERROR "Treat warnings as errors" OFF)
+set(KFBANK_CPU_FLAGS "-march=native" CACHE STRING "Chooses the CPU kernels' instruction set")
+
+include(cmake/Toolchain.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/AddModels.cmake)
+
+add_library(kfbank STATIC)
+add_library(kfbank::kfbank ALIAS kfbank)
+target_compile_features(kfbank PUBLIC cxx_std_20)
+target_include_directories(kfbank PUBLIC include PRIVATE .)
+target_compile_definitions(kfbank PUBLIC KFBANK_HAS_CUDA=$<BOOL:${KFBANK_HAS_CUDA}>)
+target_link_libraries(kfbank PUBLIC Eigen3::Eigen PRIVATE fmt::fmt Boost::headers OpenMP::OpenMP_CXX)
+if(KFBANK_HAS_CUDA)
+  # CMake 3.25.1 and older cannot ask nvcc for C++20.
+  target_compile_options(kfbank PUBLIC $<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>)
+  target_link_libraries(kfbank PRIVATE CUDA::cudart)
+endif()
+
+include(cmake/BuiltInModels.cmake)
+include(cmake/Sources.cmake)
+
+if(KFBANK_EXAMPLES OR KFBANK_TESTS)
+  add_subdirectory(examples)
+endif()
+if(KFBANK_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(KFBANK_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

@@ -1,0 +1,11 @@
+foreach(name demo first_bank)
+  add_executable(${name} ${name}.cpp)
+  target_link_libraries(${name} PRIVATE kfbank::kfbank)
+endforeach()
+
+add_subdirectory(own_model)
+
+if(KFBANK_HAS_CUDA)
+  add_executable(own_kernel own_kernel.cu)
+  target_link_libraries(own_kernel PRIVATE kfbank::kfbank)
+endif()

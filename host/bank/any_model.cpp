@@ -1,0 +1,83 @@
+#include "kfbank/any_model.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "host/support/text.hpp"
+
+namespace kfbank {
+namespace detail {
+namespace {
+
+const FusedPair*& newest_pair() {
+  static const FusedPair* newest = nullptr;
+  return newest;
+}
+
+template <class Runner, int... Smaller>
+const KernelSet* find_prebuilt(int states, std::integer_sequence<int, Smaller...> /*sizes*/) {
+  const std::array sets{kernels_of<Runner, StateSize<Smaller + 1>>()...};
+  return sets.at(static_cast<std::size_t>(states - 1));
+}
+
+}  // namespace
+
+template <class Runner>
+const KernelSet* prebuilt_kernels(int states) {
+  return find_prebuilt<Runner>(states, std::make_integer_sequence<int, prebuilt_states>{});
+}
+
+template const KernelSet* prebuilt_kernels<CpuRunner>(int);
+#if KFBANK_HAS_CUDA
+template const KernelSet* prebuilt_kernels<CudaRunner>(int);
+#endif
+
+FusedPair::FusedPair(const ModelType& motion, const ModelType& sensor,
+                     CompiledKernels kernels) noexcept
+    : motion_(&motion), sensor_(&sensor), kernels_(kernels), next_(std::exchange(newest_pair(), this)) {}
+
+const CompiledKernels* FusedPair::find(const ModelType& motion, const ModelType& sensor) {
+  for (const FusedPair* pair = newest_pair(); pair != nullptr; pair = pair->next_) {
+    if (pair->motion_ == &motion && pair->sensor_ == &sensor) return &pair->kernels_;
+  }
+  return nullptr;
+}
+
+AnyModel::AnyModel(const ModelType& type, std::span<const double> values, EntrySet angles)
+    : type_(&type), count_(values.size()), angles_(angles) {
+  std::copy(values.begin(), values.end(), values_.begin());
+  const auto bad = std::find_if(values.begin(), values.end(), [](double v) { return !std::isfinite(v); });
+  if (bad == values.end()) return;
+  int group = 0;
+  while (group + 1 < type.parameters.size() && type.parameters.offset(group + 1) <= bad - values.begin()) ++group;
+  refuse("the parameter {} of {} holds {}; expected a finite number", type.parameters[group].text,
+         type.name, *bad);
+}
+
+}  // namespace detail
+
+void Motion::describe(int controls, const std::vector<std::string>& states) {
+  controls_ = controls;
+  named_ = !type().anonymous || !states.empty();
+  states_ = states.empty() ? detail::to_strings(type().outputs) : states;
+
+  // A linear model's Q is the same at every state, so a negative q shows at once.
+  if (!type().linear) return;
+  const std::array<double, max_states> zeros{};
+  const detail::Evaluation sample = type().evaluate(values().data(), zeros.data(), zeros.data(), 1);
+  for (int i = 0; i < size(); ++i) {
+    const double variance = sample.noise[i * size() + i];
+    if (variance < 0) {
+      detail::refuse("the parameters of {} give {} a negative noise variance ({:.6g} at dt = 1)",
+                     type().name, states_[i], variance);
+    }
+  }
+}
+
+int Motion::find(std::string_view state) const {
+  const auto found = std::find(states_.begin(), states_.end(), state);
+  return found == states_.end() ? -1 : static_cast<int>(found - states_.begin());
+}
+
+}  // namespace kfbank

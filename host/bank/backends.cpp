@@ -1,0 +1,35 @@
+#include "host/bank/backends.hpp"
+
+#include "host/support/text.hpp"
+
+namespace kfbank {
+namespace detail {
+
+#if !KFBANK_HAS_CUDA
+std::string cuda_obstacle() { return "kfbank was built without CUDA"; }
+std::vector<Device> cuda_devices() { return {{Backend::cuda, false, cuda_obstacle()}}; }
+Residence residence_of(const void* /*data*/) { return Residence::host; }
+#endif
+
+Backend resolve(Backend backend) {
+  if (backend == Backend::cpu || backend == Backend::reference) return backend;
+  const std::string obstacle = cuda_obstacle();
+  if (obstacle.empty()) return Backend::cuda;
+  if (backend == Backend::cuda) refuse("the cuda back end is not available: {}", obstacle);
+  return Backend::cpu;
+}
+
+}  // namespace detail
+
+std::vector<Device> devices() {
+  std::vector<Device> all = detail::cuda_devices();
+  all.push_back({Backend::cpu, true, detail::describe_cpu()});
+  all.push_back({Backend::reference, true, "Eigen, double precision, one filter at a time"});
+  return all;
+}
+
+bool is_available(Backend backend) {
+  return backend != Backend::cuda || detail::cuda_obstacle().empty();
+}
+
+}  // namespace kfbank

@@ -1,0 +1,31 @@
+// Checks of what callers pass. Each throws an InputError that says what was received and expected.
+#pragma once
+
+#include <string_view>
+
+#include "kfbank/any_model.hpp"
+#include "kfbank/gaussian.hpp"
+#include "kfbank/options.hpp"
+
+namespace kfbank::detail {
+
+void check_shape(std::string_view name, const MatrixX& matrix, Eigen::Index rows,
+                 Eigen::Index columns);
+
+/// n × n, finite, symmetric and positive semi-definite.
+void check_covariance(std::string_view name, const MatrixX& matrix, int n);
+
+/// Of n states, and within the range of T.
+template <class T>
+void check_gaussian(const Gaussian& gaussian, int n);
+
+/// Also that the method suits the model, and the sigma points the precision.
+template <class T>
+void check_options(const Options& options, const Motion& motion);
+
+void check_method(Method method, const AnyModel& model);
+
+/// The state entry behind each of the sensor's inputs.
+Vector<int, max_states> bind_sensor(const Sensor& sensor, const Motion& motion);
+
+}  // namespace kfbank::detail

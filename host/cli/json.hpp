@@ -1,0 +1,18 @@
+#pragma once
+
+#include <cstdio>
+#include <nlohmann/json.hpp>
+
+#include "host/io/files.hpp"
+
+namespace kfbank::cli {
+
+using Json = nlohmann::ordered_json;
+
+inline void print(const Json& json) {
+  detail::OutputFile out("-", {});
+  out.write(json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+  out.commit();
+}
+
+}  // namespace kfbank::cli

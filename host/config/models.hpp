@@ -1,0 +1,34 @@
+// The vocabulary that all configs share: [motion], [sensor], [prior], and the method.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "host/config/setting.hpp"
+#include "kfbank/any_model.hpp"
+#include "kfbank/gaussian.hpp"
+#include "kfbank/options.hpp"
+
+namespace kfbank::detail {
+
+enum class Precision : bool { f64, f32 };
+
+struct MotionConfig {
+  Motion model;
+  std::vector<std::string> control_columns;
+};
+
+struct SensorConfig {
+  Sensor model;
+  std::vector<std::string> columns;  ///< One for each component.
+};
+
+MotionConfig read_motion(const Setting& table);
+SensorConfig read_sensor(const Setting& table, const Motion& motion, Method method);
+Gaussian read_prior(const Setting& table, const Motion& motion, Precision precision);
+
+/// The top-level keys that read_options() reads.
+inline const std::vector<std::string> option_keys{"method", "form", "gate", "ukf"};
+Options read_options(const Setting& root, const Motion& motion, Precision precision);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,31 @@
+// The text of one cell as a number or a time, and back.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace kfbank::detail {
+
+std::string_view trim(std::string_view text);
+
+/// Empty, or one of the usual words for "no value": NA, NaN, null, ...
+bool is_missing(std::string_view cell);
+
+/// What a cell shows about its file's decimal mark.
+enum class MarkEvidence : char { none, point, comma, comma_or_thousands };
+MarkEvidence decimal_evidence(std::string_view cell);
+
+/// A finite number. The other of '.' and ',' may stand between thousands.
+std::optional<double> parse_number(std::string_view cell, char decimal_mark);
+
+/// An ISO 8601 date, with or without a time and a zone, as seconds since 1970.
+std::optional<double> parse_date(std::string_view cell);
+
+/// Appends text as one CSV cell.
+void append_cell(std::string& line, std::string_view text);
+
+/// Appends the shortest digits that read back as this number; nothing for NaN.
+void append_number(std::string& line, double value, bool single_precision = false);
+
+}  // namespace kfbank::detail

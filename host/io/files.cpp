@@ -1,0 +1,146 @@
+#include "host/io/files.hpp"
+
+#include <iconv.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstring>
+#include <fstream>
+#include <optional>
+#include <system_error>
+#include <utility>
+
+#include "host/support/text.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::string_view_literals;
+
+std::string last_error() { return std::generic_category().message(errno); }
+
+std::string read_bytes(const fs::path& path) {
+  std::error_code ignored;
+  if (fs::is_directory(path, ignored)) refuse("{}: is a folder; expected a file", path.string());
+  std::ifstream file(path, std::ios::binary);
+  if (!file) refuse("{}: cannot be read: {}", path.string(), last_error());
+  std::string bytes;
+  std::array<char, 1U << 16U> block{};
+  while (file.read(block.data(), block.size()) || file.gcount() > 0) {
+    bytes.append(block.data(), static_cast<std::size_t>(file.gcount()));
+  }
+  if (file.bad()) refuse("{}: cannot be read: {}", path.string(), last_error());
+  return bytes;
+}
+
+/// Nothing if the bytes are not valid in that encoding.
+std::optional<std::string> decode(std::string_view bytes, const char* encoding) {
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
+  std::string text(3 * bytes.size(), '\0');
+  char* in = const_cast<char*>(bytes.data());  // iconv only reads it.
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  iconv(converter, &in, &in_left, &out, &out_left);
+  iconv_close(converter);
+  if (in_left != 0) return std::nullopt;
+  text.resize(text.size() - out_left);
+  return text;
+}
+
+std::optional<std::string> to_utf8(std::string bytes) {
+  constexpr std::pair<std::string_view, const char*> marks[] = {
+      {"\xEF\xBB\xBF"sv, "UTF-8"}, {"\xFF\xFE\0\0"sv, "UTF-32LE"}, {"\0\0\xFE\xFF"sv, "UTF-32BE"},
+      {"\xFF\xFE"sv, "UTF-16LE"},  {"\xFE\xFF"sv, "UTF-16BE"}};
+  for (const auto& [mark, encoding] : marks) {
+    if (bytes.starts_with(mark)) return decode(std::string_view(bytes).substr(mark.size()), encoding);
+  }
+  // Without a mark, UTF-16 shows by the zero half of its first character.
+  if (bytes.size() >= 2 && (bytes[0] == 0) != (bytes[1] == 0)) {
+    return decode(bytes, bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE");
+  }
+  if (std::all_of(bytes.begin(), bytes.end(), [](unsigned char c) { return c < 0x80; })) return bytes;
+  if (auto text = decode(bytes, "UTF-8")) return text;
+  return decode(bytes, "WINDOWS-1252");
+}
+
+void unify_line_ends(std::string& text) {
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '\r' && i + 1 < text.size() && text[i + 1] == '\n') continue;
+    text[kept++] = text[i] == '\r' ? '\n' : text[i];
+  }
+  text.resize(kept);
+}
+
+}  // namespace
+
+std::string read_text(const fs::path& path) {
+  std::optional<std::string> text = to_utf8(read_bytes(path));
+  if (!text || text->find('\0') != std::string::npos) {
+    refuse("{}: is not text; expected UTF-8, UTF-16 or Windows-1252 (unpack an archive, or save a "
+           "spreadsheet as CSV)", path.string());
+  }
+  unify_line_ends(*text);
+  return std::move(*text);
+}
+
+OutputFile::OutputFile(const fs::path& path, const std::vector<fs::path>& others) : path_(path) {
+  if (path == "-") return;
+  std::error_code error;
+  const fs::file_status status = fs::status(path, error);
+  if (fs::is_directory(status)) refuse("{}: is a folder; expected a file to write", path.string());
+  if (fs::exists(status) && !fs::is_regular_file(status)) return;
+
+  path_ = fs::weakly_canonical(fs::absolute(path), error);
+  if (error) refuse("{}: cannot be written: {}", path.string(), error.message());
+  for (const fs::path& other : others) {
+    if (other.empty()) continue;
+    if (fs::equivalent(path_, other, error) || path_ == fs::weakly_canonical(fs::absolute(other), error)) {
+      refuse("{}: would overwrite {}; choose another name", path.string(), other.string());
+    }
+  }
+  const bool read_only = fs::exists(status) && access(path_.c_str(), W_OK) != 0;
+  if (read_only || access(path_.parent_path().c_str(), W_OK) != 0) {
+    refuse("{}: cannot be written: {}", path.string(), last_error());
+  }
+  draft_ = path_.parent_path() / fmt::format(".kfbank-{}-{}.part", getpid(), std::hash<std::string>{}(path_));
+}
+
+OutputFile::~OutputFile() {
+  if (file_ != nullptr && file_ != stdout) static_cast<void>(std::fclose(file_));
+  std::error_code ignored;
+  if (!draft_.empty()) fs::remove(draft_, ignored);
+}
+
+void OutputFile::open() {
+  if (file_ != nullptr) return;
+  file_ = path_ == "-" ? stdout : std::fopen(draft_.empty() ? path_.c_str() : draft_.c_str(), "wb");
+  if (file_ == nullptr) fail();
+}
+
+void OutputFile::write(std::string_view text) {
+  open();
+  if (std::fwrite(text.data(), 1, text.size(), file_) != text.size()) fail();
+}
+
+void OutputFile::commit() {
+  open();
+  if (std::fflush(file_) != 0) fail();
+  if (draft_.empty()) return;
+  if (fsync(fileno(file_)) != 0) fail();
+  std::error_code absent;
+  const fs::file_status replaced = fs::status(path_, absent);
+  if (!absent) fs::permissions(draft_, replaced.permissions());
+  fs::rename(draft_, path_);
+}
+
+void OutputFile::fail() const {
+  throw std::system_error(errno, std::generic_category(), path_.string() + ": cannot be written");
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,220 @@
+#include "host/reference/textbook.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numbers>
+
+namespace kfbank::detail::textbook {
+namespace {
+
+constexpr double two_pi = 2 * std::numbers::pi;
+constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+constexpr double rounding = 1e-15;
+/// How far from a covariance a matrix may be, relative to its variances.
+constexpr double usual_tolerance = 1.5e-8;
+
+VectorXd wrapped(VectorXd v, const std::vector<int>& angles) {
+  for (const int i : angles) v(i) = std::remainder(v(i), two_pi);
+  return v;
+}
+
+MatrixXd symmetrised(const MatrixXd& A) { return (A + A.transpose()) / 2; }
+
+MatrixXd pick(const MatrixXd& A, const std::vector<int>& rows, const std::vector<int>& columns) {
+  MatrixXd result(rows.size(), columns.size());
+  for (int i = 0; i < result.rows(); ++i) {
+    for (int j = 0; j < result.cols(); ++j) result(i, j) = A(rows[i], columns[j]);
+  }
+  return result;
+}
+
+/// 0 to n − 1, starting with `leading`.
+std::vector<int> ordering(Eigen::Index n, std::vector<int> leading = {}) {
+  for (int i = 0; i < n; ++i) {
+    if (std::find(leading.begin(), leading.end(), i) == leading.end()) leading.push_back(i);
+  }
+  return leading;
+}
+
+bool is_covariance(const MatrixXd& P, double tolerance) {
+  MatrixXd padded = P;
+  for (int i = 0; i < P.rows(); ++i) {
+    const bool unused = P.row(i).cwiseAbs().maxCoeff() == 0;
+    padded(i, i) = unused ? 1 : P(i, i) * (1 + tolerance);
+  }
+  return padded.llt().info() == Eigen::Success;
+}
+
+/// Cholesky's factor, with a zero column for each direction that has no variance.
+MatrixXd cholesky(const MatrixXd& P) {
+  MatrixXd L = MatrixXd::Zero(P.rows(), P.rows());
+  for (int j = 0; j < P.rows(); ++j) {
+    const double pivot = P(j, j) - L.row(j).squaredNorm();
+    if (pivot <= rounding * P(j, j)) continue;
+    for (auto i = P.rows() - 1; i > j; --i) L(i, j) = (P(i, j) - L.row(i).dot(L.row(j))) / std::sqrt(pivot);
+    L(j, j) = std::sqrt(pivot);
+  }
+  return L;
+}
+
+/// The mean and covariance of g(x), without its noise, and the covariance of x with g(x).
+struct Moments {
+  VectorXd mean;
+  MatrixXd covariance;
+  MatrixXd cross;
+};
+
+Moments linearised_moments(const Filter& filter, const Linearisation& g) {
+  const MatrixXd cross = filter.P * g.jacobian.transpose();
+  return {g.value, g.jacobian * cross, cross};
+}
+
+/// The Cholesky factor is taken with the states that g reads first. Angles are averaged as offsets
+/// from the centre point; where g moves the state, an angle keeps the whole turns it started with.
+Moments unscented_moments(const Filter& filter, const Function& g, const SigmaPoints& points,
+                          bool moves_state) {
+  const auto n = filter.x.size();
+  const double scale = points.alpha * points.alpha * (static_cast<double>(n) + points.kappa);
+  const std::vector<int> order = ordering(n, g.reads);
+  const MatrixXd root = std::sqrt(scale) * cholesky(pick(filter.P, order, order));
+  MatrixXd offsets = MatrixXd::Zero(n, 2 * n + 1);
+  for (int i = 0; i < n; ++i) {
+    offsets.block(order[i], 1, 1, n) = root.row(i);
+    offsets.block(order[i], 1 + n, 1, n) = -root.row(i);
+  }
+
+  const VectorXd centre = g.at(filter.x).value;
+  MatrixXd images(centre.size(), offsets.cols());
+  for (int k = 0; k < offsets.cols(); ++k) {
+    const VectorXd start = moves_state ? VectorXd(offsets.col(k)) : VectorXd::Zero(centre.size());
+    const VectorXd change = g.at(filter.x + offsets.col(k)).value - centre - start;
+    images.col(k) = start + (g.linear ? change : wrapped(change, g.angles));
+  }
+
+  VectorXd weights = VectorXd::Constant(offsets.cols(), 1 / (2 * scale));
+  weights(0) = 1 - static_cast<double>(n) / scale;
+  const VectorXd shift = images * weights;
+  weights(0) += 1 - points.alpha * points.alpha + points.beta;
+  const MatrixXd deviations = images.colwise() - shift;
+  const MatrixXd weighted = weights.asDiagonal() * deviations.transpose();
+  return {centre + shift, deviations * weighted, offsets * weighted};
+}
+
+Moments moments(const Filter& filter, const Function& g, const Linearisation& at_mean,
+                const Settings& settings, bool moves_state) {
+  return settings.unscented ? unscented_moments(filter, g, *settings.unscented, moves_state)
+                            : linearised_moments(filter, at_mean);
+}
+
+/// The update with the components `present`, or the reason why there is none.
+struct Corrected {
+  Status fault = Status::ok;
+  Filter filter{};
+  double nis = not_a_number;
+};
+
+Corrected correct(const Filter& filter, const Linearisation& h, const Moments& predicted,
+                  const VectorXd& residual, const std::vector<int>& present, const Settings& settings) {
+  const std::vector<int> states = ordering(filter.x.size());
+  const VectorXd y = pick(residual, present, {0});
+  const MatrixXd R = pick(h.noise, present, present);
+  const MatrixXd S = pick(predicted.covariance, present, present) + R;
+  if (!y.allFinite() || !S.allFinite()) return {Status::not_finite};
+  const Eigen::LLT<MatrixXd> solver(S);
+  if (!is_covariance(R, usual_tolerance) || !is_covariance(S, -rounding) || solver.info() != Eigen::Success) {
+    return {Status::not_positive_definite};
+  }
+
+  const MatrixXd K = solver.solve(MatrixXd(pick(predicted.cross, states, present).transpose())).transpose();
+  Corrected result{Status::ok, filter, y.dot(solver.solve(MatrixXd(y)).col(0))};
+  result.filter.x = wrapped(filter.x + K * y, settings.angles);
+  if (settings.unscented) {
+    result.filter.P = symmetrised(filter.P - MatrixXd(K * S) * K.transpose());
+  } else {
+    const MatrixXd kept = MatrixXd::Identity(K.rows(), K.rows()) - K * pick(h.jacobian, present, states);
+    result.filter.P = symmetrised(MatrixXd(kept * filter.P) * kept.transpose() + MatrixXd(K * R) * K.transpose());
+  }
+  const double log_determinant = 2 * solver.matrixLLT().diagonal().array().log().sum();
+  const auto m = static_cast<double>(present.size());
+  result.filter.log_likelihood -= (result.nis + log_determinant + m * std::log(two_pi)) / 2;
+  if (!result.filter.x.allFinite() || !result.filter.P.allFinite() || !std::isfinite(result.nis)) {
+    return {Status::not_finite};
+  }
+  return result;
+}
+
+}  // namespace
+
+void set(Filter& filter, const VectorXd& x, const MatrixXd& P, double tolerance,
+         const Settings& settings) {
+  const VectorXd deviations = P.diagonal().cwiseAbs().cwiseSqrt();
+  const MatrixXd slack = tolerance * deviations * deviations.transpose();
+  const bool symmetric = ((P - P.transpose()).cwiseAbs() - slack).maxCoeff() <= 0;
+  if (!x.allFinite() || !P.allFinite()) {
+    filter.status = filter.status | Status::bad_input;
+  } else if (!symmetric || !is_covariance(P, tolerance)) {
+    filter.status = filter.status | Status::not_positive_definite;
+  } else {
+    filter = {wrapped(x, settings.angles), symmetrised(P)};
+  }
+}
+
+void predict(Filter& filter, const Function& f, double dt, const Settings& settings) {
+  if (has(filter.status, Status::inactive)) return;
+  filter.status = without(filter.status, Status::prediction_failed);
+  const Linearisation at_mean = f.at(filter.x);
+  const Moments next = moments(filter, f, at_mean, settings, true);
+  const MatrixXd P = symmetrised(next.covariance + at_mean.noise);
+
+  Status fault = Status::ok;
+  if (!(dt >= 0 && std::isfinite(dt))) {
+    fault = Status::bad_input;
+  } else if (!next.mean.allFinite() || !P.allFinite()) {
+    fault = Status::not_finite;
+  } else if (at_mean.noise.diagonal().minCoeff() < 0) {
+    fault = Status::not_positive_definite;
+  }
+  if (fault != Status::ok) {
+    filter.status = filter.status | Status::prediction_failed | fault;
+    return;
+  }
+  filter.x = wrapped(next.mean, settings.angles);
+  filter.P = P;
+}
+
+Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings) {
+  const Linearisation at_mean = h.at(filter.x);
+  const Moments predicted = moments(filter, h, at_mean, settings, false);
+  Innovation innovation{wrapped(z - predicted.mean, h.angles), not_a_number};
+  if (has(filter.status, Status::inactive)) return innovation;
+
+  std::vector<int> present;
+  for (int i = 0; i < z.size(); ++i) {
+    if (!std::isnan(z(i))) present.push_back(i);
+  }
+  filter.status = without(filter.status, Status::missed | Status::gated | Status::update_failed);
+  Status outcome = Status::ok;
+  if (present.empty()) {
+    outcome = Status::missed;
+  } else if (has(filter.status, Status::prediction_failed)) {
+    outcome = Status::update_failed;
+  } else if (z.array().isInf().any()) {
+    outcome = Status::update_failed | Status::bad_input;
+  } else {
+    const Corrected corrected = correct(filter, at_mean, predicted, innovation.residual, present, settings);
+    innovation.nis = corrected.nis;
+    if (corrected.fault != Status::ok) {
+      outcome = Status::update_failed | corrected.fault;
+    } else if (!settings.gate.empty() && corrected.nis > settings.gate[present.size() - 1]) {
+      outcome = Status::gated;
+    } else {
+      filter = corrected.filter;
+    }
+  }
+  filter.status = filter.status | outcome;
+  return innovation;
+}
+
+}  // namespace kfbank::detail::textbook

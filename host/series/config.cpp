@@ -1,0 +1,55 @@
+#include "host/series/config.hpp"
+
+#include <cmath>
+
+namespace kfbank::detail {
+namespace {
+
+DataConfig read_data(const Setting& table, const Motion& motion) {
+  table.allow_only({"id", "time", "latitude", "longitude", "origin", "decimal"});
+  DataConfig data;
+  if (const Setting* id = table.find("id")) data.id = id->text();
+  if (const Setting* time = table.find("time")) data.time = time->text();
+  if (const Setting* mark = table.find("decimal")) data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
+
+  const Setting* origin = table.find("origin");
+  if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr) return data;
+  const Setting& latitude = table.at("latitude", "the name of the latitude column");
+  data.latitude = latitude.text();
+  data.longitude = table.at("longitude", "the name of the longitude column").text();
+  if (motion.find("x") < 0 || motion.find("y") < 0) {
+    latitude.refuse_value("none, since the motion model has no states x and y to project to");
+  }
+  if (origin != nullptr) {
+    const std::vector<double> degrees = origin->numbers();
+    if (degrees.size() != 2 || std::abs(degrees[0]) > 90 || std::abs(degrees[1]) > 360) {
+      origin->refuse_value("[latitude, longitude] in degrees");
+    }
+    data.origin = Geodetic{degrees[0], degrees[1]};
+  }
+  return data;
+}
+
+}  // namespace
+
+FilterConfig read_filter_config(const Setting& root, Precision precision) {
+  std::vector<std::string> keys = option_keys;
+  keys.insert(keys.end(), {"motion", "sensor", "prior", "data", "dt", "output"});
+  root.allow_only(keys);
+
+  const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
+  FilterConfig config{read_options(root, motion.model, precision), precision, motion, {}, {}, {}};
+  for (const Setting& sensor : root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {
+    config.sensors.push_back(read_sensor(sensor, motion.model, config.options.method));
+  }
+  if (const Setting* prior = root.find("prior")) config.prior = read_prior(*prior, motion.model, precision);
+  if (const Setting* data = root.find("data")) config.data = read_data(*data, motion.model);
+  if (const Setting* dt = root.find("dt")) config.data.dt = dt->non_negative();
+  if (const Setting* output = root.find("output")) {
+    output->allow_only({"diagnostics"});
+    if (const Setting* diagnostics = output->find("diagnostics")) config.diagnostics = diagnostics->boolean();
+  }
+  return config;
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,34 @@
+// The config of `kfbank filter`.
+#pragma once
+
+#include <optional>
+
+#include "host/config/models.hpp"
+#include "host/series/projection.hpp"
+
+namespace kfbank::detail {
+
+/// Column names are empty where the config gives none.
+struct DataConfig {
+  std::string id;
+  std::string time;
+  std::string latitude;
+  std::string longitude;
+  std::optional<Geodetic> origin;
+  char decimal_mark = 0;
+  double dt = 1;  ///< Between rows, where there is no time column.
+};
+
+struct FilterConfig {
+  Options options;
+  Precision precision;
+  MotionConfig motion;
+  std::vector<SensorConfig> sensors;
+  std::optional<Gaussian> prior;
+  DataConfig data;
+  bool diagnostics = false;
+};
+
+FilterConfig read_filter_config(const Setting& root, Precision precision);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,137 @@
+#include "host/series/dataset.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <unordered_map>
+
+#include "host/support/text.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// 0 for a sensor column that means metres east, 1 for north, and -1 for a column of the file.
+int projected_axis(const std::string& column, const DataConfig& data) {
+  if (data.latitude.empty()) return -1;
+  if (column == data.longitude) return 0;
+  if (column == data.latitude) return 1;
+  if (column == "x") return 0;
+  return column == "y" ? 1 : -1;
+}
+
+std::vector<Column> wanted_columns(const FilterConfig& config) {
+  std::vector<Column> columns;
+  const auto want = [&](const std::string& name, const char* asked_by, bool numeric = true) {
+    if (!name.empty()) columns.push_back({name, asked_by, numeric});
+  };
+  want(config.data.id, "data.id", false);
+  want(config.data.time, "data.time");
+  want(config.data.latitude, "data.latitude");
+  want(config.data.longitude, "data.longitude");
+  for (const std::string& name : config.motion.control_columns) want(name, "motion.control");
+  for (const SensorConfig& sensor : config.sensors) {
+    for (const std::string& name : sensor.columns) {
+      if (projected_axis(name, config.data) < 0) want(name, "sensor.columns");
+    }
+  }
+  return columns;
+}
+
+/// A position sensor reads x first, however its columns list latitude and longitude.
+std::vector<std::string> in_sensor_order(const SensorConfig& sensor, const DataConfig& data) {
+  std::vector<std::string> columns = sensor.columns;
+  const bool by_name = sensor.model.columns() == 0;
+  if (by_name && columns.size() >= 2 && columns[0] == data.latitude && columns[1] == data.longitude) {
+    std::swap(columns[0], columns[1]);
+  }
+  return columns;
+}
+
+}  // namespace
+
+Rows::Rows(Index rows, int row_width)
+    : width(row_width), values(rows * row_width, std::numeric_limits<double>::quiet_NaN()) {}
+
+Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
+    : columns_(wanted_columns(config)),
+      table_(path, columns_, config.data.decimal_mark),
+      id_(position(config.data.id)),
+      time_(position(config.data.time)),
+      times_(rows()),
+      control_(rows(), config.motion.model.controls()) {
+  group(config.data);
+  read_control(config);
+  const Rows local = config.data.latitude.empty() ? Rows(0, 2) : project(config.data);
+
+  for (const SensorConfig& sensor : config.sensors) {
+    Rows& z = z_.emplace_back(rows(), sensor.model.size());
+    const std::vector<std::string> names = in_sensor_order(sensor, config.data);
+    for (int k = 0; k < z.width; ++k) {
+      const int axis = projected_axis(names[k], config.data);
+      const int column = position(names[k]);
+      for (Index row = 0; row < rows(); ++row) z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
+    }
+  }
+}
+
+int Dataset::position(const std::string& column) const {
+  const auto found = std::find_if(columns_.begin(), columns_.end(), [&](const Column& c) { return c.name == column; });
+  return found == columns_.end() ? -1 : static_cast<int>(found - columns_.begin());
+}
+
+void Dataset::group(const DataConfig& data) {
+  std::unordered_map<std::string_view, std::size_t> by_id;
+  for (Index row = 0; row < rows(); ++row) {
+    if (id_ >= 0 && id_text(row).empty()) table_.refuse_cell(row, id_, "the id of the row's series");
+    const auto [entry, is_new] = by_id.try_emplace(id_text(row), series_.size());
+    if (is_new) series_.emplace_back();
+    Series& series = series_[entry->second];
+    times_[row] = time_ >= 0 ? table_.time(row, time_) : data.dt * static_cast<double>(series.size());
+    series.push_back(row);
+  }
+  for (Series& series : series_) {
+    std::stable_sort(series.begin(), series.end(), [&](Index a, Index b) { return times_[a] < times_[b]; });
+  }
+}
+
+Rows Dataset::project(const DataConfig& data) {
+  const int latitude = position(data.latitude);
+  const int longitude = position(data.longitude);
+  std::vector<Geodetic> points;
+  std::vector<Index> point_rows;
+  for (Index row = 0; row < rows(); ++row) {
+    const Geodetic point{table_.number(row, latitude), table_.number(row, longitude)};
+    if (std::abs(point.latitude) > 90) table_.refuse_cell(row, latitude, "degrees from -90 to 90");
+    if (std::abs(point.longitude) > 360) table_.refuse_cell(row, longitude, "degrees from -180 to 360");
+    if (std::isnan(point.latitude) || std::isnan(point.longitude)) continue;
+    points.push_back(point);
+    point_rows.push_back(row);
+  }
+
+  const Projection& projection = projection_.emplace(data.origin.value_or(centre_of(points)));
+  Rows local(rows(), 2);
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    const Local point = projection.forward(points[k]);
+    local[point_rows[k]][0] = point.east;
+    local[point_rows[k]][1] = point.north;
+    stretch_ = std::max(stretch_, projection.stretch(point));
+  }
+  return local;
+}
+
+void Dataset::read_control(const FilterConfig& config) {
+  for (int k = 0; k < control_.width; ++k) {
+    const int column = position(config.motion.control_columns[k]);
+    for (const Series& series : series_) {
+      for (const Index row : series) {
+        control_[row][k] = table_.number(row, column);
+        // No prediction leads to a first row, so it needs no control.
+        if (std::isnan(control_[row][k]) && row != series[0]) {
+          table_.refuse_cell(row, column, "a number: a control cannot be missing");
+        }
+      }
+    }
+  }
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,65 @@
+// A data file as series of numbers.
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "host/io/table.hpp"
+#include "host/series/config.hpp"
+
+namespace kfbank::detail {
+
+/// A few numbers for each row of a file.
+struct Rows {
+  int width = 0;
+  std::vector<double> values;
+
+  /// All NaN.
+  Rows(Index rows, int row_width);
+
+  std::span<double> operator[](Index row) { return std::span(values).subspan(row * width, width); }
+  std::span<const double> operator[](Index row) const { return std::span(values).subspan(row * width, width); }
+};
+
+/// Rows of the file, in order of time. Rows of one time keep the file's order.
+using Series = std::vector<Index>;
+
+class Dataset {
+ public:
+  Dataset(const std::filesystem::path& path, const FilterConfig& config);
+
+  Index rows() const { return table_.rows(); }
+  Index line(Index row) const { return table_.line(row); }
+  /// As written in the file; empty if there is no such column.
+  std::string_view id_text(Index row) const { return id_ < 0 ? "" : table_.text(row, id_); }
+  std::string_view time_text(Index row) const { return time_ < 0 ? "" : table_.text(row, time_); }
+
+  const std::vector<Series>& series() const { return series_; }
+  double time(Index row) const { return times_[row]; }
+  /// In the model's units: latitude and longitude have been projected.
+  const Rows& z(std::size_t sensor) const { return z_[sensor]; }
+  const Rows& control() const { return control_; }
+
+  const std::optional<Projection>& projection() const { return projection_; }
+  /// The projection's largest relative error of length at any row.
+  double stretch() const { return stretch_; }
+
+ private:
+  int position(const std::string& column) const;
+  void group(const DataConfig& data);
+  Rows project(const DataConfig& data);
+  void read_control(const FilterConfig& config);
+
+  std::vector<Column> columns_;
+  Table table_;
+  int id_;
+  int time_;
+  std::vector<double> times_;
+  std::vector<Series> series_;
+  std::vector<Rows> z_;
+  Rows control_;
+  std::optional<Projection> projection_;
+  double stretch_ = 0;
+};
+
+}  // namespace kfbank::detail

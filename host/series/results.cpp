@@ -1,0 +1,123 @@
+#include "host/series/results.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/io/cells.hpp"
+#include "host/support/text.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+constexpr Status step_failed = Status::prediction_failed | Status::update_failed;
+
+std::string header_line(const FilterConfig& config) {
+  const std::vector<std::string>& states = config.motion.model.states();
+  std::vector<std::string> names{config.data.id, config.data.time};
+  names.insert(names.end(), states.begin(), states.end());
+  for (const std::string& state : states) names.push_back("var_" + state);
+  for (const std::string& column : {config.data.latitude, config.data.longitude}) {
+    const bool taken = std::find(states.begin(), states.end(), column) != states.end();
+    names.push_back(taken ? column + "_degrees" : column);
+  }
+  if (config.diagnostics) names.insert(names.end(), {"nis", "status"});
+
+  std::string line;
+  for (const std::string& name : names) {
+    if (name.empty()) continue;
+    append_cell(line, name);
+    line += ',';
+  }
+  line.back() = '\n';
+  return line;
+}
+
+/// The sum over the sensors that have one.
+double total_nis(std::span<const double> by_sensor) {
+  double total = std::nan("");
+  for (const double nis : by_sensor) {
+    if (!std::isnan(nis)) total = std::isnan(total) ? nis : total + nis;
+  }
+  return total;
+}
+
+std::string place(const Dataset& data, Index row) {
+  const std::string_view id = data.id_text(row);
+  return fmt::format("line {}{}", data.line(row), id.empty() ? "" : " (series " + quote(id) + ")");
+}
+
+}  // namespace
+
+void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data, const FilterConfig& config) {
+  file.write(header_line(config));
+  const bool single = config.precision == Precision::f32;
+  const int x = config.motion.model.find("x");
+  const int y = config.motion.model.find("y");
+  std::string line;
+  const auto add_text = [&](std::string_view text) {
+    append_cell(line, text);
+    line += ',';
+  };
+  const auto add_number = [&](double value, bool as_single) {
+    append_number(line, value, as_single);
+    line += ',';
+  };
+
+  for (Index row = 0; row < data.rows(); ++row) {
+    line.clear();
+    if (!config.data.id.empty()) add_text(data.id_text(row));
+    if (!config.data.time.empty()) add_text(data.time_text(row));
+    for (const double value : estimates.mean[row]) add_number(value, single);
+    for (const double value : estimates.variance[row]) add_number(value, single);
+    if (const std::optional<Projection>& projection = data.projection()) {
+      const Geodetic point = projection->inverse({estimates.mean[row][x], estimates.mean[row][y]});
+      add_number(point.latitude, false);
+      add_number(point.longitude, false);
+    }
+    if (config.diagnostics) {
+      add_number(total_nis(estimates.nis[row]), single);
+      add_text(to_string(estimates.status[row]));
+    }
+    line.back() = '\n';
+    file.write(line);
+  }
+}
+
+RowCounts count_rows(const Estimates& estimates, const Dataset& data) {
+  RowCounts counts;
+  Index first_failed = -1;
+  for (Index row = 0; row < data.rows(); ++row) {
+    const Status status = estimates.status[row];
+    if (has(status, Status::inactive)) {
+      ++counts.unstarted;
+    } else if (has(status, step_failed)) {
+      if (counts.failed++ == 0) first_failed = row;
+    } else if (has(status, Status::gated)) {
+      ++counts.gated;
+    } else {
+      ++(has(status, Status::missed) ? counts.missed : counts.updated);
+    }
+  }
+  if (counts.failed > 0) {
+    counts.warnings.push_back(fmt::format("{} failed and kept the estimate from before; the first is {}: {}",
+                                          counted(counts.failed, "row"), place(data, first_failed),
+                                          to_string(estimates.status[first_failed])));
+  }
+
+  for (const Series& series : data.series()) {
+    counts.imprecise_series += has(estimates.status[series.back()], Status::imprecise) ? 1 : 0;
+  }
+  if (counts.imprecise_series > 0) {
+    counts.warnings.push_back(fmt::format(
+        R"(rounding spoiled the covariance of {} series; set form = "square_root", or narrow the prior)",
+        counts.imprecise_series));
+  }
+  if (data.stretch() > 0.01) {
+    counts.warnings.push_back(fmt::format(
+        "the positions spread so far that the projection stretches lengths and speeds by up to {:.0f}%; "
+        "filter each region on its own", 100 * data.stretch()));
+  }
+  return counts;
+}
+
+}  // namespace kfbank::detail

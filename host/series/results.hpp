@@ -1,0 +1,24 @@
+// What `kfbank filter` gives back: the rows, and a summary of them.
+#pragma once
+
+#include "host/io/files.hpp"
+#include "host/series/estimate.hpp"
+
+namespace kfbank::detail {
+
+void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data, const FilterConfig& config);
+
+/// Each row is in one count.
+struct RowCounts {
+  Index updated = 0;
+  Index missed = 0;
+  Index gated = 0;
+  Index failed = 0;
+  Index unstarted = 0;
+  Index imprecise_series = 0;
+  std::vector<std::string> warnings;
+};
+
+RowCounts count_rows(const Estimates& estimates, const Dataset& data);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,77 @@
+// Makes a model's ModelType. Included only by the files that kfbank_add_models() writes.
+#pragma once
+
+#include "kfbank/detail/dual.hpp"
+#include "kfbank/detail/model_type.hpp"
+
+namespace kfbank::detail {
+
+/// The type's name as written in the CMake call.
+template <class Model>
+inline constexpr std::string_view model_name{};
+
+template <int N>
+Vector<double, N> vector_from(const double* values) {
+  Vector<double, N> result;
+  for (int i = 0; i < N; ++i) result[i] = values[i];
+  return result;
+}
+
+template <int Out, int In, class Function>
+Evaluation evaluate_at(const Function& g, const double* point) {
+  const Vector<double, In> x = vector_from<In>(point);
+  const Tangent<double, Out, In> tangent = differentiate<Out>(g, x);
+  const auto noise = lower_triangle<double, Out>(g.noise(x));
+  Evaluation result{};
+  for (int i = 0; i < Out; ++i) {
+    result.value[i] = tangent.value[i];
+    for (int j = 0; j < In; ++j) result.jacobian[i * In + j] = tangent.product(i, j);
+    for (int j = 0; j < Out; ++j) result.noise[i * Out + j] = noise(i, j);
+  }
+  return result;
+}
+
+template <class Model>
+Evaluation evaluate(const double* parameters, const double* x, [[maybe_unused]] const double* u,
+                    [[maybe_unused]] double dt) {
+  const Model model = Parameters<Model>::make(parameters);
+  if constexpr (MotionModel<Model>) {
+    using Traits = MotionTraits<Model>;
+    const auto control = vector_from<Traits::controls>(u);
+    return evaluate_at<Traits::size, Traits::size>(Transition<Model>{model, control, dt}, x);
+  } else {
+    using Traits = SensorTraits<Model>;
+    return evaluate_at<Traits::size, Traits::inputs>(Observation<Model>{model}, x);
+  }
+}
+
+template <class Model>
+ModelType describe() {
+  static_assert(MotionModel<Model> || SensorModel<Model>,
+                "a model is trivially copyable and names its `states`, or its `inputs` and `outputs`");
+  ModelType type;
+  type.name = model_name<Model>;
+  if constexpr (MotionModel<Model>) {
+    type.inputs = type.outputs = Model::states;
+    type.angles = MotionTraits<Model>::angles;
+  } else {
+    type.inputs = Model::inputs;
+    type.outputs = Model::outputs;
+    type.angles = SensorTraits<Model>::angles;
+  }
+  type.controls = controls_of<Model>();
+  type.parameters = parameters_of<Model>();
+  type.linear = is_linear<Model>;
+  type.anonymous = is_anonymous<Model>;
+  type.evaluate = &evaluate<Model>;
+  type.kernels = compiled_kernels<Model>();
+  return type;
+}
+
+template <class Model>
+const ModelType& compiled_by_kfbank_add_models() {
+  static const ModelType type = describe<Model>();
+  return type;
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,97 @@
+// What a back end does for a bank. Every argument has been checked by then.
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "kfbank/any_model.hpp"
+#include "kfbank/detail/transfer.hpp"
+#include "kfbank/options.hpp"
+
+namespace kfbank::detail {
+
+/// Some steps for all filters. `launch` describes the caller's arrays; the engine adds its memory.
+template <class T>
+struct Job {
+  const Motion* motion = nullptr;  ///< Null: no prediction.
+  const Sensor* sensor = nullptr;  ///< Null: no update.
+  double shared_dt = 0;
+  Launch<T> launch;
+  Readout<T> history;
+
+  Vector<Kernel<T>, 3> stages;  ///< To run in this order, once for each step.
+  int stage_count = 0;
+  bool fused = false;  ///< The one stage is a whole step and needs no workspace.
+
+  /// The workspace that one filter needs.
+  int workspace_fields() const {
+    return sensor == nullptr || fused ? 0 : measurement_fields(launch.measurements, launch.states);
+  }
+  void run_stages(const Launch<T>& part) const {
+    for (int i = 0; i < stage_count; ++i) stages[i](part);
+  }
+};
+
+inline constexpr int max_inputs = 3 + 2 * Names::capacity;
+inline constexpr int max_outputs = 2;
+
+// These call visit(field of a, the same field of b) for each array that `a` gives.
+
+template <class T, class Same, class Visit>
+void for_each_input(const Launch<T>& a, Same& b, const Visit& visit) {
+  if (a.dt) visit(a.dt, b.dt);
+  if (a.control) visit(a.control, b.control);
+  if (a.z) visit(a.z, b.z);
+  for (int k = 0; k < Names::capacity; ++k) {
+    if (a.motion.own[k]) visit(a.motion.own[k], b.motion.own[k]);
+    if (a.sensor.own[k]) visit(a.sensor.own[k], b.sensor.own[k]);
+  }
+}
+
+template <class T, class Same, class Visit>
+void for_each_output(const Launch<T>& a, Same& b, const Visit& visit) {
+  if (a.innovation) visit(a.innovation, b.innovation);
+  if (a.nis) visit(a.nis, b.nis);
+}
+
+template <class T, class Same, class Visit>
+void for_each_input(const Priors<T>& a, Same& b, const Visit& visit) {
+  visit(a.mean, b.mean);
+  visit(a.covariance, b.covariance);
+}
+
+template <class T, class Same, class Visit>
+void for_each_output(const Readout<T>& a, Same& b, const Visit& visit) {
+  if (a.mean) visit(a.mean, b.mean);
+  if (a.variance) visit(a.variance, b.variance);
+  if (a.covariance) visit(a.covariance, b.covariance);
+  if (a.log_likelihood) visit(a.log_likelihood, b.log_likelihood);
+  if (a.status) visit(a.status, b.status);
+}
+
+template <class T>
+class Engine {
+ public:
+  Engine() = default;
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  virtual ~Engine() = default;
+
+  /// Keeps the leading filters. New ones must be written before anything else is done with them.
+  virtual void resize(Index size) = 0;
+  virtual void gather(std::span<const Index> sources) = 0;
+  virtual void write(Range range, const Priors<T>& priors) = 0;
+  virtual void read(Range range, const Readout<T>& readout) = 0;
+  virtual void edit_status(Range range, const StatusEdit& edit) = 0;
+  virtual void advance(const Job<T>& job) = 0;
+  virtual void synchronize() {}
+};
+
+template <class T>
+std::unique_ptr<Engine<T>> make_cpu_engine(const Layout& layout, const Options& options);
+template <class T>
+std::unique_ptr<Engine<T>> make_cuda_engine(const Layout& layout, const Options& options);
+template <class T>
+std::unique_ptr<Engine<T>> make_reference_engine(const Layout& layout, const Options& options);
+
+}  // namespace kfbank::detail

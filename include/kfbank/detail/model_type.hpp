@@ -1,0 +1,89 @@
+// A compiled model with its type erased. The bank knows models only in this form.
+#pragma once
+
+#include "kfbank/detail/model_traits.hpp"
+
+namespace kfbank::detail {
+
+struct KernelSet;
+
+struct CompiledKernels {
+  const KernelSet* cpu = nullptr;
+  const KernelSet* cuda = nullptr;  ///< Null in a build without CUDA.
+};
+
+/// A model's function, its Jacobian and its noise covariance at one point. Matrices are by rows.
+struct Evaluation {
+  double value[max_states];
+  double jacobian[max_states * max_states];
+  double noise[max_states * max_states];
+};
+
+struct ModelType {
+  std::string_view name;
+  Names inputs;   ///< The states it reads.
+  Names outputs;  ///< The states it moves, or the components it measures.
+  Names controls;
+  Names parameters;
+  EntrySet angles = 0;  ///< Among the outputs.
+  bool linear = false;
+  bool anonymous = false;
+  /// Sensors ignore u and dt.
+  Evaluation (*evaluate)(const double* parameters, const double* x, const double* u,
+                         double dt) = nullptr;
+  CompiledKernels kernels;
+};
+
+/// Named for the linker's message to someone who has left that CMake call out.
+template <class Model>
+const ModelType& compiled_by_kfbank_add_models();
+
+/// A motion model and a sensor with a kernel of their own. Constructing one makes it known.
+class FusedPair {
+ public:
+  FusedPair(const ModelType& motion, const ModelType& sensor, CompiledKernels kernels) noexcept;
+  FusedPair(const FusedPair&) = delete;
+  FusedPair& operator=(const FusedPair&) = delete;
+  ~FusedPair() = default;
+
+  /// Null if the two have to run as separate stages.
+  static const CompiledKernels* find(const ModelType& motion, const ModelType& sensor);
+
+ private:
+  const ModelType* motion_;
+  const ModelType* sensor_;
+  CompiledKernels kernels_;
+  const FusedPair* next_;
+};
+
+// The back ends, as template arguments.
+struct CpuRunner;
+struct CudaRunner;
+
+// What can be compiled beside a model: the kernels of a pair, those that depend on the state's size
+// alone, and those of z = H x + v with sizes known at run time.
+template <class Motion, class Sensor>
+struct Fused {};
+template <int N>
+struct StateSize {};
+struct MatrixSensor {};
+
+/// Instantiated in files that kfbank_add_models() writes.
+template <class Runner, class Model>
+const KernelSet* kernels_of();
+
+/// The library holds the kernels of each StateSize up to this. A larger model compiles its own.
+inline constexpr int prebuilt_states = 9;
+template <class Runner>
+const KernelSet* prebuilt_kernels(int states);
+
+template <class Model>
+CompiledKernels compiled_kernels() {
+#if KFBANK_HAS_CUDA
+  return {kernels_of<CpuRunner, Model>(), kernels_of<CudaRunner, Model>()};
+#else
+  return {kernels_of<CpuRunner, Model>(), nullptr};
+#endif
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,10 @@
+// The host API and the built-in models. For one filter inside a kernel, include filter.hpp.
+#pragma once
+
+// IWYU pragma: begin_exports
+#include "kfbank/bank.hpp"
+#include "kfbank/devices.hpp"
+#include "kfbank/models/linear.hpp"
+#include "kfbank/models/motion.hpp"
+#include "kfbank/models/sensors.hpp"
+// IWYU pragma: end_exports

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "kfbank/method.hpp"
+
+struct CUstream_st;  // What a cudaStream_t points to.
+
+namespace kfbank {
+
+enum class Backend : std::uint8_t {
+  automatic,  ///< CUDA if there is a usable device, else the CPU.
+  cuda,       ///< One GPU thread for each filter, on the device that is current at construction.
+  cpu,        ///< One SIMD lane for each filter, on OpenMP threads.
+  reference,  ///< Textbook Eigen code in double, one filter at a time. For checking the others.
+};
+
+struct Options {
+  Method method = Method::ekf;
+  Form form = Form::standard;
+  Backend backend = Backend::automatic;
+  SigmaPoints sigma_points{};
+  /// The share of true measurements that the χ² gate lets through, such as 0.999. None: no gate.
+  std::optional<double> gate{};
+  int threads = 0;                ///< For the CPU. 0 takes OpenMP's default.
+  CUstream_st* stream = nullptr;  ///< For CUDA: the stream that all of the bank's work goes to.
+};
+
+std::string_view to_string(Backend backend);
+std::string_view to_string(Method method);
+std::string_view to_string(Form form);
+
+}  // namespace kfbank

@@ -1,0 +1,72 @@
+// What a step can take beside its measurements, and what it can give back.
+#pragma once
+
+#include <array>
+#include <initializer_list>
+#include <string_view>
+
+#include "kfbank/error.hpp"
+#include "kfbank/model.hpp"
+#include "kfbank/status.hpp"
+#include "kfbank/view.hpp"
+
+namespace kfbank {
+
+/// dt: one number for all filters, or an array.
+template <class T>
+struct Interval {
+  double shared = 0;
+  View<const T> each{};
+
+  Interval(double dt) : shared(dt) {}
+  template <std::convertible_to<View<const T>> Array>
+  Interval(const Array& dt) : each(dt) {}
+};
+
+/// Arrays that stand in for a model's parameters, by name: {{"q", q_of_each_filter}}.
+template <class T>
+class Overrides {
+ public:
+  struct Entry {
+    std::string_view name;
+    View<const T> values;
+  };
+
+  Overrides() = default;
+  Overrides(std::initializer_list<Entry> entries) {
+    for (const Entry& entry : entries) add(entry.name, entry.values);
+  }
+
+  void add(std::string_view name, const View<const T>& values) {
+    if (size_ == entries_.size()) throw InputError("more overrides than a model has parameters");
+    entries_[size_++] = {name, values};
+  }
+  const Entry* begin() const { return entries_.data(); }
+  const Entry* end() const { return entries_.data() + size_; }
+
+ private:
+  std::array<Entry, Names::capacity> entries_{};
+  std::size_t size_ = 0;
+};
+
+/// Arrays to fill with the filters' state. Give only those you want.
+template <class T>
+struct Record {
+  View<T> mean{};        ///< n numbers in a row.
+  View<T> variance{};    ///< The n diagonal entries of P.
+  View<T> covariance{};  ///< All n × n entries of P, whichever form the bank keeps.
+  View<double> log_likelihood{};
+  View<Status> status{};
+};
+
+template <class T>
+struct StepData {
+  View<const T> control{};  ///< u. None means zeros.
+  Overrides<T> motion{};
+  Overrides<T> sensor{};
+  View<T> innovation{};  ///< Receives z − ẑ, with angles wrapped; NaN where z is missing.
+  View<T> nis{};         ///< Receives the normalised innovation squared; NaN where there is none.
+  Record<T> record{};    ///< Receives the state after each step.
+};
+
+}  // namespace kfbank

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <iosfwd>
+
+#include "kfbank/options.hpp"
+#include "kfbank/view.hpp"
+
+namespace kfbank {
+
+/// A bank's statuses, counted. A filter can be in several counts.
+struct Summary {
+  Backend backend = Backend::automatic;
+  Index filters = 0;
+  Index ok = 0;
+  Index missed = 0;     ///< In the latest update.
+  Index gated = 0;      ///< In the latest update.
+  Index failed = 0;     ///< In any step since the status was cleared.
+  Index imprecise = 0;  ///< In any step since the status was cleared.
+  Index inactive = 0;
+  double log_likelihood = 0;  ///< The total over all filters.
+};
+
+std::ostream& operator<<(std::ostream& out, const Summary& summary);
+
+}  // namespace kfbank

@@ -1,0 +1,47 @@
+set(INSTALL_GTEST OFF)
+kfbank_package(GTest 1.11 https://github.com/google/googletest v1.14.0)
+include(GoogleTest)
+
+add_library(test_support STATIC support/banks.cpp support/files.cpp)
+target_include_directories(test_support PUBLIC .)
+target_link_libraries(test_support PUBLIC kfbank::kfbank GTest::gtest_main)
+target_compile_definitions(test_support PRIVATE
+  KFBANK_PROGRAM="$<TARGET_FILE:kfbank_program>"
+  KFBANK_CONFIGS="${PROJECT_SOURCE_DIR}/examples/configs")
+add_dependencies(test_support kfbank_program)
+
+# The tests' own code is not optimised: the work is in the library.
+function(kfbank_add_test name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE test_support)
+  set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -O0)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
+endfunction()
+
+kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/models_test.cpp
+                bank/pitfalls_test.cpp bank/udacity_test.cpp)
+set(models Unicycle Compass Glide Blend Medley Cascade)
+list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
+kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp MODELS ${models}
+                  FUSE "kfbank::test::Unicycle<> + kfbank::RangeBearing<>")
+
+kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp)
+
+kfbank_add_test(allocation_test bank/allocation_test.cpp)
+foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
+  target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
+endforeach()
+
+function(kfbank_test_example name expected)
+  add_test(NAME Example.${name} COMMAND ${name})
+  set_tests_properties(Example.${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
+                       SKIP_REGULAR_EXPRESSION "skipped")
+endfunction()
+kfbank_test_example(demo "200 filters agree")
+kfbank_test_example(first_bank "60 +-20 +3 +-1.*1000 ok")
+kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
+
+if(KFBANK_HAS_CUDA)
+  kfbank_add_test(device_test bank/device_test.cu)
+  kfbank_test_example(own_kernel "target 7 moves at 7 m/s")
+endif()

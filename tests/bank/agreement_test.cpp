@@ -1,0 +1,179 @@
+// Every model × method × form × precision against the Eigen reference.
+#include <cmath>
+
+#include "support/banks.hpp"
+#include "support/models.hpp"
+
+namespace kfbank::test {
+namespace {
+
+constexpr Index filters = 35;
+constexpr Index steps = 4;
+
+// Inputs are near 100 and σ near 0.3, so one rounding error is up to 300 ε in units of σ. These
+// allow a few dozen of them in float; in double the reference's own sums add more.
+template <class T>
+constexpr double tolerance = std::is_same_v<T, float> ? 2e-3 : 1e-10;
+
+Motion random_linear_motion(int n) {
+  const MatrixX F = MatrixX::Identity(n, n) + 0.002 * matrix(n, normals(Index{n} * n, 1));
+  return LinearMotion(F, random_covariance(n, 2) / 10, {.B = matrix(n, normals(Index{n} * 2, 3)) / 10});
+}
+
+std::vector<Motion> all_motions() {
+  std::vector<Motion> motions{RandomWalk<1>{0.3}, RandomWalk<2>{0.3}, RandomWalk<3>{0.3},
+                              ConstantVelocity<1>{0.3}, ConstantVelocity<2>{0.3}, ConstantVelocity<3>{0.3},
+                              ConstantAcceleration<1>{0.3}, ConstantAcceleration<2>{0.3}, ConstantAcceleration<3>{0.3},
+                              CoordinatedTurn<>{0.3, 0.01}, Unicycle<>{}, Glide<>{}, Cascade<>{}};
+  for (int n = 1; n <= max_linear_states; ++n) motions.push_back(random_linear_motion(n));
+  return motions;
+}
+
+/// The sensors whose inputs the motion model has.
+std::vector<Sensor> sensors_for(const Motion& motion) {
+  const int n = motion.size();
+  std::vector<Sensor> sensors{LinearSensor(matrix(3, normals(Index{3} * n, 4)) / 2, random_covariance(3, 5))};
+  for (const Sensor& sensor : std::vector<Sensor>{
+           Position<1>{{0.5}}, Position<2>{{0.5, 0.7}}, Position<3>{{0.5, 0.7, 0.9}}, RangeBearing<>{0.5, 0.01, {3, -4}},
+           RangeBearingRate<>{0.5, 0.01, 0.5, {3, -4}}, RangeAzimuthElevation<>{0.5, 0.01, 0.02, {3, -4, 5}}, Compass<>{},
+           Blend<>{}, Medley<>{}}) {
+    const Names& inputs = sensor.type().inputs;
+    const bool found = std::all_of(inputs.begin(), inputs.end(), [&](const Name& input) { return motion.find(input.text) >= 0; });
+    if (motion.has_named_states() ? found : inputs.size() == n) sensors.push_back(sensor);
+  }
+  return sensors;
+}
+
+struct Inputs {
+  Numbers means;
+  Numbers covariances;
+  Numbers dt;
+  Numbers control;
+  Numbers z;
+};
+
+Inputs make_inputs(const Motion& motion, const Sensor& sensor) {
+  const int n = motion.size();
+  Inputs in{normals(filters * n, 6), {}, normals(steps * filters, 7), normals(steps * filters * motion.controls(), 8), {}};
+  for (Index filter = 0; filter < filters; ++filter) {
+    // Far from a polar sensor, on all sides of it.
+    const int x = std::max(motion.find("x"), 0);
+    if (sensor.type().outputs.find("range") >= 0 || sensor.type().linear) in.means[filter * n + x] += filter % 2 == 0 ? 60 : -60;
+    const MatrixX P = random_covariance(n, static_cast<unsigned>(filter)) / 4;
+    in.covariances.insert(in.covariances.end(), P.data(), P.data() + P.size());
+  }
+  for (double& dt : in.dt) dt = std::abs(dt) / 2;
+
+  // Readings near h(prior mean), which is what masked filters say that z = 0 falls short of.
+  in.z = normals(steps * filters * sensor.size(), 9);
+  Numbers from_zero(in.z.size());
+  Bank<double> probe(motion, filters, {.backend = Backend::reference});
+  probe.reset(in.means, in.covariances);
+  probe.set_active(std::vector<std::uint8_t>(filters, 0));
+  probe.run(steps, 0.0, sensor, Numbers(in.z.size()), {.innovation = from_zero});
+  for (std::size_t k = 0; k < in.z.size(); ++k) {
+    const bool is_angle = detail::contains(sensor.angles(), static_cast<int>(k % sensor.size()));
+    in.z[k] = k % 7 == 3 ? nan : static_cast<float>(in.z[k] * (is_angle ? 0.01 : 0.5) - from_zero[k]);
+  }
+  return in;
+}
+
+struct Result {
+  Snapshot state;
+  Numbers innovation;
+  Numbers nis;
+};
+
+template <class T>
+Result run(const Motion& motion, const Sensor& sensor, const Inputs& in, const Options& options) {
+  Bank<T> bank(motion, filters, options);
+  bank.reset(as<T>(in.means), as<T>(in.covariances));
+  std::vector<T> innovation(in.z.size());
+  std::vector<T> nis(in.dt.size());
+  const std::vector<T> control = as<T>(in.control);
+  StepData<T> data{.innovation = innovation, .nis = nis};
+  if (!control.empty()) data.control = control;
+  bank.run(steps, as<T>(in.dt), sensor, as<T>(in.z), data);
+  return {snapshot(bank), {innovation.begin(), innovation.end()}, {nis.begin(), nis.end()}};
+}
+
+template <class T>
+void expect_close(const Result& got, const Result& expected) {
+  EXPECT_LT(distance(got.state, expected.state), tolerance<T>);
+  EXPECT_LT(distance(got.innovation, expected.innovation), tolerance<T>);
+  EXPECT_LT(distance(got.nis, expected.nis), tolerance<T>);
+}
+
+void compare(const Motion& motion, const Sensor& sensor, const Inputs& in, Options options) {
+  const Backend tested = std::exchange(options.backend, Backend::reference);
+  const Result expected = run<double>(motion, sensor, in, options);
+  for (const Status status : expected.state.status) ASSERT_FALSE(has(status, Status::failed));
+  options.backend = tested;
+  for (const Form form : {Form::standard, Form::square_root}) {
+    options.form = form;
+    SCOPED_TRACE(std::string(motion.type().name) + " + " + std::string(sensor.type().name) + ", " + name_of_options(options));
+    expect_close<double>(run<double>(motion, sensor, in, options), expected);
+    expect_close<float>(run<float>(motion, sensor, in, options), expected);
+  }
+}
+
+using Agreement = OnBackend;
+KFBANK_ON_FAST_BACKENDS(Agreement);
+
+TEST_P(Agreement, EveryModelMethodFormAndPrecision) {
+  for (const Motion& motion : all_motions()) {
+    for (const Sensor& sensor : sensors_for(motion)) {
+      const Inputs in = make_inputs(motion, sensor);
+      if (motion.type().linear && sensor.type().linear) compare(motion, sensor, in, options(Method::kf));
+      compare(motion, sensor, in, options(Method::ekf));
+      compare(motion, sensor, in, options(Method::ukf));
+    }
+  }
+}
+
+TEST_P(Agreement, OtherSigmaPoints) {
+  const Motion motion = CoordinatedTurn<>{0.3, 0.01};
+  for (const Sensor& sensor : {Sensor(RangeBearing<>{0.5, 0.01}), Sensor(RangeBearingRate<>{0.5, 0.01, 0.5})}) {
+    for (const SigmaPoints& points : {SigmaPoints{0.5, 2, 1}, SigmaPoints{1, 1, -2}, SigmaPoints{1.2, 0.5, 3}}) {
+      Options unscented = options(Method::ukf);
+      unscented.sigma_points = points;
+      compare(motion, sensor, make_inputs(motion, sensor), unscented);
+    }
+  }
+}
+
+TEST_P(Agreement, WithAGate) {
+  const Motion motion = ConstantVelocity<2>{0.3};
+  for (const Sensor& sensor : sensors_for(motion)) {
+    Inputs in = make_inputs(motion, sensor);
+    for (std::size_t k = 0; k < in.z.size(); k += 11) in.z[k] += 40;
+    Options gated = options();
+    gated.gate = 0.999;
+    compare(motion, sensor, in, gated);
+  }
+}
+
+TEST_P(Agreement, AFusedStepEqualsItsStages) {
+  const std::vector<std::pair<Motion, Sensor>> pairs{{ConstantVelocity<2>{}, Position<2>{{1, 2}}},
+                                                     {ConstantVelocity<3>{}, Position<3>{{1, 2, 3}}},
+                                                     {CoordinatedTurn<>{}, RangeBearing<>{}},
+                                                     {Unicycle<>{}, RangeBearing<>{}}};
+  for (const auto& [motion, sensor] : pairs) {
+    ASSERT_NE(detail::FusedPair::find(motion.type(), sensor.type()), nullptr);
+    const Inputs in = make_inputs(motion, sensor);
+    const auto z = std::span(in.z).first(filters * sensor.size());
+    for (const Options& variant : variants()) {
+      Bank<double> fused(motion, filters, variant);
+      Bank<double> staged(motion, filters, variant);
+      fused.reset(in.means, in.covariances);
+      staged.reset(in.means, in.covariances);
+      fused.step(0.5, sensor, z);
+      staged.predict(0.5);
+      staged.update(sensor, z);
+      EXPECT_LT(distance(snapshot(fused), snapshot(staged)), 1e-12) << name_of_options(variant);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace kfbank::test

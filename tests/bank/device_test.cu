@@ -1,0 +1,127 @@
+// What only CUDA has: device arrays, streams, graphs, transfers in blocks, and device memory.
+#include <thrust/device_vector.h>
+
+#include "support/banks.hpp"
+
+namespace kfbank::test {
+namespace {
+
+class OnDevice : public testing::Test {
+ protected:
+  void SetUp() override { need(Backend::cuda); }
+
+  static constexpr Index size = 100;
+  const Position<2> gps{{1, 2}};
+  const std::vector<float> z = as<float>(normals(3 * size * 2, 1));
+};
+
+std::size_t free_memory() {
+  std::size_t free = 0;
+  std::size_t total = 0;
+  EXPECT_EQ(cudaMemGetInfo(&free, &total), cudaSuccess);
+  return free;
+}
+
+TEST_F(OnDevice, ThrustVectorsGoInAndOut) {
+  Bank<float> from_host(ConstantVelocity<2>{}, size);
+  std::vector<float> nis(3 * size);
+  from_host.run(3, 0.5, gps, z, {.nis = nis});
+
+  Bank<float> bank(ConstantVelocity<2>{}, size);
+  const thrust::device_vector<float> device_z(z);
+  const thrust::device_vector<float> dt(std::vector<float>(size, 0.5F));
+  thrust::device_vector<float> device_nis(std::vector<float>(3 * size));
+  bank.run(3, per_filter(dt), gps, device_z, {.nis = device_nis});
+
+  std::vector<float> fetched(3 * size);
+  thrust::copy(device_nis.begin(), device_nis.end(), fetched.begin());
+  EXPECT_EQ(bank.backend(), Backend::cuda);
+  EXPECT_EQ(fetched, nis);
+  EXPECT_TRUE(snapshot(bank) == snapshot(from_host));
+}
+
+TEST_F(OnDevice, AHostArrayCalledADeviceArrayIsRefused) {
+  Bank<float> bank(ConstantVelocity<2>{}, size);
+  EXPECT_TRUE(refuses([&] { bank.run(3, 0.5, gps, on_device(z.data(), z.size())); }, {"z", "host memory"}));
+}
+
+TEST_F(OnDevice, WorkGoesToTheCallersStreamAndCanBeCaptured) {
+  cudaStream_t stream = nullptr;
+  ASSERT_EQ(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), cudaSuccess);
+  {
+    const thrust::device_vector<float> device_z(z);
+    Bank<float> bank(ConstantVelocity<2>{}, size, {.stream = stream});
+    bank.synchronize();
+
+    // Capture fails on any allocation or wait, and misses work on other streams.
+    cudaGraph_t graph = nullptr;
+    cudaGraphExec_t replay = nullptr;
+    ASSERT_EQ(cudaStreamBeginCapture(stream, cudaStreamCaptureModeGlobal), cudaSuccess);
+    bank.step(0.5, gps, on_device(device_z.data().get(), 2 * size));
+    ASSERT_EQ(cudaStreamEndCapture(stream, &graph), cudaSuccess);
+    ASSERT_EQ(cudaGraphInstantiate(&replay, graph, 0), cudaSuccess);
+
+    Bank<float> direct(ConstantVelocity<2>{}, size);
+    for (int step = 0; step < 2; ++step) {
+      ASSERT_EQ(cudaGraphLaunch(replay, stream), cudaSuccess);
+      direct.step(0.5, gps, std::span(z).first(2 * size));
+    }
+    EXPECT_TRUE(snapshot(bank) == snapshot(direct));
+    cudaGraphExecDestroy(replay);
+    cudaGraphDestroy(graph);
+  }
+  cudaStreamDestroy(stream);
+}
+
+TEST_F(OnDevice, HostArraysMayBeReusedAtOnce) {
+  Bank<float> bank(ConstantVelocity<2>{}, size);
+  std::vector<float> reused(2 * size);
+  for (Index step = 0; step < 3; ++step) {
+    std::copy_n(&z[step * 2 * size], 2 * size, reused.begin());
+    bank.step(0.5, gps, reused);
+    std::fill(reused.begin(), reused.end(), 1e9F);
+  }
+  Bank<float> at_once(ConstantVelocity<2>{}, size);
+  at_once.run(3, 0.5, gps, z);
+  EXPECT_TRUE(snapshot(bank) == snapshot(at_once));
+}
+
+TEST_F(OnDevice, ArraysLargerThanOneTransferGoInBlocks) {
+  // H for each filter and step: 55 MB a step for the wide bank, and 55 MB in all for the long run.
+  for (const auto& [filters, steps] : {std::pair<Index, Index>{72'001, 1}, {1'001, 72}}) {
+    const LinearSensor sensor(matrix(12, Numbers(96)), diagonal_matrix(Numbers(12, 1)));
+    const LinearMotion motion(diagonal_matrix(Numbers(8, 0.9)), diagonal_matrix(Numbers(8, 1)));
+    const Numbers H = normals(filters * steps * 96, 2);
+    const Numbers readings = normals(filters * steps * 12, 3);
+    std::vector<Numbers> nis;
+    for (const Backend backend : {Backend::cuda, Backend::cpu}) {
+      Bank<double> bank(motion, filters, {.backend = backend});
+      bank.run(steps, 1.0, sensor, readings, {.sensor = {{"H", H}}, .nis = nis.emplace_back(filters * steps)});
+    }
+    EXPECT_LT(distance(nis[0], nis[1]), 1e-11);
+  }
+}
+
+TEST_F(OnDevice, AFilterTakesItsPackedStateAndThreeWords) {
+  constexpr Index filters = Index{1} << 17;
+  const Bank<float> first(ConstantVelocity<3>{}, 1);  // Loads the kernels.
+  const std::size_t before = free_memory();
+  const Bank<float> bank(ConstantVelocity<3>{}, filters);
+  constexpr std::size_t allocator_granule = std::size_t{2} << 20;
+  EXPECT_LE(before - free_memory(), filters * (6 + 21 + 3) * sizeof(float) + 2 * allocator_granule);
+}
+
+TEST_F(OnDevice, RunningOutOfMemoryLeavesTheBankUsable) {
+  Bank<float> bank(ConstantVelocity<2>{}, size);
+  try {
+    bank.resize(Index{1} << 38);
+    FAIL() << "nothing was thrown";
+  } catch (const DeviceError& error) {
+    EXPECT_TRUE(mentions(error.what(), {"MiB of device memory"}));
+  }
+  bank.run(3, 0.5, gps, z);
+  EXPECT_EQ(bank.summary().ok, size);
+}
+
+}  // namespace
+}  // namespace kfbank::test
