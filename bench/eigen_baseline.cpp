@@ -2,6 +2,7 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/LU>
+
 #include <cmath>
 #include <numbers>
 #include <vector>
@@ -74,7 +75,8 @@ struct Velocity {
     f.accept(F * f.x, FP.lazyProduct(F.transpose()) + Q);
   }
   void update(Filter<N>& f, const Vector<M>& z) const {
-    f.template correct<M>(z - f.x.template head<D>(), f.P.template topLeftCorner<D, D>() + R, f.P.template leftCols<D>());
+    f.template correct<M>(z - f.x.template head<D>(), f.P.template topLeftCorner<D, D>() + R,
+                          f.P.template leftCols<D>());
   }
 };
 
@@ -84,7 +86,7 @@ struct Turn {
   static constexpr int M = 2;
   static constexpr int points = 2 * N + 1;
   Matrix<N> Q = acceleration_noise<N, 2>();
-  Matrix<M> R = Vector<M>(sigma * sigma, sigma_bearing * sigma_bearing).asDiagonal();
+  Matrix<M> R = Vector<M>(sigma * sigma, sigma_bearing* sigma_bearing).asDiagonal();
   Vector<points> weights = Vector<points>::Constant(0.5F / N);
 
   Turn() {
@@ -109,7 +111,8 @@ struct Turn {
     const float chord = std::abs(half) < 1e-6F ? dt : dt * sine / half;
     const float vx = cosine * x(2) - sine * x(3);
     const float vy = sine * x(2) + cosine * x(3);
-    return {x(0) + chord * vx, x(1) + chord * vy, cosine * vx - sine * vy, sine * vx + cosine * vy, x(4)};
+    return {x(0) + chord * vx, x(1) + chord * vy, cosine * vx - sine * vy, sine * vx + cosine * vy,
+            x(4)};
   }
 
   void predict(Filter<N>& f) const {
@@ -130,7 +133,8 @@ struct Turn {
     // Only the first two columns of a lower-triangular factor move the position.
     for (const int k : {1, 2, 1 + N, 2 + N}) {
       const Vector<2> position = f.x.head<2>() + offsets.col(k).head<2>();
-      images.col(k) << position.norm() - centre(0), wrap(std::atan2(position(1), position(0)) - centre(1));
+      images.col(k) << position.norm() - centre(0),
+          wrap(std::atan2(position(1), position(0)) - centre(1));
     }
     const Vector<M> shift = images.rightCols<2 * N>().rowwise().mean();
     images.colwise() -= shift;

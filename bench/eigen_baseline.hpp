@@ -1,5 +1,6 @@
 // What a careful Eigen user would write: an array of fixed-size filters in float, and a loop.
-// Like a bank, each step skips missing measurements, keeps the log-likelihood, and checks its result.
+// Like a bank, each step skips missing measurements, keeps the log-likelihood, and checks its
+// result.
 #pragma once
 
 #include <cstdint>

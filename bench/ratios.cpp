@@ -28,12 +28,18 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
 
   void Finalize() override {
     for (auto& [name, times] : nanoseconds_) std::sort(times.begin(), times.end());
-    GetOutputStream() << fmt::format("\n{:<34}{:>12}{:>22}{:>15}\n", "", "ns a step", "quartiles", "against Eigen");
+    GetOutputStream() << fmt::format("\n{:<34}{:>12}{:>22}{:>15}\n", "", "ns a step", "quartiles",
+                                     "against Eigen");
     for (const auto& [name, times] : nanoseconds_) {
       const auto baseline = nanoseconds_.find(name.substr(0, name.rfind('/')) + "/eigen");
-      const std::string ratio = baseline == nanoseconds_.end() ? "" : fmt::format("{:.1f}x", median(baseline->second) / median(times));
-      const std::string spread = fmt::format("{:.2f} - {:.2f}", times[times.size() / 4], times[times.size() * 3 / 4]);
-      GetOutputStream() << fmt::format("{:<34}{:>12.2f}{:>22}{:>15}\n", name, median(times), spread, ratio);
+      const std::string ratio =
+          baseline == nanoseconds_.end()
+              ? ""
+              : fmt::format("{:.1f}x", median(baseline->second) / median(times));
+      const std::string spread =
+          fmt::format("{:.2f} - {:.2f}", times[times.size() / 4], times[times.size() * 3 / 4]);
+      GetOutputStream() << fmt::format("{:<34}{:>12.2f}{:>22}{:>15}\n", name, median(times), spread,
+                                       ratio);
     }
   }
 
@@ -47,7 +53,8 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
 
 int run_and_compare(int argc, char** argv) {
   // Interleaved repetitions give every contestant the same share of a machine's slow spells.
-  std::vector<std::string> defaults{"--benchmark_repetitions=15", "--benchmark_enable_random_interleaving=true"};
+  std::vector<std::string> defaults{"--benchmark_repetitions=15",
+                                    "--benchmark_enable_random_interleaving=true"};
   std::vector<char*> arguments(argv, argv + argc);
   for (std::string& flag : defaults) arguments.insert(arguments.begin() + 1, flag.data());
   int count = static_cast<int>(arguments.size());

@@ -1,10 +1,10 @@
 // One core, float, 4,096 filters with covariances of their own: Bank::step() against an Eigen loop.
 // Both read the same rows of z from host memory, and must agree before either is timed.
 #include <benchmark/benchmark.h>
+#include <kfbank/kfbank.hpp>
 
 #include <cmath>
 #include <iostream>
-#include <kfbank/kfbank.hpp>
 #include <random>
 
 #include "eigen_baseline.hpp"
@@ -37,7 +37,8 @@ void add_data(Problem& problem) {
   problem.z.resize(scans);
   for (int filter = 0; filter < filters; ++filter) {
     std::vector<float> x(n);
-    for (int i = 0; i < m; ++i) x[i] = (normal(random) < 0 ? -500.0F : 500.0F) + 100 * normal(random);
+    for (int i = 0; i < m; ++i)
+      x[i] = (normal(random) < 0 ? -500.0F : 500.0F) + 100 * normal(random);
     problem.means.insert(problem.means.end(), x.begin(), x.end());
     for (int k = 0; k < n * n; ++k) {
       const float variance = (k == n * n - 1 ? 0.01F : 4.0F) * (1 + std::abs(normal(random)));
@@ -58,9 +59,15 @@ class BankLoop final : public Baseline {
  public:
   BankLoop(const Problem& problem, kfbank::Form form)
       : sensor_(problem.sensor),
-        bank_(problem.motion, filters, {.method = problem.method, .form = form, .backend = kfbank::Backend::cpu, .threads = 1}) {}
+        bank_(problem.motion, filters,
+              {.method = problem.method,
+               .form = form,
+               .backend = kfbank::Backend::cpu,
+               .threads = 1}) {}
 
-  void reset(std::span<const float> means, std::span<const float> covariances) override { bank_.reset(means, covariances); }
+  void reset(std::span<const float> means, std::span<const float> covariances) override {
+    bank_.reset(means, covariances);
+  }
   void step(std::span<const float> z) override { bank_.step(dt, sensor_, z); }
   double log_likelihood() const override { return bank_.summary().log_likelihood; }
 
@@ -70,7 +77,8 @@ class BankLoop final : public Baseline {
 };
 
 /// Registers a contestant, and returns its log-likelihood after all scans.
-double enter(const Problem& problem, const std::string& name, const std::shared_ptr<Baseline>& loop) {
+double enter(const Problem& problem, const std::string& name,
+             const std::shared_ptr<Baseline>& loop) {
   const auto measure = [&problem, loop](benchmark::State& state) {
     std::size_t steps = 0;
     while (state.KeepRunning()) {
@@ -83,7 +91,8 @@ double enter(const Problem& problem, const std::string& name, const std::shared_
     }
     state.SetItemsProcessed(state.iterations() * filters);
   };
-  benchmark::RegisterBenchmark((problem.name + "/" + name).c_str(), measure)->MinTime(seconds_per_repetition);
+  benchmark::RegisterBenchmark((problem.name + "/" + name).c_str(), measure)
+      ->MinTime(seconds_per_repetition);
 
   loop->reset(problem.means, problem.covariances);
   for (const std::vector<float>& z : problem.z) loop->step(z);
@@ -94,7 +103,8 @@ bool enter_all(const Problem& problem) {
   const double expected = enter(problem, "eigen", make_baseline(problem.which));
   bool agree = true;
   for (const kfbank::Form form : {kfbank::Form::standard, kfbank::Form::square_root}) {
-    const double got = enter(problem, "kfbank " + std::string(to_string(form)), std::make_shared<BankLoop>(problem, form));
+    const double got = enter(problem, "kfbank " + std::string(to_string(form)),
+                             std::make_shared<BankLoop>(problem, form));
     agree = agree && std::abs(got / expected - 1) < 1e-4;
   }
   if (!agree) std::cerr << problem.name << ": the bank and the Eigen loop disagree\n";
@@ -108,9 +118,12 @@ int main(int argc, char** argv) {
   using namespace bench;
   using kfbank::Method;
   std::vector<Problem> problems{
-      {"kf 4x2", Case::velocity_2d, kfbank::ConstantVelocity<2>{q}, kfbank::Position<2>{{sigma, sigma}}, Method::kf},
-      {"kf 6x3", Case::velocity_3d, kfbank::ConstantVelocity<3>{q}, kfbank::Position<3>{{sigma, sigma, sigma}}, Method::kf},
-      {"turn ukf 5x2", Case::turn_ukf, kfbank::CoordinatedTurn<>{q, q_turn}, kfbank::RangeBearing<>{sigma, sigma_bearing}, Method::ukf}};
+      {"kf 4x2", Case::velocity_2d, kfbank::ConstantVelocity<2>{q},
+       kfbank::Position<2>{{sigma, sigma}}, Method::kf},
+      {"kf 6x3", Case::velocity_3d, kfbank::ConstantVelocity<3>{q},
+       kfbank::Position<3>{{sigma, sigma, sigma}}, Method::kf},
+      {"turn ukf 5x2", Case::turn_ukf, kfbank::CoordinatedTurn<>{q, q_turn},
+       kfbank::RangeBearing<>{sigma, sigma_bearing}, Method::ukf}};
   for (Problem& problem : problems) {
     add_data(problem);
     if (!enter_all(problem)) return 1;

@@ -13,6 +13,8 @@ function(kfbank_use_kernel_flags target)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Tracking the lifetimes of thousands of inlined temporaries would dominate the compile time.
     list(APPEND flags -fpeel-loops -fstack-reuse=none -fno-var-tracking -Wno-psabi)
+    # By default only small arrays are broken up into registers.
+    list(APPEND flags --param=sra-max-scalarization-size-Ospeed=65536)
     if(CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
       # GCC 12 warns about the placeholder operands inside its own AVX-512 intrinsics.
       list(APPEND flags -Wno-maybe-uninitialized -Wno-uninitialized)

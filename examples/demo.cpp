@@ -1,10 +1,12 @@
-// Filters 100,000 simulated targets on the best back end, and checks a sample against the reference.
+// Filters 100,000 simulated targets on the best back end, and checks a sample against the
+// reference.
+#include <kfbank/kfbank.hpp>
+
 #include <algorithm>
 #include <chrono>
 #include <cmath>
 #include <iomanip>
 #include <iostream>
-#include <kfbank/kfbank.hpp>
 #include <random>
 #include <vector>
 
@@ -70,7 +72,8 @@ int main() {
   Eigen::MatrixX4f means(targets, 4);
   Eigen::MatrixX4f variances(targets, 4);
   bank.read({.mean = means, .variance = variances});
-  const double error = (means.leftCols<2>().cast<double>() - scene.position).norm() / std::sqrt(2 * targets);
+  const double error =
+      (means.leftCols<2>().cast<double>() - scene.position).norm() / std::sqrt(2 * targets);
   const double expected = std::sqrt(variances.leftCols<2>().cast<double>().mean());
 
   kfbank::Bank<float> reference(motion, sample, {.backend = kfbank::Backend::reference});
@@ -80,13 +83,19 @@ int main() {
   }
   Eigen::MatrixX4f checked(sample, 4);
   reference.read({.mean = checked});
-  const float difference =
-      (means.topRows(sample) - checked).cwiseQuotient(variances.topRows(sample).cwiseSqrt()).cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
+  const float difference = (means.topRows(sample) - checked)
+                               .cwiseQuotient(variances.topRows(sample).cwiseSqrt())
+                               .cwiseAbs()
+                               .maxCoeff<Eigen::PropagateNaN>();
   const bool agrees = difference < 1e-3F;
 
   std::cout << std::setprecision(3) << bank.summary() << '\n'
-            << "position error  " << error << " m (the filters expect " << expected << " m; the sensor's is " << sigma << " m)\n"
-            << "reference       " << sample << " filters " << (agrees ? "agree" : "DISAGREE") << ", to " << difference << " standard deviations\n"
-            << "speed           " << std::fixed << std::setprecision(1) << steps * targets / elapsed.count() / 1e6 << " million filter steps a second, from host memory\n";
+            << "position error  " << error << " m (the filters expect " << expected
+            << " m; the sensor's is " << sigma << " m)\n"
+            << "reference       " << sample << " filters " << (agrees ? "agree" : "DISAGREE")
+            << ", to " << difference << " standard deviations\n"
+            << "speed           " << std::fixed << std::setprecision(1)
+            << steps * targets / elapsed.count() / 1e6
+            << " million filter steps a second, from host memory\n";
   return agrees ? 0 : 1;
 }

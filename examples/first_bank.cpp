@@ -1,5 +1,6 @@
-#include <iostream>
 #include <kfbank/kfbank.hpp>
+
+#include <iostream>
 
 int main() {
   kfbank::Bank<float> bank(kfbank::ConstantVelocity<2>{.q = 0.5}, 1000);

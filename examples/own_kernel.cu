@@ -1,11 +1,11 @@
 // A filter inside your own kernel: each thread follows one target, and keeps it in registers.
-#include <thrust/device_vector.h>
-
-#include <iostream>
 #include <kfbank/devices.hpp>
 #include <kfbank/filter.hpp>
 #include <kfbank/models/motion.hpp>
 #include <kfbank/models/sensors.hpp>
+#include <thrust/device_vector.h>
+
+#include <iostream>
 
 __global__ void estimate_speeds(float* speeds) {
   using Motion = kfbank::ConstantVelocity<1, float>;

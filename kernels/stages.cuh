@@ -13,7 +13,7 @@ struct ThreadLane {
 
   Index filter;
   bool full_warp;
-  Index step = 0;
+  int step = 0;
 
   __device__ Slot<T, warp> slot(T* tiles, int fields) const {
     return slot_of<warp>(tiles, fields, filter);
@@ -24,7 +24,7 @@ struct ThreadLane {
   __device__ void store(const Field<T>& field, int component, T value) const {
     field.at(step, filter, component) = value;
   }
-  __device__ bool next_step(Index steps) { return ++step < steps; }
+  __device__ bool next_step(Index steps) { return ++step < static_cast<int>(steps); }
 
   /// Rows of M numbers, as z usually comes, would have each load use 1/M of what it fetches. The
   /// warp reads its rows as one run instead, and deals them out through shared memory.
@@ -58,8 +58,14 @@ struct KernelArguments {
   Vector<T, Stage::sensor_values> sensor;
 };
 
+/// How many blocks are to fit on a multiprocessor at once; 0 leaves that to the compiler. Five
+/// blocks cap a thread at 96 registers, which a small linear step meets without spilling.
+template <class Stage, Form form, class T>
+inline constexpr int resident_blocks =
+    Stage::is_small_linear_step && form == Form::standard && is_single<T> ? 5 : 0;
+
 template <class Stage, Method method, Form form, class T>
-__global__ void __launch_bounds__(block_size)
+__global__ void __launch_bounds__(block_size, (resident_blocks<Stage, form, T>))
     stage_kernel(const __grid_constant__ KernelArguments<Stage, T> arguments) {
   const Index filter = thread_index();
   const Index count = arguments.launch.count;

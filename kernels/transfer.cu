@@ -1,6 +1,5 @@
-#include "kernels/transfer.hpp"
-
 #include "kernels/grid.cuh"
+#include "kernels/transfer.hpp"
 
 namespace kfbank::detail {
 namespace {

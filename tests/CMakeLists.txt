@@ -14,12 +14,14 @@ add_dependencies(test_support kfbank_program)
 function(kfbank_add_test name)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE test_support)
-  set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -O0)
+  set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS $<$<COMPILE_LANGUAGE:CXX>:-O0>)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
 endfunction()
 
 kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/models_test.cpp
-                bank/pitfalls_test.cpp bank/udacity_test.cpp)
+                bank/pitfalls_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp)
+target_include_directories(bank_test PRIVATE ..)
+target_link_libraries(bank_test PRIVATE kfbank::xsimd)
 set(models Unicycle Compass Glide Blend Medley Cascade)
 list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
 kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp MODELS ${models}
@@ -43,5 +45,6 @@ kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
 
 if(KFBANK_HAS_CUDA)
   kfbank_add_test(device_test bank/device_test.cu)
+  target_compile_definitions(device_test PRIVATE EIGEN_NO_CUDA)
   kfbank_test_example(own_kernel "target 7 moves at 7 m/s")
 endif()

@@ -1,7 +1,8 @@
 // How long is this pendulum? One filter for each guess sees the same data; the likeliest wins.
+#include <kfbank/kfbank.hpp>
+
 #include <algorithm>
 #include <iostream>
-#include <kfbank/kfbank.hpp>
 #include <random>
 #include <vector>
 
@@ -28,7 +29,8 @@ int main() {
 
   kfbank::Bank<double> bank(Pendulum<>{}, guesses, {.method = kfbank::Method::ukf});
   bank.reset({Eigen::Vector2d(0.8, 0), 0.1 * Eigen::Matrix2d::Identity()});
-  bank.run(steps, dt, shadow, kfbank::per_step(z), {.motion = {{"length", kfbank::per_filter(lengths)}}});
+  bank.run(steps, dt, shadow, kfbank::per_step(z),
+           {.motion = {{"length", kfbank::per_filter(lengths)}}});
 
   std::vector<double> scores(guesses);
   bank.read({.log_likelihood = scores});

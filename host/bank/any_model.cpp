@@ -35,7 +35,10 @@ template const KernelSet* prebuilt_kernels<CudaRunner>(int);
 
 FusedPair::FusedPair(const ModelType& motion, const ModelType& sensor,
                      CompiledKernels kernels) noexcept
-    : motion_(&motion), sensor_(&sensor), kernels_(kernels), next_(std::exchange(newest_pair(), this)) {}
+    : motion_(&motion),
+      sensor_(&sensor),
+      kernels_(kernels),
+      next_(std::exchange(newest_pair(), this)) {}
 
 const CompiledKernels* FusedPair::find(const ModelType& motion, const ModelType& sensor) {
   for (const FusedPair* pair = newest_pair(); pair != nullptr; pair = pair->next_) {
@@ -47,10 +50,13 @@ const CompiledKernels* FusedPair::find(const ModelType& motion, const ModelType&
 AnyModel::AnyModel(const ModelType& type, std::span<const double> values, EntrySet angles)
     : type_(&type), count_(values.size()), angles_(angles) {
   std::copy(values.begin(), values.end(), values_.begin());
-  const auto bad = std::find_if(values.begin(), values.end(), [](double v) { return !std::isfinite(v); });
+  const auto bad =
+      std::find_if(values.begin(), values.end(), [](double v) { return !std::isfinite(v); });
   if (bad == values.end()) return;
   int group = 0;
-  while (group + 1 < type.parameters.size() && type.parameters.offset(group + 1) <= bad - values.begin()) ++group;
+  while (group + 1 < type.parameters.size() &&
+         type.parameters.offset(group + 1) <= bad - values.begin())
+    ++group;
   refuse("the parameter {} of {} holds {}; expected a finite number", type.parameters[group].text,
          type.name, *bad);
 }

@@ -54,7 +54,8 @@ class Moments {
     detail::check_gaussian<T>(gaussian, n);
     for (int i = 0; i < n; ++i) {
       mean_[i] = static_cast<T>(gaussian.mean(i));
-      for (int j = 0; j < n; ++j) covariance_[i * n + j] = static_cast<T>(gaussian.covariance(i, j));
+      for (int j = 0; j < n; ++j)
+        covariance_[i * n + j] = static_cast<T>(gaussian.covariance(i, j));
     }
   }
 

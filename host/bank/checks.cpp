@@ -29,8 +29,11 @@ void check_sigma_points(const SigmaPoints& points, int n) {
   // The mean is a second difference over the points' distance, so rounding grows by its square.
   const double least = 100 * std::sqrt(static_cast<double>(epsilon<T>) / (n + kappa));
   if (alpha < least) {
-    refuse("alpha is {}, which puts the sigma points too close together for {}; expected at least {:.2g}{}",
-           alpha, is_single<T> ? "float" : "double", least * 1.05, is_single<T> ? ", or double precision" : "");
+    refuse(
+        "alpha is {}, which puts the sigma points too close together for {}; expected at least "
+        "{:.2g}{}",
+        alpha, is_single<T> ? "float" : "double", least * 1.05,
+        is_single<T> ? ", or double precision" : "");
   }
 }
 
@@ -49,7 +52,8 @@ void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
   if (check_covariance(matrix, n, factors) == Status::ok) return;
 
   for (int i = 0; i < n; ++i) {
-    if (matrix(i, i) < 0) refuse("{}({}, {}) is {}; a variance cannot be negative", name, i, i, matrix(i, i));
+    if (matrix(i, i) < 0)
+      refuse("{}({}, {}) is {}; a variance cannot be negative", name, i, i, matrix(i, i));
     for (int j = 0; j < n; ++j) {
       if (!std::isfinite(matrix(i, j))) {
         refuse("{}({}, {}) is {}; expected a finite number", name, i, j, matrix(i, j));
@@ -58,8 +62,8 @@ void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
     for (int j = 0; j < i; ++j) {
       const double scale = std::sqrt(matrix(i, i) * matrix(j, j));
       if (std::abs(matrix(i, j) - matrix(j, i)) > scale * indefinite_level<double>) {
-        refuse("{} is not symmetric: ({}, {}) is {} but ({}, {}) is {}", name, i, j, matrix(i, j), j,
-               i, matrix(j, i));
+        refuse("{} is not symmetric: ({}, {}) is {} but ({}, {}) is {}", name, i, j, matrix(i, j),
+               j, i, matrix(j, i));
       }
     }
   }
@@ -69,7 +73,8 @@ void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
 template <class T>
 void check_gaussian(const Gaussian& gaussian, int n) {
   if (gaussian.mean.size() != n) {
-    refuse("mean has {}; expected {}, one for each state", counted(gaussian.mean.size(), "number"), n);
+    refuse("mean has {}; expected {}, one for each state", counted(gaussian.mean.size(), "number"),
+           n);
   }
   check_covariance("covariance", gaussian.covariance, n);
   const auto largest = static_cast<double>(std::numeric_limits<T>::max());
@@ -78,14 +83,16 @@ void check_gaussian(const Gaussian& gaussian, int n) {
       refuse("mean({}) is {}; expected a finite number", i, gaussian.mean(i));
     }
     if (gaussian.covariance(i, i) > largest) {
-      refuse("covariance({}, {}) is {}, beyond the range of float", i, i, gaussian.covariance(i, i));
+      refuse("covariance({}, {}) is {}, beyond the range of float", i, i,
+             gaussian.covariance(i, i));
     }
   }
 }
 
 template <class T>
 void check_options(const Options& options, const Motion& motion) {
-  if (options.threads < 0) refuse("threads is {}; expected 0 (the default) or more", options.threads);
+  if (options.threads < 0)
+    refuse("threads is {}; expected 0 (the default) or more", options.threads);
   if (options.gate) check_gate(*options.gate);
   if (options.method == Method::ukf) check_sigma_points<T>(options.sigma_points, motion.size());
   check_method(options.method, motion);

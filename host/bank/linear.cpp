@@ -25,7 +25,8 @@ void append(std::vector<double>& values, std::string_view name, const MatrixX& m
   for (Eigen::Index i = 0; i < rows; ++i) {
     for (Eigen::Index j = 0; j < width; ++j) {
       const double entry = j < matrix.cols() ? matrix(i, j) : 0;
-      if (!std::isfinite(entry)) refuse("{}({}, {}) is {}; expected a finite number", name, i, j, entry);
+      if (!std::isfinite(entry))
+        refuse("{}({}, {}) is {}; expected a finite number", name, i, j, entry);
       values.push_back(entry);
     }
   }
@@ -44,7 +45,8 @@ detail::EntrySet angle_set(const std::vector<int>& angles, Eigen::Index size) {
 
 void check_state_names(const std::vector<std::string>& names, int n) {
   if (!names.empty() && std::ssize(names) != n) {
-    refuse("states has {}; expected {}, one for each row of F", detail::counted(std::ssize(names), "name"), n);
+    refuse("states has {}; expected {}, one for each row of F",
+           detail::counted(std::ssize(names), "name"), n);
   }
   for (const std::string& name : names) {
     if (name.empty() || std::count(names.begin(), names.end(), name) > 1) {
@@ -54,7 +56,8 @@ void check_state_names(const std::vector<std::string>& names, int n) {
 }
 
 template <int... Smaller>
-const detail::ModelType& motion_type(const MatrixX& F, std::integer_sequence<int, Smaller...> /*sizes*/) {
+const detail::ModelType& motion_type(const MatrixX& F,
+                                     std::integer_sequence<int, Smaller...> /*sizes*/) {
   check_count("F", F.rows(), "row", max_linear_states);
   const std::array types{&detail::compiled_by_kfbank_add_models<FixedLinearMotion<Smaller + 1>>...};
   return types[static_cast<std::size_t>(F.rows() - 1)]();

@@ -20,7 +20,9 @@ std::string_view to_string(Method method) {
   return names.at(static_cast<std::size_t>(method));
 }
 
-std::string_view to_string(Form form) { return form == Form::standard ? "standard" : "square_root"; }
+std::string_view to_string(Form form) {
+  return form == Form::standard ? "standard" : "square_root";
+}
 
 std::string to_string(Status status) {
   constexpr std::pair<Status, const char*> flags[] = {

@@ -22,7 +22,8 @@ void bind_overrides(const Overrides<T>& overrides, const ModelType& type, const 
   for (const auto& [name, values] : overrides) {
     const int position = type.parameters.find(name);
     if (position < 0) {
-      refuse("{} has no parameter {}; {}", type.name, quote(name), suggest(name, to_strings(type.parameters)));
+      refuse("{} has no parameter {}; {}", type.name, quote(name),
+             suggest(name, to_strings(type.parameters)));
     }
     if (arguments.own[position]) refuse("the parameter {} is given twice", quote(name));
     if (size_of(position) == 0) refuse("{} is given, but the model takes no control", name);
@@ -82,7 +83,8 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
   }
   if (request.sensor != nullptr) {
     plan_update(request, shapes, job);
-  } else if (data.innovation.given() || data.nis.given() || data.sensor.begin() != data.sensor.end()) {
+  } else if (data.innovation.given() || data.nis.given() ||
+             data.sensor.begin() != data.sensor.end()) {
     refuse("predict() has no innovation, NIS or sensor parameters; use update() or step()");
   }
   if (options_.backend != Backend::reference) choose_kernels(job);
@@ -90,13 +92,15 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
 }
 
 template <class T>
-void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes, Job<T>& job) const {
+void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes,
+                                 Job<T>& job) const {
   const Interval<T>& dt = *request.dt;
   if (!(dt.shared >= 0 && std::isfinite(dt.shared))) {
     refuse("dt is {}; expected a finite number, 0 or more", dt.shared);
   }
   if (request.data.control.given() && motion_.controls() == 0) {
-    refuse("control is given, but {} takes none", motion_.type().anonymous ? "a linear model without B" : motion_.type().name);
+    refuse("control is given, but {} takes none",
+           motion_.type().anonymous ? "a linear model without B" : motion_.type().name);
   }
   Launch<T>& launch = job.launch;
   job.motion = &motion_;
@@ -142,13 +146,14 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
 
 template <class T>
 void Planner<T>::choose_kernels(Job<T>& job) const {
-  const auto add = [&](const CompiledKernels& kernels, const KernelTable* KernelSet::*stage) {
+  const auto add = [&](const CompiledKernels& kernels, const KernelTable* KernelSet::* stage) {
     const KernelSet& set = options_.backend == Backend::cuda ? *kernels.cuda : *kernels.cpu;
     job.stages[job.stage_count++] = (set.*stage)->template find<T>(options_.method, options_.form);
   };
 
   // A fused kernel has the states' names and angles compiled in.
-  const bool as_compiled = !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
+  const bool as_compiled =
+      !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
   if (job.motion != nullptr && job.sensor != nullptr && as_compiled) {
     if (const CompiledKernels* pair = FusedPair::find(motion_.type(), job.sensor->type())) {
       add(*pair, &KernelSet::step);

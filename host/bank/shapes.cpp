@@ -13,18 +13,23 @@ void Shapes::refuse_shape(std::string_view name, Index rows, Index columns, bool
   if (by_filter) axes += counted(filters_, "filter") + " × ";
   axes += counted(components, "component");
   if (columns == 0) {
-    refuse("{} has {}; expected {} ({})", name, counted(rows, "number"), expected_rows * components, axes);
+    refuse("{} has {}; expected {} ({})", name, counted(rows, "number"), expected_rows * components,
+           axes);
   }
-  refuse("{} is {} by {}; expected {} by {} ({})", name, rows, columns, expected_rows, components, axes);
+  refuse("{} is {} by {}; expected {} by {} ({})", name, rows, columns, expected_rows, components,
+         axes);
 }
 
 bool Shapes::is_on_device(std::string_view name, const void* data, bool claimed) const {
   if (backend_ != Backend::cuda) {
-    if (claimed) refuse("{} is in device memory, but the bank runs on the {} back end", name, to_string(backend_));
+    if (claimed)
+      refuse("{} is in device memory, but the bank runs on the {} back end", name,
+             to_string(backend_));
     return false;
   }
   const Residence residence = residence_of(data);
-  if (claimed && residence == Residence::host) refuse("{} is marked on_device, but is in host memory", name);
+  if (claimed && residence == Residence::host)
+    refuse("{} is marked on_device, but is in host memory", name);
   return claimed || residence == Residence::device;
 }
 

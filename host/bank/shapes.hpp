@@ -25,7 +25,8 @@ class Shapes {
     const bool as_line = flat || view.columns == 1 || view.rows == 1;
     const bool fits = as_rows || (as_line && view.size() == steps * filters * components);
     if (!fits && view.size() + steps * filters > 0) {
-      refuse_shape(name, view.rows, flat ? 0 : view.columns, view.by_step, view.by_filter, components);
+      refuse_shape(name, view.rows, flat ? 0 : view.columns, view.by_step, view.by_filter,
+                   components);
     }
 
     const Index along = view.columns == 1 ? view.row_stride : view.column_stride;
@@ -45,7 +46,8 @@ class Shapes {
 
   template <class T>
   Readout<T> readout(const Record<T>& record, int n) const {
-    return {optional("record.mean", record.mean, n), optional("record.variance", record.variance, n),
+    return {optional("record.mean", record.mean, n),
+            optional("record.variance", record.variance, n),
             optional("record.covariance", record.covariance, n * n),
             optional("record.log_likelihood", record.log_likelihood, 1),
             optional("record.status", record.status, 1)};

@@ -1,7 +1,8 @@
 #pragma once
 
-#include <cstdio>
 #include <nlohmann/json.hpp>
+
+#include <cstdio>
 
 #include "host/io/files.hpp"
 

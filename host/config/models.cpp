@@ -18,7 +18,8 @@ MatrixX read_matrix(const Setting& setting) {
   MatrixX matrix(std::ssize(rows), std::ssize(rows[0].numbers()));
   for (int i = 0; i < matrix.rows(); ++i) {
     const std::vector<double> row = rows[i].numbers();
-    if (std::ssize(row) != matrix.cols()) rows[i].refuse_value(counted(matrix.cols(), "number") + ", as in the first row");
+    if (std::ssize(row) != matrix.cols())
+      rows[i].refuse_value(counted(matrix.cols(), "number") + ", as in the first row");
     for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = row[j];
   }
   return matrix;
@@ -37,10 +38,12 @@ MatrixX read_covariance(const Setting& table, std::string_view key) {
   return diagonal;
 }
 
-std::vector<std::string> read_names(const Setting& table, std::string_view key, std::vector<std::string> names) {
+std::vector<std::string> read_names(const Setting& table, std::string_view key,
+                                    std::vector<std::string> names) {
   const Setting* given = table.find(key);
   if (given == nullptr) return names;
-  if (given->texts().size() != names.size()) given->refuse_value(counted(std::ssize(names), "name"));
+  if (given->texts().size() != names.size())
+    given->refuse_value(counted(std::ssize(names), "name"));
   return given->texts();
 }
 
@@ -53,7 +56,8 @@ std::vector<std::string> numbered(std::string_view stem, Eigen::Index count) {
 std::vector<int> read_angles(const Setting& table, const std::vector<std::string>& names) {
   std::vector<int> angles;
   if (const Setting* given = table.find("angles")) {
-    for (const Setting& name : given->each()) angles.push_back(static_cast<int>(name.choice(names)));
+    for (const Setting& name : given->each())
+      angles.push_back(static_cast<int>(name.choice(names)));
   }
   return angles;
 }
@@ -63,7 +67,8 @@ MotionConfig linear_motion(const Setting& table) {
   const MatrixX F = read_matrix(table, "F");
   const MatrixX Q = read_covariance(table, "Q");
   LinearMotionOptions options;
-  if (table.find("B") != nullptr || table.find("control") != nullptr) options.B = read_matrix(table, "B");
+  if (table.find("B") != nullptr || table.find("control") != nullptr)
+    options.B = read_matrix(table, "B");
   const std::vector<std::string> states = read_names(table, "states", numbered("x", F.rows()));
   if (table.find("states") != nullptr) options.states = states;
   options.angles = read_angles(table, states);
@@ -87,7 +92,8 @@ MotionConfig kinematic_motion(const Setting& table) {
 
 MotionConfig turn_motion(const Setting& table) {
   table.allow_only({"model", "dimensions", "q", "q_turn"});
-  if (const Setting* dimensions = table.find("dimensions"); dimensions != nullptr && dimensions->number() != 2) {
+  if (const Setting* dimensions = table.find("dimensions");
+      dimensions != nullptr && dimensions->number() != 2) {
     dimensions->refuse_value("2: the turn is in the plane");
   }
   return {CoordinatedTurn<>{read_q(table, "q"), read_q(table, "q_turn")}, {}};
@@ -106,16 +112,19 @@ SensorConfig linear_sensor(const Setting& table, const Motion& /*motion*/) {
 template <class Model>
 SensorConfig sensor_from_sigma(const Setting& table, bool one_for_all) {
   const std::vector<std::string> outputs = to_strings(Model::outputs);
-  const std::string expected = fmt::format("{} (for {})", counted(std::ssize(outputs), "standard deviation"), join(outputs));
+  const std::string expected =
+      fmt::format("{} (for {})", counted(std::ssize(outputs), "standard deviation"), join(outputs));
   const Setting& sigma = table.at("sigma", expected);
   std::vector<double> values;
   for (const Setting& item : sigma.each()) values.push_back(item.non_negative());
-  if (one_for_all && sigma.kind == Setting::Kind::number) values.assign(outputs.size(), sigma.value);
+  if (one_for_all && sigma.kind == Setting::Kind::number)
+    values.assign(outputs.size(), sigma.value);
   if (values.size() != outputs.size()) sigma.refuse_value(expected);
 
   if (const Setting* position = table.find("position")) {
     const auto size = Parameters<Model>::count - std::ssize(values);
-    if (std::ssize(position->numbers()) != size) position->refuse_value(counted(size, "coordinate"));
+    if (std::ssize(position->numbers()) != size)
+      position->refuse_value(counted(size, "coordinate"));
     for (const double coordinate : position->numbers()) values.push_back(coordinate);
   }
   values.resize(Parameters<Model>::count);
@@ -125,7 +134,8 @@ SensorConfig sensor_from_sigma(const Setting& table, bool one_for_all) {
 SensorConfig position_sensor(const Setting& table, const Motion& motion) {
   table.allow_only({"model", "sigma", "columns"});
   const Setting* counting = table.find("columns");
-  if (const Setting* sigma = table.find("sigma"); counting == nullptr && sigma != nullptr && sigma->kind == Setting::Kind::list) {
+  if (const Setting* sigma = table.find("sigma");
+      counting == nullptr && sigma != nullptr && sigma->kind == Setting::Kind::list) {
     counting = sigma;
   }
   std::size_t dimensions = 1 + (motion.find("y") >= 0 ? 1 : 0) + (motion.find("z") >= 0 ? 1 : 0);
@@ -169,18 +179,20 @@ SigmaPoints read_sigma_points(const Setting& table) {
 }  // namespace
 
 MotionConfig read_motion(const Setting& table) {
-  constexpr std::array readers{&linear_motion, &kinematic_motion<RandomWalk>, &kinematic_motion<ConstantVelocity>,
+  constexpr std::array readers{&linear_motion, &kinematic_motion<RandomWalk>,
+                               &kinematic_motion<ConstantVelocity>,
                                &kinematic_motion<ConstantAcceleration>, &turn_motion};
-  const std::size_t model = chosen_model(
-      table, {"linear", "random_walk", "constant_velocity", "constant_acceleration", "coordinated_turn"});
+  const std::size_t model = chosen_model(table, {"linear", "random_walk", "constant_velocity",
+                                                 "constant_acceleration", "coordinated_turn"});
   return readers.at(model)(table);
 }
 
 SensorConfig read_sensor(const Setting& table, const Motion& motion, Method method) {
   constexpr std::array readers{&linear_sensor, &position_sensor, &polar_sensor<RangeBearing<>>,
-                               &polar_sensor<RangeBearingRate<>>, &polar_sensor<RangeAzimuthElevation<>>};
-  const std::size_t model = chosen_model(
-      table, {"linear", "position", "range_bearing", "range_bearing_rate", "range_azimuth_elevation"});
+                               &polar_sensor<RangeBearingRate<>>,
+                               &polar_sensor<RangeAzimuthElevation<>>};
+  const std::size_t model = chosen_model(table, {"linear", "position", "range_bearing",
+                                                 "range_bearing_rate", "range_azimuth_elevation"});
   SensorConfig sensor = readers.at(model)(table, motion);
   table.blame([&] {
     bind_sensor(sensor.model, motion);
@@ -191,7 +203,8 @@ SensorConfig read_sensor(const Setting& table, const Motion& motion, Method meth
 
 Gaussian read_prior(const Setting& table, const Motion& motion, Precision precision) {
   table.allow_only({"mean", "covariance"});
-  const std::string expected = fmt::format("{} (for {})", counted(motion.size(), "number"), join(motion.states()));
+  const std::string expected =
+      fmt::format("{} (for {})", counted(motion.size(), "number"), join(motion.states()));
   const Setting& given = table.at("mean", expected);
   const std::vector<double> mean = given.numbers();
   if (std::ssize(mean) != motion.size()) given.refuse_value(expected);

@@ -9,13 +9,15 @@ namespace kfbank::detail {
 
 const Setting* Setting::find(std::string_view name) const {
   if (kind != Kind::table) refuse_value("a table of settings");
-  const auto found = std::find_if(items.begin(), items.end(), [&](const Setting& item) { return item.key == name; });
+  const auto found = std::find_if(items.begin(), items.end(),
+                                  [&](const Setting& item) { return item.key == name; });
   return found == items.end() ? nullptr : &*found;
 }
 
 const Setting& Setting::at(std::string_view name, std::string_view expected) const {
   if (const Setting* found = find(name)) return *found;
-  refuse("{}: {}{}{} is missing; expected {}", place, path, path.empty() ? "" : ".", name, expected);
+  refuse("{}: {}{}{} is missing; expected {}", place, path, path.empty() ? "" : ".", name,
+         expected);
 }
 
 void Setting::allow_only(const std::vector<std::string>& keys) const {
@@ -83,7 +85,8 @@ std::vector<std::string> Setting::texts() const {
 
 void Setting::refuse_value(std::string_view expected) const {
   std::string shown = quote(written);
-  if (kind != Kind::text) shown = kind == Kind::table ? "a table" : shown.substr(1, shown.size() - 2);
+  if (kind != Kind::text)
+    shown = kind == Kind::table ? "a table" : shown.substr(1, shown.size() - 2);
   refuse("{}: {} is {}; expected {}", place, path, shown, expected);
 }
 

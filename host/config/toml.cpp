@@ -23,7 +23,8 @@ void convert_table(const toml::table& table, const std::string& file, Setting& s
   });
   for (const auto& [key, node] : entries) {
     const std::string name(key->str());
-    setting.items.push_back(convert(*node, file, setting.path.empty() ? name : setting.path + "." + name));
+    setting.items.push_back(
+        convert(*node, file, setting.path.empty() ? name : setting.path + "." + name));
     setting.items.back().key = name;
   }
 }
@@ -51,7 +52,8 @@ Setting convert(const toml::node& node, const std::string& file, const std::stri
     setting.written = flag->get() ? "true" : "false";
   } else if (node.is_number()) {
     setting.kind = Kind::number;
-    setting.value = node.is_integer() ? static_cast<double>(node.as_integer()->get()) : node.as_floating_point()->get();
+    setting.value = node.is_integer() ? static_cast<double>(node.as_integer()->get())
+                                      : node.as_floating_point()->get();
     setting.written = fmt::format("{}", setting.value);
   } else {
     setting.kind = Kind::other;
@@ -67,7 +69,8 @@ Setting read_toml(const std::filesystem::path& path) {
   try {
     return convert(toml::parse(text), path.string(), "");
   } catch (const toml::parse_error& error) {
-    refuse("{}:{}: not valid TOML: {}", path.string(), error.source().begin.line, error.description());
+    refuse("{}:{}: not valid TOML: {}", path.string(), error.source().begin.line,
+           error.description());
   }
 }
 

@@ -1,8 +1,9 @@
-// The CUDA back end. A call with device arrays and a fused pair of models is one launch. Host arrays
-// and the stages' workspace go through buffers of bounded size, a block at a time.
+// The CUDA back end. A call with device arrays and a fused pair of models is one launch. Host
+// arrays and the stages' workspace go through buffers of bounded size, a block at a time.
 #include "kfbank/detail/engine.hpp"
 
 #include <algorithm>
+#include <limits>
 
 #include "host/cuda/ferry.hpp"
 #include "kernels/transfer.hpp"
@@ -24,7 +25,8 @@ class CudaEngine final : public Engine<T> {
       const DeviceScope scope(device_);
       Buffer larger(Memory::device, bytes_for(std::max(size, size_ + size_ / 2)));
       if (size_ > 0) {
-        check(cudaMemcpyAsync(larger.data(), tiles_.data(), bytes_for(size_), cudaMemcpyDeviceToDevice, stream_),
+        check(cudaMemcpyAsync(larger.data(), tiles_.data(), bytes_for(size_),
+                              cudaMemcpyDeviceToDevice, stream_),
               "moving a bank");
       }
       adopt(std::move(larger));
@@ -56,7 +58,8 @@ class CudaEngine final : public Engine<T> {
     const DeviceScope scope(device_);
     Readout<T> staged;
     in_blocks(
-        1, range.count, 0, none, [&](const auto& visit) { for_each_output(readout, staged, visit); },
+        1, range.count, 0, none,
+        [&](const auto& visit) { for_each_output(readout, staged, visit); },
         [&](const Block& block) { on(tiles_).read(within(range, block.filters), staged); });
   }
 
@@ -79,14 +82,17 @@ class CudaEngine final : public Engine<T> {
     const Index workspace_bytes = job.workspace_fields() * Index{sizeof(T)};
 
     in_blocks(job.launch.steps, size_, workspace_bytes, inputs, outputs, [&](const Block& block) {
-      workspace_.reserve(static_cast<std::size_t>(padded(block.filters.count, width) * workspace_bytes));
+      workspace_.reserve(
+          static_cast<std::size_t>(padded(block.filters.count, width) * workspace_bytes));
       launch.stream = stream_;
       launch.workspace = workspace_.data<T>();
       launch.tiles = tiles_.data<T>() + block.filters.first * state_fields(layout_.states);
       launch.count = block.filters.count;
       launch.steps = job.fused && !history.wanted() ? block.steps.count : 1;
 
-      const auto next = [&](const auto& /*given*/, auto& staged) { staged = staged.from(launch.steps, 0); };
+      const auto next = [&](const auto& /*given*/, auto& staged) {
+        staged = staged.from(launch.steps, 0);
+      };
       for (Index step = 0; step < block.steps.count; step += launch.steps) {
         if (step > 0) {
           inputs(next);
@@ -112,7 +118,8 @@ class CudaEngine final : public Engine<T> {
   DeviceTiles<T> on(const Buffer& tiles) const { return {tiles.data<T>(), layout_, stream_}; }
 
   std::size_t bytes_for(Index filters) const {
-    return static_cast<std::size_t>(padded(filters, width)) * state_fields(layout_.states) * sizeof(T);
+    return static_cast<std::size_t>(padded(filters, width)) * state_fields(layout_.states) *
+           sizeof(T);
   }
 
   void adopt(Buffer tiles) {
@@ -127,18 +134,23 @@ class CudaEngine final : public Engine<T> {
                  const Outputs& outputs, const Work& work) {
     const auto bytes = [&](const Block& block) {
       std::size_t total = 0;
-      const auto add = [&](const auto& given, const auto& /*staged*/) { total += Ferry::bytes(given, block); };
+      const auto add = [&](const auto& given, const auto& /*staged*/) {
+        total += Ferry::bytes(given, block);
+      };
       inputs(add);
       outputs(add);
       return total;
     };
-    const auto too_large = [&](const Block& block) { return static_cast<Index>(bytes(block)) > block_bytes; };
+    const auto too_large = [&](const Block& block) {
+      return static_cast<Index>(bytes(block)) > block_bytes;
+    };
 
     Block most{{0, 1}, {0, filters}};
     while (too_large(most) || most.filters.count * workspace_bytes > block_bytes) {
       most.filters.count = padded(most.filters.count / 2, width);
     }
-    most.steps.count = steps;
+    most.steps.count =
+        std::min<Index>(steps, std::numeric_limits<int>::max());  // As kernels count.
     while (too_large(most)) most.steps.count = (most.steps.count + 1) / 2;
 
     for (Index filter = 0; filter < filters; filter += most.filters.count) {

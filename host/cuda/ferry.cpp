@@ -18,7 +18,8 @@ void Ferry::begin(std::size_t bytes) {
 void Ferry::send() {
   delivered_ = used_;
   if (used_ == 0) return;
-  check(cudaMemcpyAsync(berth().device.data(), berth().pinned.data(), used_, cudaMemcpyHostToDevice, stream_),
+  check(cudaMemcpyAsync(berth().device.data(), berth().pinned.data(), used_, cudaMemcpyHostToDevice,
+                        stream_),
         "copying to the device");
   berth().vacated.record(stream_);
 }

@@ -105,7 +105,8 @@ class Ferry {
   template <class From, class To>
   static void copy(const Field<From>& from, const Field<To>& to, const Extent& extent) {
     const auto dense = [](const auto& field) {
-      return field.filter_stride == field.components && (field.component_stride == 1 || field.components == 1);
+      return field.filter_stride == field.components &&
+             (field.component_stride == 1 || field.components == 1);
     };
     for (Index step = 0; step < extent.steps; ++step) {
       if (dense(from) && dense(to)) {

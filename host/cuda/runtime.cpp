@@ -54,8 +54,9 @@ Buffer::Buffer(Memory memory, std::size_t size) : data_(nullptr, Release{memory}
   const bool on_device = memory == Memory::device;
   const cudaError_t result = on_device ? cudaMalloc(&data, size) : cudaMallocHost(&data, size);
   if (result != cudaSuccess) {
-    check(result, fmt::format("allocating {:.1f} MiB of {} memory", static_cast<double>(size) / mebibyte,
-                              on_device ? "device" : "pinned host"));
+    check(result,
+          fmt::format("allocating {:.1f} MiB of {} memory", static_cast<double>(size) / mebibyte,
+                      on_device ? "device" : "pinned host"));
   }
   data_.reset(data);
 }

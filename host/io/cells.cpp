@@ -47,7 +47,8 @@ bool is_grouped(std::string_view whole, char separator) {
 std::optional<double> parse_unsigned(std::string_view text) {
   double value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error != std::errc{} || end != text.end() || text[0] == '-' || !std::isfinite(value)) return std::nullopt;
+  if (error != std::errc{} || end != text.end() || text[0] == '-' || !std::isfinite(value))
+    return std::nullopt;
   return value;
 }
 
@@ -65,8 +66,10 @@ int take_digits(std::string_view& text, std::size_t count) {
 std::optional<double> parse_clock(std::string_view text) {
   const int hour = take_digits(text, 2);
   const int minute = take(text, ":") ? take_digits(text, 2) : -1;
-  const std::optional<double> second = take(text, ":") ? parse_unsigned(take_run(text, "0123456789.")) : 0.0;
-  if (hour < 0 || hour > 24 || minute < 0 || minute > 59 || !second || *second >= 61) return std::nullopt;
+  const std::optional<double> second =
+      take(text, ":") ? parse_unsigned(take_run(text, "0123456789.")) : 0.0;
+  if (hour < 0 || hour > 24 || minute < 0 || minute > 59 || !second || *second >= 61)
+    return std::nullopt;
   const double clock = 3600.0 * hour + 60.0 * minute + *second;
 
   text = trim(text);
@@ -92,7 +95,8 @@ std::string_view trim(std::string_view text) {
 }
 
 bool is_missing(std::string_view cell) {
-  constexpr std::array<std::string_view, 10> words{"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "-"};
+  constexpr std::array<std::string_view, 10> words{"",     "na",   "n/a",  "#n/a", "nan",
+                                                   "-nan", "null", "none", "<na>", "-"};
   return cell.size() <= 4 && std::find(words.begin(), words.end(), lower_case(cell)) != words.end();
 }
 
@@ -114,7 +118,8 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
     const char separator = decimal_mark == '.' ? ',' : '.';
     const std::size_t mark = std::min(cell.find(decimal_mark), cell.size());
     std::string plain(cell.substr(0, mark));
-    if (cell.find(separator) != std::string_view::npos && !is_grouped(plain, separator)) return std::nullopt;
+    if (cell.find(separator) != std::string_view::npos && !is_grouped(plain, separator))
+      return std::nullopt;
     std::erase(plain, separator);
     if (mark < cell.size()) plain.append(".").append(cell.substr(mark + 1));
     size = parse_unsigned(plain);
@@ -130,9 +135,11 @@ std::optional<double> parse_date(std::string_view cell) {
   const std::chrono::year_month_day date = std::chrono::year(year) / month / day;
   if (!date.ok()) return std::nullopt;
 
-  const double midnight = 86400.0 * static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
+  const double midnight =
+      86400.0 * static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
   if (cell.empty()) return midnight;
-  const std::optional<double> clock = take(cell, "T") || take(cell, " ") ? parse_clock(cell) : std::nullopt;
+  const std::optional<double> clock =
+      take(cell, "T") || take(cell, " ") ? parse_clock(cell) : std::nullopt;
   return clock ? std::optional(midnight + *clock) : std::nullopt;
 }
 
@@ -149,9 +156,9 @@ void append_cell(std::string& line, std::string_view text) {
 void append_number(std::string& line, double value, bool single_precision) {
   if (std::isnan(value)) return;
   std::array<char, 32> text{};
-  const std::to_chars_result result = single_precision
-                                          ? std::to_chars(text.begin(), text.end(), static_cast<float>(value))
-                                          : std::to_chars(text.begin(), text.end(), value);
+  const std::to_chars_result result =
+      single_precision ? std::to_chars(text.begin(), text.end(), static_cast<float>(value))
+                       : std::to_chars(text.begin(), text.end(), value);
   line.append(text.begin(), result.ptr);
 }
 

@@ -53,17 +53,21 @@ std::optional<std::string> decode(std::string_view bytes, const char* encoding) 
 }
 
 std::optional<std::string> to_utf8(std::string bytes) {
-  constexpr std::pair<std::string_view, const char*> marks[] = {
-      {"\xEF\xBB\xBF"sv, "UTF-8"}, {"\xFF\xFE\0\0"sv, "UTF-32LE"}, {"\0\0\xFE\xFF"sv, "UTF-32BE"},
-      {"\xFF\xFE"sv, "UTF-16LE"},  {"\xFE\xFF"sv, "UTF-16BE"}};
+  constexpr std::pair<std::string_view, const char*> marks[] = {{"\xEF\xBB\xBF"sv, "UTF-8"},
+                                                                {"\xFF\xFE\0\0"sv, "UTF-32LE"},
+                                                                {"\0\0\xFE\xFF"sv, "UTF-32BE"},
+                                                                {"\xFF\xFE"sv, "UTF-16LE"},
+                                                                {"\xFE\xFF"sv, "UTF-16BE"}};
   for (const auto& [mark, encoding] : marks) {
-    if (bytes.starts_with(mark)) return decode(std::string_view(bytes).substr(mark.size()), encoding);
+    if (bytes.starts_with(mark))
+      return decode(std::string_view(bytes).substr(mark.size()), encoding);
   }
   // Without a mark, UTF-16 shows by the zero half of its first character.
   if (bytes.size() >= 2 && (bytes[0] == 0) != (bytes[1] == 0)) {
     return decode(bytes, bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE");
   }
-  if (std::all_of(bytes.begin(), bytes.end(), [](unsigned char c) { return c < 0x80; })) return bytes;
+  if (std::all_of(bytes.begin(), bytes.end(), [](unsigned char c) { return c < 0x80; }))
+    return bytes;
   if (auto text = decode(bytes, "UTF-8")) return text;
   return decode(bytes, "WINDOWS-1252");
 }
@@ -82,8 +86,10 @@ void unify_line_ends(std::string& text) {
 std::string read_text(const fs::path& path) {
   std::optional<std::string> text = to_utf8(read_bytes(path));
   if (!text || text->find('\0') != std::string::npos) {
-    refuse("{}: is not text; expected UTF-8, UTF-16 or Windows-1252 (unpack an archive, or save a "
-           "spreadsheet as CSV)", path.string());
+    refuse(
+        "{}: is not text; expected UTF-8, UTF-16 or Windows-1252 (unpack an archive, or save a "
+        "spreadsheet as CSV)",
+        path.string());
   }
   unify_line_ends(*text);
   return std::move(*text);
@@ -100,7 +106,8 @@ OutputFile::OutputFile(const fs::path& path, const std::vector<fs::path>& others
   if (error) refuse("{}: cannot be written: {}", path.string(), error.message());
   for (const fs::path& other : others) {
     if (other.empty()) continue;
-    if (fs::equivalent(path_, other, error) || path_ == fs::weakly_canonical(fs::absolute(other), error)) {
+    if (fs::equivalent(path_, other, error) ||
+        path_ == fs::weakly_canonical(fs::absolute(other), error)) {
       refuse("{}: would overwrite {}; choose another name", path.string(), other.string());
     }
   }
@@ -108,7 +115,8 @@ OutputFile::OutputFile(const fs::path& path, const std::vector<fs::path>& others
   if (read_only || access(path_.parent_path().c_str(), W_OK) != 0) {
     refuse("{}: cannot be written: {}", path.string(), last_error());
   }
-  draft_ = path_.parent_path() / fmt::format(".kfbank-{}-{}.part", getpid(), std::hash<std::string>{}(path_));
+  draft_ = path_.parent_path() /
+           fmt::format(".kfbank-{}-{}.part", getpid(), std::hash<std::string>{}(path_));
 }
 
 OutputFile::~OutputFile() {

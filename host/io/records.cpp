@@ -30,7 +30,8 @@ bool RecordReader::next() {
 }
 
 void RecordReader::skip_padding() {
-  while (rest_.starts_with(' ') || (delimiter_ != '\t' && rest_.starts_with('\t'))) rest_.remove_prefix(1);
+  while (rest_.starts_with(' ') || (delimiter_ != '\t' && rest_.starts_with('\t')))
+    rest_.remove_prefix(1);
 }
 
 void RecordReader::read_quoted(std::string& cell) {

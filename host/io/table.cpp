@@ -22,26 +22,31 @@ struct Header {
   std::vector<std::string> names;
   std::vector<int> positions;  ///< Of the columns asked for; -1 where there is none.
 
-  auto found() const { return std::count_if(positions.begin(), positions.end(), [](int p) { return p >= 0; }); }
+  auto found() const {
+    return std::count_if(positions.begin(), positions.end(), [](int p) { return p >= 0; });
+  }
 };
 
 /// An exact match is preferred to one in another case.
 int position_of(const std::string& name, const std::vector<std::string>& names) {
   auto match = std::find(names.begin(), names.end(), name);
   if (match == names.end()) {
-    match = std::find_if(names.begin(), names.end(),
-                         [&](const std::string& other) { return lower_case(other) == lower_case(name); });
+    match = std::find_if(names.begin(), names.end(), [&](const std::string& other) {
+      return lower_case(other) == lower_case(name);
+    });
   }
   return match == names.end() ? -1 : static_cast<int>(match - names.begin());
 }
 
-Header read_header(std::string_view text, Index line, char delimiter, const std::vector<Column>& columns) {
+Header read_header(std::string_view text, Index line, char delimiter,
+                   const std::vector<Column>& columns) {
   Header header{text, line, delimiter, {}, {}};
   std::string_view first_line = text.substr(0, text.find('\n'));
   if (first_line.starts_with("# ")) first_line.remove_prefix(2);  // As NumPy writes headers.
   RecordReader reader(first_line, delimiter, line);
   if (reader.next()) header.names = reader.cells();
-  for (const Column& column : columns) header.positions.push_back(position_of(column.name, header.names));
+  for (const Column& column : columns)
+    header.positions.push_back(position_of(column.name, header.names));
   return header;
 }
 
@@ -75,22 +80,25 @@ Header find_header(std::string_view text, const std::vector<Column>& columns) {
   return best;
 }
 
-void check_header(const std::string& file, const Header& header, const std::vector<Column>& columns) {
+void check_header(const std::string& file, const Header& header,
+                  const std::vector<Column>& columns) {
   for (std::size_t k = 0; k < columns.size(); ++k) {
     const Column& column = columns[k];
     if (header.positions[k] < 0) {
-      refuse("{}:{}: there is no column {}, which {} asks for; {}", file, header.line, quote(column.name),
-             column.asked_by, suggest(column.name, header.names));
+      refuse("{}:{}: there is no column {}, which {} asks for; {}", file, header.line,
+             quote(column.name), column.asked_by, suggest(column.name, header.names));
     }
-    if (std::count(header.names.begin(), header.names.end(), header.names[header.positions[k]]) > 1) {
-      refuse("{}:{}: there are several columns called {}; expected one", file, header.line, quote(column.name));
+    if (std::count(header.names.begin(), header.names.end(), header.names[header.positions[k]]) >
+        1) {
+      refuse("{}:{}: there are several columns called {}; expected one", file, header.line,
+             quote(column.name));
     }
   }
 }
 
 bool all_empty(const std::vector<std::string>& cells, std::size_t from) {
-  return std::all_of(cells.begin() + static_cast<std::ptrdiff_t>(std::min(from, cells.size())), cells.end(),
-                     [](const std::string& cell) { return cell.empty(); });
+  return std::all_of(cells.begin() + static_cast<std::ptrdiff_t>(std::min(from, cells.size())),
+                     cells.end(), [](const std::string& cell) { return cell.empty(); });
 }
 
 }  // namespace
@@ -112,7 +120,8 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
   while (reader.next()) {
     const std::vector<std::string>& cells = reader.cells();
     const bool complete = cells.size() >= least_cells && all_empty(cells, header.names.size());
-    const bool comment = cells[0] == "#" || cells[0].starts_with("# ") || (cells[0].starts_with('#') && !complete);
+    const bool comment =
+        cells[0] == "#" || cells[0].starts_with("# ") || (cells[0].starts_with('#') && !complete);
     if (all_empty(cells, 0) && reader.well_quoted()) continue;
     if (comment || cells == header.names) continue;
     if (!reader.well_quoted()) {
@@ -138,15 +147,17 @@ void Table::settle_decimal_mark() {
   std::optional<std::pair<Index, int>> doubtful;
   for (Index row = 0; row < rows(); ++row) {
     for (int column = 0; column < std::ssize(columns_); ++column) {
-      const MarkEvidence evidence = columns_[column].numeric ? decimal_evidence(text(row, column)) : MarkEvidence::none;
+      const MarkEvidence evidence =
+          columns_[column].numeric ? decimal_evidence(text(row, column)) : MarkEvidence::none;
       if (evidence == MarkEvidence::comma) decimal_mark_ = ',';
       if (evidence == MarkEvidence::comma || evidence == MarkEvidence::point) return;
       if (evidence == MarkEvidence::comma_or_thousands && !doubtful) doubtful = {row, column};
     }
   }
   if (doubtful) {
-    refuse_cell(doubtful->first, doubtful->second,
-                R"(decimal = "," or decimal = "." under [data], to say whether the comma marks decimals or thousands)");
+    refuse_cell(
+        doubtful->first, doubtful->second,
+        R"(decimal = "," or decimal = "." under [data], to say whether the comma marks decimals or thousands)");
   }
 }
 
@@ -159,7 +170,8 @@ double Table::number(Index row, int column) const {
   const std::string_view cell = text(row, column);
   if (const std::optional<double> value = parse_number(cell, decimal_mark_)) return *value;
   if (is_missing(cell)) return std::numeric_limits<double>::quiet_NaN();
-  refuse_cell(row, column, fmt::format("a finite number such as 12{}5, or an empty cell", decimal_mark_));
+  refuse_cell(row, column,
+              fmt::format("a finite number such as 12{}5, or an empty cell", decimal_mark_));
 }
 
 double Table::time(Index row, int column) const {

@@ -41,7 +41,7 @@ class Table {
   std::string file_;
   std::vector<Column> columns_;
   char decimal_mark_;
-  std::string cells_;                  ///< The text of all cells, one after another.
+  std::string cells_;                 ///< The text of all cells, one after another.
   std::vector<std::size_t> ends_{0};  ///< Where each starts, and the last ends.
   std::vector<Index> lines_;
 };

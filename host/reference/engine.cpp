@@ -66,12 +66,14 @@ class ReferenceEngine final : public Engine<T> {
   void write(Range range, const Priors<T>& priors) override {
     for (Index row = 0; row < range.count; ++row) {
       const MatrixXd P = load(priors.covariance, 0, row).reshaped(states_, states_);
-      textbook::set(filters_[range.first + row], load(priors.mean, 0, row), P, indefinite_level<T>, settings_);
+      textbook::set(filters_[range.first + row], load(priors.mean, 0, row), P, indefinite_level<T>,
+                    settings_);
     }
   }
 
   void read(Range range, const Readout<T>& readout) override {
-    for (Index row = 0; row < range.count; ++row) record(filters_[range.first + row], readout, 0, row);
+    for (Index row = 0; row < range.count; ++row)
+      record(filters_[range.first + row], readout, 0, row);
   }
 
   void edit_status(Range range, const StatusEdit& edit) override {
@@ -95,8 +97,9 @@ class ReferenceEngine final : public Engine<T> {
   void predict(const Job<T>& job, Index step, Index row) {
     const Launch<T>& launch = job.launch;
     const double dt = launch.dt ? launch.dt.at(step, row, 0) : job.shared_dt;
-    const textbook::Function f = textbook::transition(
-        *job.motion, parameters(*job.motion, launch.motion, step, row), load(launch.control, step, row), dt);
+    const textbook::Function f =
+        textbook::transition(*job.motion, parameters(*job.motion, launch.motion, step, row),
+                             load(launch.control, step, row), dt);
     textbook::predict(filters_[row], f, dt, settings_);
   }
 
@@ -104,7 +107,8 @@ class ReferenceEngine final : public Engine<T> {
     const Launch<T>& launch = job.launch;
     const textbook::Function h = textbook::observation(
         *job.sensor, parameters(*job.sensor, launch.sensor, step, row), launch.entries);
-    const textbook::Innovation innovation = textbook::update(filters_[row], h, load(launch.z, step, row), settings_);
+    const textbook::Innovation innovation =
+        textbook::update(filters_[row], h, load(launch.z, step, row), settings_);
     store(launch.innovation, step, row, innovation.residual.data());
     store(launch.nis, step, row, &innovation.nis);
   }

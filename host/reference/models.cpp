@@ -13,7 +13,8 @@ MatrixXd by_rows(const double* values, Eigen::Index rows, Eigen::Index columns) 
 
 Linearisation to_eigen(const Evaluation& evaluation, const ModelType& type) {
   const int outputs = type.outputs.size();
-  return {by_rows(evaluation.value, outputs, 1), by_rows(evaluation.jacobian, outputs, type.inputs.size()),
+  return {by_rows(evaluation.value, outputs, 1),
+          by_rows(evaluation.jacobian, outputs, type.inputs.size()),
           by_rows(evaluation.noise, outputs, outputs)};
 }
 
@@ -27,7 +28,8 @@ std::vector<int> entries_of(EntrySet set) {
   return entries;
 }
 
-Function transition(const Motion& motion, std::vector<double> values, const VectorXd& u, double dt) {
+Function transition(const Motion& motion, std::vector<double> values, const VectorXd& u,
+                    double dt) {
   const ModelType& type = motion.type();
   std::array<double, max_controls> control{};
   std::copy_n(u.data(), u.size(), control.begin());
@@ -45,7 +47,8 @@ Function observation(const Sensor& sensor, std::vector<double> values,
 
   if (sensor.columns() != 0) {
     const MatrixXd H = by_rows(values.data(), sensor.size(), sensor.columns());
-    const MatrixXd R = by_rows(values.data() + H.size(), H.rows(), H.rows()).selfadjointView<Eigen::Lower>();
+    const MatrixXd R =
+        by_rows(values.data() + H.size(), H.rows(), H.rows()).selfadjointView<Eigen::Lower>();
     h.at = [H, R](const VectorXd& x) { return Linearisation{H * x, H, R}; };
     return h;
   }

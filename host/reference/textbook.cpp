@@ -1,6 +1,7 @@
 #include "host/reference/textbook.hpp"
 
 #include <Eigen/Cholesky>
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -53,7 +54,8 @@ MatrixXd cholesky(const MatrixXd& P) {
   for (int j = 0; j < P.rows(); ++j) {
     const double pivot = P(j, j) - L.row(j).squaredNorm();
     if (pivot <= rounding * P(j, j)) continue;
-    for (auto i = P.rows() - 1; i > j; --i) L(i, j) = (P(i, j) - L.row(i).dot(L.row(j))) / std::sqrt(pivot);
+    for (auto i = P.rows() - 1; i > j; --i)
+      L(i, j) = (P(i, j) - L.row(i).dot(L.row(j))) / std::sqrt(pivot);
     L(j, j) = std::sqrt(pivot);
   }
   return L;
@@ -116,25 +118,36 @@ struct Corrected {
 };
 
 Corrected correct(const Filter& filter, const Linearisation& h, const Moments& predicted,
-                  const VectorXd& residual, const std::vector<int>& present, const Settings& settings) {
+                  const VectorXd& residual, const std::vector<int>& present,
+                  const Settings& settings) {
   const std::vector<int> states = ordering(filter.x.size());
   const VectorXd y = pick(residual, present, {0});
   const MatrixXd R = pick(h.noise, present, present);
   const MatrixXd S = pick(predicted.covariance, present, present) + R;
   if (!y.allFinite() || !S.allFinite()) return {Status::not_finite};
   const Eigen::LLT<MatrixXd> solver(S);
-  if (!is_covariance(R, usual_tolerance) || !is_covariance(S, -rounding) || solver.info() != Eigen::Success) {
+  if (!is_covariance(R, usual_tolerance) || !is_covariance(S, -rounding) ||
+      solver.info() != Eigen::Success) {
     return {Status::not_positive_definite};
   }
 
-  const MatrixXd K = solver.solve(MatrixXd(pick(predicted.cross, states, present).transpose())).transpose();
+  const MatrixXd K =
+      solver.solve(MatrixXd(pick(predicted.cross, states, present).transpose())).transpose();
   Corrected result{Status::ok, filter, y.dot(solver.solve(MatrixXd(y)).col(0))};
   result.filter.x = wrapped(filter.x + K * y, settings.angles);
   if (settings.unscented) {
     result.filter.P = symmetrised(filter.P - MatrixXd(K * S) * K.transpose());
   } else {
-    const MatrixXd kept = MatrixXd::Identity(K.rows(), K.rows()) - K * pick(h.jacobian, present, states);
-    result.filter.P = symmetrised(MatrixXd(kept * filter.P) * kept.transpose() + MatrixXd(K * R) * K.transpose());
+    const MatrixXd kept =
+        MatrixXd::Identity(K.rows(), K.rows()) - K * pick(h.jacobian, present, states);
+    result.filter.P =
+        symmetrised(MatrixXd(kept * filter.P) * kept.transpose() + MatrixXd(K * R) * K.transpose());
+  }
+  for (const int i : states) {
+    // A noiseless measurement leaves no variance in what it fixes, and not a rounding error.
+    if (R.diagonal().minCoeff() > 0 || result.filter.P(i, i) > rounding * filter.P(i, i)) continue;
+    result.filter.P.row(i).setZero();
+    result.filter.P.col(i).setZero();
   }
   const double log_determinant = 2 * solver.matrixLLT().diagonal().array().log().sum();
   const auto m = static_cast<double>(present.size());
@@ -203,7 +216,8 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
   } else if (z.array().isInf().any()) {
     outcome = Status::update_failed | Status::bad_input;
   } else {
-    const Corrected corrected = correct(filter, at_mean, predicted, innovation.residual, present, settings);
+    const Corrected corrected =
+        correct(filter, at_mean, predicted, innovation.residual, present, settings);
     innovation.nis = corrected.nis;
     if (corrected.fault != Status::ok) {
       outcome = Status::update_failed | corrected.fault;

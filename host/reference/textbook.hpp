@@ -1,8 +1,9 @@
-// The textbook KF, EKF and UKF in double. It shares the models' f and h with the other back ends and
-// none of their filter math, so that it can disagree with them.
+// The textbook KF, EKF and UKF in double. It shares the models' f and h with the other back ends
+// and none of their filter math, so that it can disagree with them.
 #pragma once
 
 #include <Eigen/Core>
+
 #include <functional>
 #include <optional>
 #include <vector>

@@ -10,10 +10,12 @@ DataConfig read_data(const Setting& table, const Motion& motion) {
   DataConfig data;
   if (const Setting* id = table.find("id")) data.id = id->text();
   if (const Setting* time = table.find("time")) data.time = time->text();
-  if (const Setting* mark = table.find("decimal")) data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
+  if (const Setting* mark = table.find("decimal"))
+    data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
 
   const Setting* origin = table.find("origin");
-  if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr) return data;
+  if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr)
+    return data;
   const Setting& latitude = table.at("latitude", "the name of the latitude column");
   data.latitude = latitude.text();
   data.longitude = table.at("longitude", "the name of the longitude column").text();
@@ -39,15 +41,18 @@ FilterConfig read_filter_config(const Setting& root, Precision precision) {
 
   const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
   FilterConfig config{read_options(root, motion.model, precision), precision, motion, {}, {}, {}};
-  for (const Setting& sensor : root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {
+  for (const Setting& sensor :
+       root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {
     config.sensors.push_back(read_sensor(sensor, motion.model, config.options.method));
   }
-  if (const Setting* prior = root.find("prior")) config.prior = read_prior(*prior, motion.model, precision);
+  if (const Setting* prior = root.find("prior"))
+    config.prior = read_prior(*prior, motion.model, precision);
   if (const Setting* data = root.find("data")) config.data = read_data(*data, motion.model);
   if (const Setting* dt = root.find("dt")) config.data.dt = dt->non_negative();
   if (const Setting* output = root.find("output")) {
     output->allow_only({"diagnostics"});
-    if (const Setting* diagnostics = output->find("diagnostics")) config.diagnostics = diagnostics->boolean();
+    if (const Setting* diagnostics = output->find("diagnostics"))
+      config.diagnostics = diagnostics->boolean();
   }
   return config;
 }

@@ -41,7 +41,8 @@ std::vector<Column> wanted_columns(const FilterConfig& config) {
 std::vector<std::string> in_sensor_order(const SensorConfig& sensor, const DataConfig& data) {
   std::vector<std::string> columns = sensor.columns;
   const bool by_name = sensor.model.columns() == 0;
-  if (by_name && columns.size() >= 2 && columns[0] == data.latitude && columns[1] == data.longitude) {
+  if (by_name && columns.size() >= 2 && columns[0] == data.latitude &&
+      columns[1] == data.longitude) {
     std::swap(columns[0], columns[1]);
   }
   return columns;
@@ -69,28 +70,33 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
     for (int k = 0; k < z.width; ++k) {
       const int axis = projected_axis(names[k], config.data);
       const int column = position(names[k]);
-      for (Index row = 0; row < rows(); ++row) z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
+      for (Index row = 0; row < rows(); ++row)
+        z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
     }
   }
 }
 
 int Dataset::position(const std::string& column) const {
-  const auto found = std::find_if(columns_.begin(), columns_.end(), [&](const Column& c) { return c.name == column; });
+  const auto found = std::find_if(columns_.begin(), columns_.end(),
+                                  [&](const Column& c) { return c.name == column; });
   return found == columns_.end() ? -1 : static_cast<int>(found - columns_.begin());
 }
 
 void Dataset::group(const DataConfig& data) {
   std::unordered_map<std::string_view, std::size_t> by_id;
   for (Index row = 0; row < rows(); ++row) {
-    if (id_ >= 0 && id_text(row).empty()) table_.refuse_cell(row, id_, "the id of the row's series");
+    if (id_ >= 0 && id_text(row).empty())
+      table_.refuse_cell(row, id_, "the id of the row's series");
     const auto [entry, is_new] = by_id.try_emplace(id_text(row), series_.size());
     if (is_new) series_.emplace_back();
     Series& series = series_[entry->second];
-    times_[row] = time_ >= 0 ? table_.time(row, time_) : data.dt * static_cast<double>(series.size());
+    times_[row] =
+        time_ >= 0 ? table_.time(row, time_) : data.dt * static_cast<double>(series.size());
     series.push_back(row);
   }
   for (Series& series : series_) {
-    std::stable_sort(series.begin(), series.end(), [&](Index a, Index b) { return times_[a] < times_[b]; });
+    std::stable_sort(series.begin(), series.end(),
+                     [&](Index a, Index b) { return times_[a] < times_[b]; });
   }
 }
 
@@ -102,7 +108,8 @@ Rows Dataset::project(const DataConfig& data) {
   for (Index row = 0; row < rows(); ++row) {
     const Geodetic point{table_.number(row, latitude), table_.number(row, longitude)};
     if (std::abs(point.latitude) > 90) table_.refuse_cell(row, latitude, "degrees from -90 to 90");
-    if (std::abs(point.longitude) > 360) table_.refuse_cell(row, longitude, "degrees from -180 to 360");
+    if (std::abs(point.longitude) > 360)
+      table_.refuse_cell(row, longitude, "degrees from -180 to 360");
     if (std::isnan(point.latitude) || std::isnan(point.longitude)) continue;
     points.push_back(point);
     point_rows.push_back(row);

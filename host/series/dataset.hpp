@@ -18,7 +18,9 @@ struct Rows {
   Rows(Index rows, int row_width);
 
   std::span<double> operator[](Index row) { return std::span(values).subspan(row * width, width); }
-  std::span<const double> operator[](Index row) const { return std::span(values).subspan(row * width, width); }
+  std::span<const double> operator[](Index row) const {
+    return std::span(values).subspan(row * width, width);
+  }
 };
 
 /// Rows of the file, in order of time. Rows of one time keep the file's order.

@@ -30,7 +30,8 @@ std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config) {
       lanes.push_back({std::span(series).subspan(start->position), start});
     }
   }
-  std::stable_sort(lanes.begin(), lanes.end(), [](const Lane& a, const Lane& b) { return a.rows.size() > b.rows.size(); });
+  std::stable_sort(lanes.begin(), lanes.end(),
+                   [](const Lane& a, const Lane& b) { return a.rows.size() > b.rows.size(); });
   return lanes;
 }
 
@@ -56,7 +57,8 @@ class Rounds {
     for (Index round = 0; bank_.size() > 0;) {
       const Index shortest = std::ssize(lanes_[bank_.size() - 1].rows);
       const bool alone = round == 0 || config_.sensors.size() > 1;
-      const Index count = alone ? 1 : std::clamp<Index>(most_rows_in_a_call / bank_.size(), 1, shortest - round);
+      const Index count =
+          alone ? 1 : std::clamp<Index>(most_rows_in_a_call / bank_.size(), 1, shortest - round);
       advance(round, count);
       round += count;
       retire(round);
@@ -76,7 +78,8 @@ class Rounds {
       if (!lane.start) continue;
       const auto& [mean, covariance] = lane.start->estimate;
       means.insert(means.end(), mean.data(), mean.data() + mean.size());
-      covariances.insert(covariances.end(), covariance.data(), covariance.data() + covariance.size());
+      covariances.insert(covariances.end(), covariance.data(),
+                         covariance.data() + covariance.size());
     }
     if (config_.prior) {
       bank_.reset(*config_.prior);
@@ -91,7 +94,8 @@ class Rounds {
     for (Index k = round; k < round + count; ++k) {
       for (const Lane& lane : std::span(lanes_).first(bank_.size())) {
         rows_.push_back(lane.rows[k]);
-        if (k > 0) dt.push_back(static_cast<T>(data_.time(lane.rows[k]) - data_.time(lane.rows[k - 1])));
+        if (k > 0)
+          dt.push_back(static_cast<T>(data_.time(lane.rows[k]) - data_.time(lane.rows[k - 1])));
       }
     }
     std::vector<T> mean(rows_.size() * estimates_.mean.width);
@@ -104,7 +108,11 @@ class Rounds {
     for (std::size_t sensor = 0; sensor < config_.sensors.size(); ++sensor) {
       const Sensor& model = config_.sensors[sensor].model;
       const std::vector<T> z = round == 0 ? unused_readings(sensor) : collect(data_.z(sensor));
-      StepData<T> step{.nis = nis, .record = {.mean = mean, .variance = variance, .log_likelihood = log_likelihood_, .status = status}};
+      StepData<T> step{.nis = nis,
+                       .record = {.mean = mean,
+                                  .variance = variance,
+                                  .log_likelihood = log_likelihood_,
+                                  .status = status}};
       if (round == 0 || sensor > 0) {
         bank_.update(model, z, step);
       } else {
@@ -136,7 +144,8 @@ class Rounds {
     const int m = data_.z(sensor).width;
     for (std::size_t k = 0; k < lanes_.size(); ++k) {
       const std::optional<Start>& start = lanes_[k].start;
-      if (start && start->sensor == sensor) std::fill_n(&z[k * m], m, std::numeric_limits<T>::quiet_NaN());
+      if (start && start->sensor == sensor)
+        std::fill_n(&z[k * m], m, std::numeric_limits<T>::quiet_NaN());
     }
     return z;
   }

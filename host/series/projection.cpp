@@ -35,7 +35,8 @@ double from_conformal(double on_sphere) {
 double local_radius(double latitude) {
   const double sine = std::sin(latitude);
   const double shift = flattening_shift(latitude);
-  const double normal = equatorial_radius / std::sqrt(1 - eccentricity * eccentricity * sine * sine);
+  const double normal =
+      equatorial_radius / std::sqrt(1 - eccentricity * eccentricity * sine * sine);
   return normal * (std::cosh(shift) - sine * std::sinh(shift));
 }
 
@@ -63,7 +64,8 @@ Geodetic Projection::inverse(const Local& point) const {
   const double north = 2 * point.north / diameter_;
   const double up = 1 - stretch(point);
   const double outward = cos_origin_ * up - sin_origin_ * north;
-  const double latitude = std::atan2(sin_origin_ * up + cos_origin_ * north, std::hypot(outward, east));
+  const double latitude =
+      std::atan2(sin_origin_ * up + cos_origin_ * north, std::hypot(outward, east));
   const double longitude = origin_.longitude + std::atan2(east, outward) / degree;
   return {from_conformal(latitude) / degree, std::remainder(longitude, 360.0)};
 }

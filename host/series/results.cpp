@@ -48,7 +48,8 @@ std::string place(const Dataset& data, Index row) {
 
 }  // namespace
 
-void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data, const FilterConfig& config) {
+void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data,
+                     const FilterConfig& config) {
   file.write(header_line(config));
   const bool single = config.precision == Precision::f32;
   const int x = config.motion.model.find("x");
@@ -99,9 +100,10 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data) {
     }
   }
   if (counts.failed > 0) {
-    counts.warnings.push_back(fmt::format("{} failed and kept the estimate from before; the first is {}: {}",
-                                          counted(counts.failed, "row"), place(data, first_failed),
-                                          to_string(estimates.status[first_failed])));
+    counts.warnings.push_back(
+        fmt::format("{} failed and kept the estimate from before; the first is {}: {}",
+                    counted(counts.failed, "row"), place(data, first_failed),
+                    to_string(estimates.status[first_failed])));
   }
 
   for (const Series& series : data.series()) {
@@ -113,9 +115,11 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data) {
         counts.imprecise_series));
   }
   if (data.stretch() > 0.01) {
-    counts.warnings.push_back(fmt::format(
-        "the positions spread so far that the projection stretches lengths and speeds by up to {:.0f}%; "
-        "filter each region on its own", 100 * data.stretch()));
+    counts.warnings.push_back(
+        fmt::format("the positions spread so far that the projection stretches lengths and speeds "
+                    "by up to {:.0f}%; "
+                    "filter each region on its own",
+                    100 * data.stretch()));
   }
   return counts;
 }

@@ -6,7 +6,8 @@
 
 namespace kfbank::detail {
 
-void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data, const FilterConfig& config);
+void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data,
+                     const FilterConfig& config);
 
 /// Each row is in one count.
 struct RowCounts {

@@ -1,6 +1,7 @@
 #include "host/series/start.hpp"
 
 #include <Eigen/LU>
+
 #include <algorithm>
 #include <cmath>
 
@@ -51,10 +52,12 @@ Reading read_named(const Sensor& sensor, const Motion& motion, std::span<const d
   const Vector<double, max_states> point = seen_inputs(sensor, z);
   const Evaluation h = sensor.type().evaluate(sensor.values().data(), point.entries, nullptr, 0);
 
-  Reading reading{VectorX::Zero(motion.size()), MatrixX::Zero(m, motion.size()), VectorX(m), MatrixX(m, m)};
+  Reading reading{VectorX::Zero(motion.size()), MatrixX::Zero(m, motion.size()), VectorX(m),
+                  MatrixX(m, m)};
   for (int k = 0; k < inputs; ++k) reading.point(entries[k]) = point[k];
   for (int i = 0; i < m; ++i) {
-    reading.residual(i) = contains(sensor.angles(), i) ? wrap_angle(z[i] - h.value[i]) : z[i] - h.value[i];
+    reading.residual(i) =
+        contains(sensor.angles(), i) ? wrap_angle(z[i] - h.value[i]) : z[i] - h.value[i];
     for (int k = 0; k < inputs; ++k) reading.H(i, entries[k]) = h.jacobian[i * inputs + k];
     for (int j = 0; j < m; ++j) reading.R(i, j) = h.noise[i * m + j];
   }
@@ -95,11 +98,13 @@ std::optional<Fix> solve(const Sensor& sensor, const Motion& motion, std::span<c
     reading.H.row(i).setZero();
     reading.residual(i) = 0;
   }
-  if (!reading.point.allFinite() || !reading.H.allFinite() || reading.H.isZero(0)) return std::nullopt;
+  if (!reading.point.allFinite() || !reading.H.allFinite() || reading.H.isZero(0))
+    return std::nullopt;
 
   const MatrixX inverse = pseudo_inverse(reading.H, reading.R);
   const MatrixX spread = inverse.lazyProduct(reading.R);
-  return Fix{{reading.point + inverse.lazyProduct(reading.residual), spread.lazyProduct(inverse.transpose())},
+  return Fix{{reading.point + inverse.lazyProduct(reading.residual),
+              spread.lazyProduct(inverse.transpose())},
              MatrixX::Identity(motion.size(), motion.size()) - inverse.lazyProduct(reading.H)};
 }
 
@@ -110,11 +115,13 @@ struct Scales {
   double interval;
 };
 
-Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset& data, const FilterConfig& config) {
+Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset& data,
+                      const FilterConfig& config) {
   const double error = std::sqrt(fix.seen.covariance.diagonal().maxCoeff());
   Scales scales{std::max(error, fix.seen.mean.cwiseAbs().maxCoeff()), error, 1};
   const auto take_from = [&](Index row, std::size_t sensor) {
-    const std::optional<Fix> next = solve(config.sensors[sensor].model, config.motion.model, data.z(sensor)[row]);
+    const std::optional<Fix> next =
+        solve(config.sensors[sensor].model, config.motion.model, data.z(sensor)[row]);
     if (!next) return false;
     const VectorX move = next->seen.mean - fix.seen.mean;
     const VectorX seen_by_both = move - fix.unseen.lazyProduct(move);
@@ -126,7 +133,8 @@ Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset
   bool found = false;
   for (std::size_t k = 1; k < rows.size() && !found; ++k) {
     if (data.time(rows[k]) == data.time(rows[0])) continue;
-    for (std::size_t sensor = 0; sensor < config.sensors.size() && !found; ++sensor) found = take_from(rows[k], sensor);
+    for (std::size_t sensor = 0; sensor < config.sensors.size() && !found; ++sensor)
+      found = take_from(rows[k], sensor);
   }
   if (scales.extent == 0) scales.extent = 1;
   if (scales.stride == 0) scales.stride = scales.extent;
@@ -145,17 +153,20 @@ double wide_deviation(const Motion& motion, int entry, const Scales& scales) {
 
 Gaussian widen(const Fix& fix, const Motion& motion, const Scales& scales) {
   MatrixX root = fix.unseen;
-  for (int entry = 0; entry < motion.size(); ++entry) root.col(entry) *= wide_deviation(motion, entry, scales);
+  for (int entry = 0; entry < motion.size(); ++entry)
+    root.col(entry) *= wide_deviation(motion, entry, scales);
   return {fix.seen.mean, fix.seen.covariance + root.lazyProduct(root.transpose())};
 }
 
 }  // namespace
 
-std::optional<Start> find_start(const Series& series, const Dataset& data, const FilterConfig& config) {
+std::optional<Start> find_start(const Series& series, const Dataset& data,
+                                const FilterConfig& config) {
   for (std::size_t position = 0; position < series.size(); ++position) {
     for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
       const Motion& motion = config.motion.model;
-      const std::optional<Fix> fix = solve(config.sensors[sensor].model, motion, data.z(sensor)[series[position]]);
+      const std::optional<Fix> fix =
+          solve(config.sensors[sensor].model, motion, data.z(sensor)[series[position]]);
       if (!fix) continue;
       const Scales scales = measure_scales(*fix, std::span(series).subspan(position), data, config);
       return Start{position, sensor, widen(*fix, motion, scales)};

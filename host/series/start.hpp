@@ -14,6 +14,7 @@ struct Start {
 };
 
 /// Nothing if no row of the series has a usable measurement.
-std::optional<Start> find_start(const Series& series, const Dataset& data, const FilterConfig& config);
+std::optional<Start> find_start(const Series& series, const Dataset& data,
+                                const FilterConfig& config);
 
 }  // namespace kfbank::detail

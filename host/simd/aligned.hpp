@@ -14,7 +14,8 @@ class AlignedArray {
  public:
   AlignedArray() = default;
   explicit AlignedArray(Index size)
-      : data_(static_cast<T*>(::operator new(static_cast<std::size_t>(size) * sizeof(T), alignment))),
+      : data_(
+            static_cast<T*>(::operator new(static_cast<std::size_t>(size) * sizeof(T), alignment))),
         size_(size) {}
 
   T* data() const { return data_.get(); }

@@ -78,7 +78,8 @@ class CpuEngine final : public Engine<T> {
 
   void advance(const Job<T>& job) override {
     const Index chunks = padded(size_, chunk_size) / chunk_size;
-    const int threads = static_cast<int>(std::min<Index>(threads_for(size_ * job.launch.steps), chunks));
+    const int threads =
+        static_cast<int>(std::min<Index>(threads_for(size_ * job.launch.steps), chunks));
     const Index scratch_size = scratch_fields(job) * chunk_size;
     scratch_.reserve(scratch_size * threads);
 

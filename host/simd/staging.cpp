@@ -38,7 +38,8 @@ Index deal_out_packed(const Field<const T>& field, Index count, T* tiles) {
 template <class T>
 void to_tiles(const Field<const T>& field, Index count, T* tiles) {
   constexpr int width = cpu_tile_width<T>;
-  for (Index filter = deal_out_packed(field, count, tiles); filter < padded(count, width); ++filter) {
+  for (Index filter = deal_out_packed(field, count, tiles); filter < padded(count, width);
+       ++filter) {
     const auto slot = slot_of<width>(tiles, field.components, filter);
     const Index row = filter < count ? filter : count - 1;
     for (int k = 0; k < field.components; ++k) slot[k] = field.at(0, row, k);

@@ -66,7 +66,8 @@ std::string suggest(std::string_view word, const std::vector<std::string>& known
   const std::string* nearest = nullptr;
   std::size_t least = typed.size() / 2 + 1;
   for (const std::string& candidate : known) {
-    const std::size_t distance = edit_distance(typed, lower_case(candidate.substr(0, longest_quote)));
+    const std::size_t distance =
+        edit_distance(typed, lower_case(candidate.substr(0, longest_quote)));
     if (distance < least) {
       least = distance;
       nearest = &candidate;

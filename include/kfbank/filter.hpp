@@ -27,7 +27,8 @@ class Filter {
     state_.estimate = {mean, covariance};
     detail::wrap_angles(state_.estimate.mean, angles);
     Symmetric<Real, states> factors = covariance;
-    const bool finite = detail::all_finite(state_.estimate);
+    const bool finite = detail::is_finite(detail::mean_and_diagonal_sum(state_.estimate) +
+                                          detail::off_diagonal_sum(covariance));
     const bool definite = detail::factorise(factors, states);
     state_.status.raise(!finite, Status::bad_input);
     state_.status.raise(finite && !definite, Status::not_positive_definite);

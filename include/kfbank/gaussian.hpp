@@ -3,10 +3,15 @@
 #ifdef __CUDACC__
 #pragma nv_diagnostic push
 #pragma nv_diag_suppress 20012  // Eigen 3.4 marks defaulted functions __device__.
+#elif !defined(__clang__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wstringop-overflow"  // About a dead path in unaligned copies.
 #endif
 #include <Eigen/Core>
 #ifdef __CUDACC__
 #pragma nv_diagnostic pop
+#elif !defined(__clang__)
+#pragma GCC diagnostic pop
 #endif
 
 namespace kfbank {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <type_traits>
+#include <utility>
 
 #include "kfbank/detail/scalar.hpp"
 
@@ -24,7 +25,7 @@ KFBANK_FN T abs(const T& x) {
 
 template <Number T>
 KFBANK_FN T min(const T& a, const std::type_identity_t<T>& b) {
-  return kfbank::select(a < b, a, b);
+  return detail::Math<T>::min(a, b);
 }
 
 template <Number T>
@@ -83,7 +84,7 @@ KFBANK_FN T cos(const T& x) {
 
 template <Number T>
 KFBANK_FN T tan(const T& x) {
-  const SinCos<T> both = kfbank::sincos(x);
+  SinCos<T> both = kfbank::sincos(x);
   return both.sin / both.cos;
 }
 
@@ -101,19 +102,42 @@ KFBANK_FN T wrap_angle(const T& angle) {
   return angle - turns * T(2 * detail::pi);
 }
 
+namespace detail {
+
+/// The coefficient of x²ᵏ in the Taylor series of sin(x) / x.
+template <int k>
+inline constexpr double sine_coefficient = -sine_coefficient<k - 1> / (2 * k * (2 * k + 1));
+template <>
+inline constexpr double sine_coefficient<0> = 1;
+
+/// first + x·(second + x·(...))
+template <class T, class... Rest>
+KFBANK_FN T polynomial(const T& x, double first, Rest... rest) {
+  if constexpr (sizeof...(Rest) == 0) {
+    return T(first);
+  } else {
+    return x * polynomial(x, rest...) + T(first);
+  }
+}
+
+template <class T, int... k>
+KFBANK_FN T sinc_series(const T& x_squared, std::integer_sequence<int, k...> /*terms*/) {
+  return polynomial(x_squared, sine_coefficient<k>...);
+}
+
+}  // namespace detail
+
 /// sin(x) / x, with the right value and derivative at and near 0.
 template <Number T>
 KFBANK_FN T sinc(const T& x) {
   // Below 1/4 the first term left out of the Taylor series is under one rounding error.
-  constexpr int terms = detail::is_single<T> ? 3 : 6;
-  const auto small = kfbank::abs(x) < T(0.25);
-  const T x2 = x * x;
-  T series = x2 * detail::ScalarOf<T>(-1.0 / (2 * terms * (2 * terms + 1))) + 1;
-  KFBANK_UNROLL
-  for (int k = terms - 1; k > 0; --k) {
-    series = series * x2 * detail::ScalarOf<T>(-1.0 / (2 * k * (2 * k + 1))) + 1;
-  }
-  return kfbank::select(small, series, kfbank::sin(x) / x);
+  constexpr int terms = detail::is_single<T> ? 4 : 7;
+  T x2 = x * x;
+  const auto small = x2 < T(1.0 / 16);
+  T series = detail::sinc_series(x2, std::make_integer_sequence<int, terms>{});
+  using detail::any;
+  if (any(!small)) series = kfbank::select(small, series, kfbank::sin(x) / x);
+  return series;
 }
 
 namespace detail {

@@ -1,5 +1,6 @@
 // The small fixed-size containers that models and one filter's steps are written with. They are
-// aggregates that start as zeros: Vector<float, 2>{1, 2}, or Matrix<float, 2, 2>{1, 2, 3, 4} by rows.
+// aggregates that start as zeros: Vector<float, 2>{1, 2}, or Matrix<float, 2, 2>{1, 2, 3, 4} by
+// rows.
 #pragma once
 
 #include "kfbank/math.hpp"
@@ -71,11 +72,16 @@ KFBANK_FN Symmetric<Real, N> lower_triangle(const Source& source) {
   return result;
 }
 
-template <class Source>
-struct Transposed {
-  const Source& source;
-  KFBANK_FN auto operator()(int i, int j) const { return source(j, i); }
-};
+template <class Real, int N>
+KFBANK_FN Matrix<Real, N, N> transposed(const Matrix<Real, N, N>& source) {
+  Matrix<Real, N, N> result;
+  KFBANK_UNROLL
+  for (int i = 0; i < N; ++i) {
+    KFBANK_UNROLL
+    for (int j = 0; j < N; ++j) result(i, j) = source(j, i);
+  }
+  return result;
+}
 
 }  // namespace detail
 }  // namespace kfbank

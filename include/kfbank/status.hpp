@@ -45,7 +45,8 @@ std::string to_string(Status status);
 namespace detail {
 
 KFBANK_FN constexpr Status without(Status status, Status flags) {
-  return static_cast<Status>(static_cast<std::uint32_t>(status) & ~static_cast<std::uint32_t>(flags));
+  return static_cast<Status>(static_cast<std::uint32_t>(status) &
+                             ~static_cast<std::uint32_t>(flags));
 }
 
 }  // namespace detail

@@ -17,14 +17,24 @@ constexpr double tolerance = std::is_same_v<T, float> ? 2e-3 : 1e-10;
 
 Motion random_linear_motion(int n) {
   const MatrixX F = MatrixX::Identity(n, n) + 0.002 * matrix(n, normals(Index{n} * n, 1));
-  return LinearMotion(F, random_covariance(n, 2) / 10, {.B = matrix(n, normals(Index{n} * 2, 3)) / 10});
+  return LinearMotion(F, random_covariance(n, 2) / 10,
+                      {.B = matrix(n, normals(Index{n} * 2, 3)) / 10});
 }
 
 std::vector<Motion> all_motions() {
-  std::vector<Motion> motions{RandomWalk<1>{0.3}, RandomWalk<2>{0.3}, RandomWalk<3>{0.3},
-                              ConstantVelocity<1>{0.3}, ConstantVelocity<2>{0.3}, ConstantVelocity<3>{0.3},
-                              ConstantAcceleration<1>{0.3}, ConstantAcceleration<2>{0.3}, ConstantAcceleration<3>{0.3},
-                              CoordinatedTurn<>{0.3, 0.01}, Unicycle<>{}, Glide<>{}, Cascade<>{}};
+  std::vector<Motion> motions{RandomWalk<1>{0.3},
+                              RandomWalk<2>{0.3},
+                              RandomWalk<3>{0.3},
+                              ConstantVelocity<1>{0.3},
+                              ConstantVelocity<2>{0.3},
+                              ConstantVelocity<3>{0.3},
+                              ConstantAcceleration<1>{0.3},
+                              ConstantAcceleration<2>{0.3},
+                              ConstantAcceleration<3>{0.3},
+                              CoordinatedTurn<>{0.3, 0.01},
+                              Unicycle<>{},
+                              Glide<>{},
+                              Cascade<>{}};
   for (int n = 1; n <= max_linear_states; ++n) motions.push_back(random_linear_motion(n));
   return motions;
 }
@@ -32,13 +42,16 @@ std::vector<Motion> all_motions() {
 /// The sensors whose inputs the motion model has.
 std::vector<Sensor> sensors_for(const Motion& motion) {
   const int n = motion.size();
-  std::vector<Sensor> sensors{LinearSensor(matrix(3, normals(Index{3} * n, 4)) / 2, random_covariance(3, 5))};
+  std::vector<Sensor> sensors{
+      LinearSensor(matrix(3, normals(Index{3} * n, 4)) / 2, random_covariance(3, 5))};
   for (const Sensor& sensor : std::vector<Sensor>{
-           Position<1>{{0.5}}, Position<2>{{0.5, 0.7}}, Position<3>{{0.5, 0.7, 0.9}}, RangeBearing<>{0.5, 0.01, {3, -4}},
-           RangeBearingRate<>{0.5, 0.01, 0.5, {3, -4}}, RangeAzimuthElevation<>{0.5, 0.01, 0.02, {3, -4, 5}}, Compass<>{},
-           Blend<>{}, Medley<>{}}) {
+           Position<1>{{0.5}}, Position<2>{{0.5, 0.7}}, Position<3>{{0.5, 0.7, 0.9}},
+           RangeBearing<>{0.5, 0.01, {3, -4}}, RangeBearingRate<>{0.5, 0.01, 0.5, {3, -4}},
+           RangeAzimuthElevation<>{0.5, 0.01, 0.02, {3, -4, 5}}, Compass<>{}, Blend<>{},
+           Medley<>{}}) {
     const Names& inputs = sensor.type().inputs;
-    const bool found = std::all_of(inputs.begin(), inputs.end(), [&](const Name& input) { return motion.find(input.text) >= 0; });
+    const bool found = std::all_of(inputs.begin(), inputs.end(),
+                                   [&](const Name& input) { return motion.find(input.text) >= 0; });
     if (motion.has_named_states() ? found : inputs.size() == n) sensors.push_back(sensor);
   }
   return sensors;
@@ -54,11 +67,16 @@ struct Inputs {
 
 Inputs make_inputs(const Motion& motion, const Sensor& sensor) {
   const int n = motion.size();
-  Inputs in{normals(filters * n, 6), {}, normals(steps * filters, 7), normals(steps * filters * motion.controls(), 8), {}};
+  Inputs in{normals(filters * n, 6),
+            {},
+            normals(steps * filters, 7),
+            normals(steps * filters * motion.controls(), 8),
+            {}};
   for (Index filter = 0; filter < filters; ++filter) {
     // Far from a polar sensor, on all sides of it.
     const int x = std::max(motion.find("x"), 0);
-    if (sensor.type().outputs.find("range") >= 0 || sensor.type().linear) in.means[filter * n + x] += filter % 2 == 0 ? 60 : -60;
+    if (sensor.type().outputs.find("range") >= 0 || sensor.type().linear)
+      in.means[filter * n + x] += filter % 2 == 0 ? 60 : -60;
     const MatrixX P = random_covariance(n, static_cast<unsigned>(filter)) / 4;
     in.covariances.insert(in.covariances.end(), P.data(), P.data() + P.size());
   }
@@ -73,7 +91,8 @@ Inputs make_inputs(const Motion& motion, const Sensor& sensor) {
   probe.run(steps, 0.0, sensor, Numbers(in.z.size()), {.innovation = from_zero});
   for (std::size_t k = 0; k < in.z.size(); ++k) {
     const bool is_angle = detail::contains(sensor.angles(), static_cast<int>(k % sensor.size()));
-    in.z[k] = k % 7 == 3 ? nan : static_cast<float>(in.z[k] * (is_angle ? 0.01 : 0.5) - from_zero[k]);
+    in.z[k] =
+        k % 7 == 3 ? nan : static_cast<float>(in.z[k] * (is_angle ? 0.01 : 0.5) - from_zero[k]);
   }
   return in;
 }
@@ -111,7 +130,8 @@ void compare(const Motion& motion, const Sensor& sensor, const Inputs& in, Optio
   options.backend = tested;
   for (const Form form : {Form::standard, Form::square_root}) {
     options.form = form;
-    SCOPED_TRACE(std::string(motion.type().name) + " + " + std::string(sensor.type().name) + ", " + name_of_options(options));
+    SCOPED_TRACE(std::string(motion.type().name) + " + " + std::string(sensor.type().name) + ", " +
+                 name_of_options(options));
     expect_close<double>(run<double>(motion, sensor, in, options), expected);
     expect_close<float>(run<float>(motion, sensor, in, options), expected);
   }
@@ -124,7 +144,8 @@ TEST_P(Agreement, EveryModelMethodFormAndPrecision) {
   for (const Motion& motion : all_motions()) {
     for (const Sensor& sensor : sensors_for(motion)) {
       const Inputs in = make_inputs(motion, sensor);
-      if (motion.type().linear && sensor.type().linear) compare(motion, sensor, in, options(Method::kf));
+      if (motion.type().linear && sensor.type().linear)
+        compare(motion, sensor, in, options(Method::kf));
       compare(motion, sensor, in, options(Method::ekf));
       compare(motion, sensor, in, options(Method::ukf));
     }
@@ -133,8 +154,10 @@ TEST_P(Agreement, EveryModelMethodFormAndPrecision) {
 
 TEST_P(Agreement, OtherSigmaPoints) {
   const Motion motion = CoordinatedTurn<>{0.3, 0.01};
-  for (const Sensor& sensor : {Sensor(RangeBearing<>{0.5, 0.01}), Sensor(RangeBearingRate<>{0.5, 0.01, 0.5})}) {
-    for (const SigmaPoints& points : {SigmaPoints{0.5, 2, 1}, SigmaPoints{1, 1, -2}, SigmaPoints{1.2, 0.5, 3}}) {
+  for (const Sensor& sensor :
+       {Sensor(RangeBearing<>{0.5, 0.01}), Sensor(RangeBearingRate<>{0.5, 0.01, 0.5})}) {
+    for (const SigmaPoints& points :
+         {SigmaPoints{0.5, 2, 1}, SigmaPoints{1, 1, -2}, SigmaPoints{1.2, 0.5, 3}}) {
       Options unscented = options(Method::ukf);
       unscented.sigma_points = points;
       compare(motion, sensor, make_inputs(motion, sensor), unscented);
@@ -154,10 +177,11 @@ TEST_P(Agreement, WithAGate) {
 }
 
 TEST_P(Agreement, AFusedStepEqualsItsStages) {
-  const std::vector<std::pair<Motion, Sensor>> pairs{{ConstantVelocity<2>{}, Position<2>{{1, 2}}},
-                                                     {ConstantVelocity<3>{}, Position<3>{{1, 2, 3}}},
-                                                     {CoordinatedTurn<>{}, RangeBearing<>{}},
-                                                     {Unicycle<>{}, RangeBearing<>{}}};
+  const std::vector<std::pair<Motion, Sensor>> pairs{
+      {ConstantVelocity<2>{}, Position<2>{{1, 2}}},
+      {ConstantVelocity<3>{}, Position<3>{{1, 2, 3}}},
+      {CoordinatedTurn<>{}, RangeBearing<>{}},
+      {Unicycle<>{}, RangeBearing<>{}}};
   for (const auto& [motion, sensor] : pairs) {
     ASSERT_NE(detail::FusedPair::find(motion.type(), sensor.type()), nullptr);
     const Inputs in = make_inputs(motion, sensor);

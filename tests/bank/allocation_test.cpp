@@ -1,5 +1,6 @@
 // A steady-state step allocates nothing. This program counts the allocations of the library's own
-// code: the linker sends its calls of these functions here, but not those made inside the CUDA runtime.
+// code: the linker sends its calls of these functions here, but not those made inside the CUDA
+// runtime.
 #include <atomic>
 #include <new>
 
@@ -18,7 +19,8 @@ std::atomic<long> allocations{0};
   }
 KFBANK_COUNT(void*, malloc, (std::size_t size), (size))
 KFBANK_COUNT(void*, _Znwm, (std::size_t size), (size))
-KFBANK_COUNT(void*, _ZnwmSt11align_val_t, (std::size_t size, std::align_val_t alignment), (size, alignment))
+KFBANK_COUNT(void*, _ZnwmSt11align_val_t, (std::size_t size, std::align_val_t alignment),
+             (size, alignment))
 #if KFBANK_HAS_CUDA
 KFBANK_COUNT(int, cudaMalloc, (void** data, std::size_t size), (data, size))
 KFBANK_COUNT(int, cudaMallocHost, (void** data, std::size_t size), (data, size))

@@ -56,9 +56,10 @@ TEST_P(Api, MaskedFiltersStandStill) {
 
 TEST_P(Api, ABadRowOfPriorsSpoilsOnlyItsOwnFilter) {
   Bank<double> bank(RandomWalk<2>{}, 4, options());
-  bank.reset(Numbers{1, 1, 2, 2, 3, nan, 4, 4}, Numbers{2, 0, 0, 2, 1, 3, 3, 1, 1, 0, 0, 1, 1, 0.5, 0, 1});
-  EXPECT_EQ(snapshot(bank).status,
-            (std::vector{Status::ok, Status::not_positive_definite, Status::bad_input, Status::not_positive_definite}));
+  bank.reset(Numbers{1, 1, 2, 2, 3, nan, 4, 4},
+             Numbers{2, 0, 0, 2, 1, 3, 3, 1, 1, 0, 0, 1, 1, 0.5, 0, 1});
+  EXPECT_EQ(snapshot(bank).status, (std::vector{Status::ok, Status::not_positive_definite,
+                                                Status::bad_input, Status::not_positive_definite}));
   EXPECT_EQ(snapshot(bank).mean, (Numbers{1, 1, 0, 0, 0, 0, 0, 0}));
 }
 
@@ -68,8 +69,10 @@ TEST_P(Api, TheGateCountsOnlyThePresentComponents) {
   gated.gate = 0.99;
   Bank<double> bank(RandomWalk<2>{}, 5, gated);
   Numbers nis(5);
-  bank.update(Position<2>{{1, 1}}, Numbers{4.28, 0, 4.3, 0, 3.64, nan, 3.65, nan, nan, nan}, {.nis = nis});
-  EXPECT_EQ(snapshot(bank).status, (std::vector{Status::ok, Status::gated, Status::ok, Status::gated, Status::missed}));
+  bank.update(Position<2>{{1, 1}}, Numbers{4.28, 0, 4.3, 0, 3.64, nan, 3.65, nan, nan, nan},
+              {.nis = nis});
+  EXPECT_EQ(snapshot(bank).status,
+            (std::vector{Status::ok, Status::gated, Status::ok, Status::gated, Status::missed}));
   EXPECT_NEAR(nis[1], 4.3 * 4.3 / 2, 1e-14);
   EXPECT_TRUE(std::isnan(nis[4]));
   EXPECT_EQ(bank.mean(1)(0), 0);
@@ -94,7 +97,8 @@ TEST_P(Api, MatricesAndControlsVaryByStepAndFilter) {
   EXPECT_LT(distance(variances, {9, 11, 86, 106}), 1e-15);
 
   bank.set_motion(LinearMotion(matrix(1, {0}), one));
-  bank.step(1.0, LinearSensor(one, one), Numbers{5, 5}, {.sensor = {{"H", Numbers{2, 1}}, {"R", Numbers{1, 4}}}});
+  bank.step(1.0, LinearSensor(one, one), Numbers{5, 5},
+            {.sensor = {{"H", Numbers{2, 1}}, {"R", Numbers{1, 4}}}});
   EXPECT_LT(distance(snapshot(bank).mean, {2, 1}), 1e-15);
 }
 
@@ -102,7 +106,8 @@ TEST_P(Api, ParametersOfTheirOwnEqualBanksOfTheirOwn) {
   const Numbers z{50, 0.5, 60, -0.5};
   Bank<double> bank(CoordinatedTurn<>{}, 2, options(Method::ukf));
   bank.step(1.0, RangeBearing<>{}, z,
-            {.motion = {{"q_turn", Numbers{0.1, 0.2}}}, .sensor = {{"position", Numbers{-40, -20, -50, 30}}}});
+            {.motion = {{"q_turn", Numbers{0.1, 0.2}}},
+             .sensor = {{"position", Numbers{-40, -20, -50, 30}}}});
   Bank<double> second(CoordinatedTurn<>{.q_turn = 0.2}, 1, options(Method::ukf));
   second.step(1.0, RangeBearing<>{.position = {-50, 30}}, std::span(z).last(2));
   EXPECT_TRUE(snapshot(bank).of_filters({1}) == snapshot(second));
@@ -143,7 +148,8 @@ TEST_P(Api, TakesEigenMatricesInEitherOrderAndBlocksOfThem) {
 
 TEST_P(Api, SensorsFindTheNamedStatesOfALinearModel) {
   const MatrixX identity = diagonal_matrix({1, 1});
-  Bank<double> bank(LinearMotion(identity, identity, {.states = {"heading", "x"}, .angles = {0}}), 1, options());
+  Bank<double> bank(LinearMotion(identity, identity, {.states = {"heading", "x"}, .angles = {0}}),
+                    1, options());
   bank.reset(gaussian({3, 0}, {1, 1}));
   bank.update(Position<1>{{1}}, Numbers{4});
   bank.update(LinearSensor(matrix(1, {1, 0}), matrix(1, {1}), {0}), Numbers{4 - 2 * pi});
@@ -164,22 +170,30 @@ TEST_P(Api, BadCallsAreRefusedAndChangeNothing) {
   const Position<2> gps{{1, 1}};
   const Numbers z(6);
   Numbers two(2);
-  EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, Numbers(5)); }, {"z has 5 numbers", "expected 6", "3 filters"}));
+  EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, Numbers(5)); },
+                      {"z has 5 numbers", "expected 6", "3 filters"}));
   EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, Numbers()); }, {"z has 0 numbers"}));
-  EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, matrix(2, z)); }, {"z is 2 by 3", "expected 3 by 2"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.step(1.0, gps, matrix(2, z)); }, {"z is 2 by 3", "expected 3 by 2"}));
   EXPECT_TRUE(refuses([&] { bank.run(2, Numbers(3), gps, Numbers(12)); }, {"dt has 3", "2 steps"}));
   EXPECT_TRUE(refuses([&] { bank.step(-1.0, gps, z); }, {"dt is -1"}));
   EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, z, {.nis = two}); }, {"nis has 2"}));
-  EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, z, {.sensor = {{"sigam", z}}}); }, {"did you mean 'sigma'"}));
+  EXPECT_TRUE(refuses([&] { bank.step(1.0, gps, z, {.sensor = {{"sigam", z}}}); },
+                      {"did you mean 'sigma'"}));
   EXPECT_TRUE(refuses([&] { bank.predict(1.0, {.control = z}); }, {"control", "takes none"}));
   EXPECT_TRUE(refuses([&] { bank.update(gps, z, {.control = z}); }, {"update() takes no control"}));
-  EXPECT_TRUE(refuses([&] { bank.step(1.0, RangeBearing<>{}, z); }, {"RangeBearing is not linear"}));
-  EXPECT_TRUE(refuses([&] { bank.step(1.0, Position<3>{}, Numbers(9)); }, {"state 'z'", "x, y, vx, vy"}));
-  EXPECT_TRUE(refuses([&] { bank.update(LinearSensor(matrix(1, {1}), matrix(1, {1})), z); }, {"H has 1 column"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.step(1.0, RangeBearing<>{}, z); }, {"RangeBearing is not linear"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.step(1.0, Position<3>{}, Numbers(9)); }, {"state 'z'", "x, y, vx, vy"}));
+  EXPECT_TRUE(refuses([&] { bank.update(LinearSensor(matrix(1, {1}), matrix(1, {1})), z); },
+                      {"H has 1 column"}));
   EXPECT_TRUE(refuses([&] { bank.get(3); }, {"no filter 3"}));
   EXPECT_TRUE(refuses([&] { bank.remove(std::vector<Index>{0, -1}); }, {"no filter -1"}));
-  EXPECT_TRUE(refuses([&] { bank.reset(gaussian({0}, {1})); }, {"mean has 1 number", "expected 4"}));
-  EXPECT_TRUE(refuses([&] { bank.add(gaussian({0, 0, 0, 0}, {1, -2, 1, 1})); }, {"covariance(1, 1) is -2"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.reset(gaussian({0}, {1})); }, {"mean has 1 number", "expected 4"}));
+  EXPECT_TRUE(refuses([&] { bank.add(gaussian({0, 0, 0, 0}, {1, -2, 1, 1})); },
+                      {"covariance(1, 1) is -2"}));
   EXPECT_TRUE(refuses([&] { bank.set_motion(RandomWalk<2>{}); }, {"states x, y;"}));
   EXPECT_TRUE(snapshot(bank) == before);
 }
@@ -189,19 +203,25 @@ TEST(Refusal, OfBadModelsAndOptions) {
   const auto make = [](const Options& options) { Bank<float>(CoordinatedTurn<>{}, 1, options); };
   EXPECT_TRUE(refuses([&] { make({.method = Method::kf}); }, {"CoordinatedTurn is not linear"}));
   EXPECT_TRUE(refuses([&] { make({.gate = 9.21}); }, {"gate is 9.21", "probability"}));
-  EXPECT_TRUE(refuses([&] { make({.method = Method::ukf, .sigma_points = {.alpha = 1e-3}}); }, {"alpha", "float"}));
-  EXPECT_TRUE(refuses([&] { make({.method = Method::ukf, .sigma_points = {.kappa = -5}}); }, {"kappa is -5"}));
+  EXPECT_TRUE(refuses([&] { make({.method = Method::ukf, .sigma_points = {.alpha = 1e-3}}); },
+                      {"alpha", "float"}));
+  EXPECT_TRUE(refuses([&] { make({.method = Method::ukf, .sigma_points = {.kappa = -5}}); },
+                      {"kappa is -5"}));
   EXPECT_TRUE(refuses([] { Bank<float>(RandomWalk<1>{}, -1); }, {"size is -1"}));
   EXPECT_TRUE(refuses([] { Bank<float>(RandomWalk<1>{-1}, 1); }, {"negative noise variance"}));
   EXPECT_TRUE(refuses([] { Sensor(RangeBearing<>{1, nan}); }, {"sigma_bearing", "nan"}));
   EXPECT_TRUE(refuses([&] { LinearMotion(matrix(2, Numbers(6)), two); }, {"F is 2 by 3"}));
-  EXPECT_TRUE(refuses([&] { LinearMotion(two, matrix(2, {1, 2, 2, 1})); }, {"Q is not positive semi-definite"}));
-  EXPECT_TRUE(refuses([&] { LinearSensor(two, matrix(2, {1, 0.5, 0, 1})); }, {"R is not symmetric"}));
-  EXPECT_TRUE(refuses([&] { LinearMotion(diagonal_matrix(Numbers(9)), two); }, {"F has 9 rows", "1 to 8"}));
+  EXPECT_TRUE(refuses([&] { LinearMotion(two, matrix(2, {1, 2, 2, 1})); },
+                      {"Q is not positive semi-definite"}));
+  EXPECT_TRUE(
+      refuses([&] { LinearSensor(two, matrix(2, {1, 0.5, 0, 1})); }, {"R is not symmetric"}));
+  EXPECT_TRUE(
+      refuses([&] { LinearMotion(diagonal_matrix(Numbers(9)), two); }, {"F has 9 rows", "1 to 8"}));
 
   Bank<double> bank(RandomWalk<1>{}, 1, {.backend = Backend::cpu});
   const double z = 0;
-  EXPECT_TRUE(refuses([&] { bank.update(Position<1>{}, on_device(&z, 1)); }, {"z is in device memory"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.update(Position<1>{}, on_device(&z, 1)); }, {"z is in device memory"}));
 }
 
 }  // namespace

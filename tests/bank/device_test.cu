@@ -42,7 +42,8 @@ TEST_F(OnDevice, ThrustVectorsGoInAndOut) {
 
 TEST_F(OnDevice, AHostArrayCalledADeviceArrayIsRefused) {
   Bank<float> bank(ConstantVelocity<2>{}, size);
-  EXPECT_TRUE(refuses([&] { bank.run(3, 0.5, gps, on_device(z.data(), z.size())); }, {"z", "host memory"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.run(3, 0.5, gps, on_device(z.data(), z.size())); }, {"z", "host memory"}));
 }
 
 TEST_F(OnDevice, WorkGoesToTheCallersStreamAndCanBeCaptured) {
@@ -96,19 +97,20 @@ TEST_F(OnDevice, ArraysLargerThanOneTransferGoInBlocks) {
     std::vector<Numbers> nis;
     for (const Backend backend : {Backend::cuda, Backend::cpu}) {
       Bank<double> bank(motion, filters, {.backend = backend});
-      bank.run(steps, 1.0, sensor, readings, {.sensor = {{"H", H}}, .nis = nis.emplace_back(filters * steps)});
+      bank.run(steps, 1.0, sensor, readings,
+               {.sensor = {{"H", H}}, .nis = nis.emplace_back(filters * steps)});
     }
     EXPECT_LT(distance(nis[0], nis[1]), 1e-11);
   }
 }
 
-TEST_F(OnDevice, AFilterTakesItsPackedStateAndThreeWords) {
+TEST_F(OnDevice, AFilterTakesItsPackedStateAndFourWords) {
   constexpr Index filters = Index{1} << 17;
   const Bank<float> first(ConstantVelocity<3>{}, 1);  // Loads the kernels.
   const std::size_t before = free_memory();
   const Bank<float> bank(ConstantVelocity<3>{}, filters);
   constexpr std::size_t allocator_granule = std::size_t{2} << 20;
-  EXPECT_LE(before - free_memory(), filters * (6 + 21 + 3) * sizeof(float) + 2 * allocator_granule);
+  EXPECT_LE(before - free_memory(), filters * (6 + 21 + 4) * sizeof(float) + 2 * allocator_granule);
 }
 
 TEST_F(OnDevice, RunningOutOfMemoryLeavesTheBankUsable) {

@@ -1,9 +1,11 @@
 // The models' own f, h, Jacobians and noise, which the reference shares, against other sources.
-#include <cmath>
+#include "support/models.hpp"
+
 #include <kfbank/filter.hpp>
 
+#include <cmath>
+
 #include "support/banks.hpp"
-#include "support/models.hpp"
 
 namespace kfbank::test {
 namespace {
@@ -28,7 +30,8 @@ void expect_jacobian_by_differences(const detail::AnyModel& model, const Numbers
     behind[j] -= h;
     for (int i = 0; i < model.type().outputs.size(); ++i) {
       const double slope = (value(model, ahead)[i] - value(model, behind)[i]) / (2 * h);
-      EXPECT_NEAR(evaluate(model, x).jacobian[i * inputs + j], slope, 1e-8) << model.type().name << i << j;
+      EXPECT_NEAR(evaluate(model, x).jacobian[i * inputs + j], slope, 1e-8)
+          << model.type().name << i << j;
     }
   }
 }
@@ -47,17 +50,24 @@ TEST(Models, JacobiansEqualFiniteDifferences) {
 }
 
 TEST(Models, GiveValuesWorkedByHand) {
-  EXPECT_LT(distance(value(Motion(CoordinatedTurn<>{}), {1, 0, 0, 1, 1}, pi / 2), {0, 1, -1, 0, 1}), 1e-15);
+  EXPECT_LT(distance(value(Motion(CoordinatedTurn<>{}), {1, 0, 0, 1, 1}, pi / 2), {0, 1, -1, 0, 1}),
+            1e-15);
   EXPECT_LT(distance(value(Motion(CoordinatedTurn<>{}), {1, 0, 0, 1, 1}, 0.4),
-                     {std::cos(0.4), std::sin(0.4), -std::sin(0.4), std::cos(0.4), 1}), 1e-15);
+                     {std::cos(0.4), std::sin(0.4), -std::sin(0.4), std::cos(0.4), 1}),
+            1e-15);
   EXPECT_EQ(value(Motion(ConstantAcceleration<1>{}), {1, 2, 3}, 2), (Numbers{11, 8, 3}));
-  EXPECT_LT(distance(value(Sensor(RangeBearingRate<>{.position = {1, 1}}), {4, 5, 6, 8}), {5, std::atan(4 / 3.0), 10}), 1e-15);
-  EXPECT_LT(distance(value(Sensor(RangeAzimuthElevation<>{}), {0, 2, 2}), {std::sqrt(8), pi / 2, pi / 4}), 1e-15);
+  EXPECT_LT(distance(value(Sensor(RangeBearingRate<>{.position = {1, 1}}), {4, 5, 6, 8}),
+                     {5, std::atan(4 / 3.0), 10}),
+            1e-15);
+  EXPECT_LT(
+      distance(value(Sensor(RangeAzimuthElevation<>{}), {0, 2, 2}), {std::sqrt(8), pi / 2, pi / 4}),
+      1e-15);
 }
 
 TEST(Models, WhiteJerkHasItsTextbookCovariance) {
   const detail::Evaluation result = evaluate(Motion(ConstantAcceleration<1>{1}), {0, 0, 0}, 2);
-  const Numbers expected{32 / 20.0, 16 / 8.0, 8 / 6.0, 16 / 8.0, 8 / 3.0, 4 / 2.0, 8 / 6.0, 4 / 2.0, 2};
+  const Numbers expected{32 / 20.0, 16 / 8.0, 8 / 6.0, 16 / 8.0, 8 / 3.0,
+                         4 / 2.0,   8 / 6.0,  4 / 2.0, 2};
   EXPECT_LT(distance(Numbers(result.noise, result.noise + 9), expected), 1e-15);
 }
 

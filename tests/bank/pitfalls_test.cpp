@@ -142,11 +142,13 @@ Gaussian filter_in_units(const Numbers& units, const Options& options) {
     return MatrixX(MatrixX(a.lazyProduct(b)).lazyProduct(c));
   };
   const MatrixX F = matrix(3, {1, 0.5, 0, 0, 0.9, 0.2, 0.1, 0, 0.8});
-  Bank<T> bank(LinearMotion(sandwich(S, F, inverse), sandwich(S, random_covariance(3, 1), S)), 1, options);
+  Bank<T> bank(LinearMotion(sandwich(S, F, inverse), sandwich(S, random_covariance(3, 1), S)), 1,
+               options);
   bank.reset({VectorX::Zero(3), sandwich(S, random_covariance(3, 2), S)});
   Numbers z = normals(30, 3);
   for (std::size_t k = 0; k < z.size(); ++k) z[k] *= units[k % 3];
-  bank.run(10, 1.0, LinearSensor(sandwich(S, F, inverse), sandwich(S, random_covariance(3, 4), S)), as<T>(z));
+  bank.run(10, 1.0, LinearSensor(sandwich(S, F, inverse), sandwich(S, random_covariance(3, 4), S)),
+           as<T>(z));
   EXPECT_EQ(bank.status(0), Status::ok);
   return {inverse.lazyProduct(bank.mean(0)), sandwich(inverse, bank.covariance(0), inverse)};
 }
@@ -187,7 +189,8 @@ TEST_P(Pitfall, ABearingAcrossTheCutMirrorsOneAwayFromIt) {
 }
 
 TEST_P(Pitfall, AMissingComponentIsTheModelWithoutThatRow) {
-  const LinearSensor whole(matrix(3, {1, 0, 1, 1, 0, 2}), matrix(3, {2, 1, 0.5, 1, 3, 1, 0.5, 1, 4}));
+  const LinearSensor whole(matrix(3, {1, 0, 1, 1, 0, 2}),
+                           matrix(3, {2, 1, 0.5, 1, 3, 1, 0.5, 1, 4}));
   const LinearSensor outer_rows(matrix(2, {1, 0, 0, 2}), matrix(2, {2, 0.5, 0.5, 4}));
   for (const Options& variant : variants()) {
     Bank<double> bank(RandomWalk<2>{}, 2, variant);
@@ -208,7 +211,9 @@ TEST_P(Pitfall, EachFiltersOwnIntervalEntersBothFAndQ) {
     for (int i = 0; i < 3; ++i) {
       const double t = dt[i] + dt[3 + i];
       const double cross = 3 * t + t * t;
-      const Gaussian expected{matrix(2, {1 + 2 * t, 2}), matrix(2, {4 + 3 * t * t + 2 * t * t * t / 3, cross, cross, 3 + 2 * t})};
+      const Gaussian expected{
+          matrix(2, {1 + 2 * t, 2}),
+          matrix(2, {4 + 3 * t * t + 2 * t * t * t / 3, cross, cross, 3 + 2 * t})};
       EXPECT_LT(distance(bank.get(i), expected), 1e-14);
     }
   }
@@ -247,7 +252,8 @@ TEST_P(Pitfall, ATargetAtTheSensorGetsAStatus) {
     Bank<double> bank(ConstantVelocity<2>{}, 1, variant);
     bank.reset(prior);
     bank.update(RangeBearingRate<>{.position = {3, 4}}, Numbers{1, 0, 0});
-    EXPECT_EQ(bank.status(0), Status::update_failed | Status::not_finite) << name_of_options(variant);
+    EXPECT_EQ(bank.status(0), Status::update_failed | Status::not_finite)
+        << name_of_options(variant);
     EXPECT_EQ(distance(bank.get(0), prior), 0);
     bank.step(1.0, RangeBearingRate<>{.position = {3, 4}}, Numbers{1.4, 0.8, 1.4});
     EXPECT_EQ(bank.status(0), Status::not_finite) << name_of_options(variant);
@@ -272,7 +278,8 @@ TEST_P(Pitfall, EverySizeOfBankGivesTheSameBitsEvenAfterNaNInItsScratchMemory) {
   const LinearSensor staged(matrix(2, {1, 0, 1, 0, 0, 1, 0, 1}), matrix(2, {2, 1, 1, 2}));
   const auto filter = [&](Index size) {
     Bank<float> bank(ConstantVelocity<2>{}, 2 * most, options());
-    bank.update(staged, std::vector<float>(4 * most), {.sensor = {{"H", std::vector<float>(16 * most, NAN)}}});
+    bank.update(staged, std::vector<float>(4 * most),
+                {.sensor = {{"H", std::vector<float>(16 * most, NAN)}}});
     bank.resize(0);
     bank.resize(size);
     bank.step(1.0, Position<2>{{1, 1}}, std::span(z).first(2 * size));

@@ -31,8 +31,8 @@ std::vector<Reading> read(const std::filesystem::path& path) {
 /// The course's model: an acceleration of variance 9, constant over each step.
 Motion course_motion(double dt) {
   const MatrixX G = matrix(4, {dt * dt / 2, 0, 0, dt * dt / 2, dt, 0, 0, dt});
-  return LinearMotion(matrix(4, {1, 0, dt, 0, 0, 1, 0, dt, 0, 0, 1, 0, 0, 0, 0, 1}), 9 * G.lazyProduct(G.transpose()),
-                      {.states = {"x", "y", "vx", "vy"}});
+  return LinearMotion(matrix(4, {1, 0, dt, 0, 0, 1, 0, dt, 0, 0, 1, 0, 0, 0, 0, 1}),
+                      9 * G.lazyProduct(G.transpose()), {.states = {"x", "y", "vx", "vy"}});
 }
 
 /// The RMSE of x, y, vx and vy over all rows. The first row, from the lidar, is the start.
@@ -57,7 +57,8 @@ Numbers track(const std::vector<Reading>& readings, const std::function<Motion(d
     for (int i = 0; i < 4; ++i) errors[i] += square(mean(i) - reading.truth[i]);
   }
   for (double& error : errors) error = std::sqrt(error / static_cast<double>(readings.size()));
-  std::cout << name_of_options(options) << ": RMSE " << testing::PrintToString(as<float>(errors)) << '\n';
+  std::cout << name_of_options(options) << ": RMSE " << testing::PrintToString(as<float>(errors))
+            << '\n';
   return errors;
 }
 
@@ -88,10 +89,13 @@ TEST_P(Udacity, RepeatedTimesAndATargetAtTheRadarGiveTheBaseline) {
 }
 
 TEST_P(Udacity, TheUnscentedTurnFilterMeetsTheCoursesBar) {
-  const auto turn = [](double /*dt*/) { return Motion(CoordinatedTurn<>{.q = 0.05, .q_turn = 0.02}); };
+  const auto turn = [](double /*dt*/) {
+    return Motion(CoordinatedTurn<>{.q = 0.05, .q_turn = 0.02});
+  };
   const Numbers bar{0.09, 0.10, 0.40, 0.30};
   for (const Options& variant : variants({Method::ukf})) {
-    const Numbers errors = track(read(folder / "obj_pose-laser-radar-synthetic-input.txt"), turn, {0.0225, 0.0225, 9, 9, 0.1}, variant);
+    const Numbers errors = track(read(folder / "obj_pose-laser-radar-synthetic-input.txt"), turn,
+                                 {0.0225, 0.0225, 9, 9, 0.1}, variant);
     for (int i = 0; i < 4; ++i) EXPECT_LE(errors[i], bar[i]);
   }
 }

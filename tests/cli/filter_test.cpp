@@ -24,7 +24,8 @@ time = "t"
 
 class Program : public testing::Test {
  protected:
-  Outcome filter(const std::string& config, const std::string& data, const std::string& more = "") const {
+  Outcome filter(const std::string& config, const std::string& data,
+                 const std::string& more = "") const {
     scratch.write("config.toml", config);
     scratch.write("data.csv", data);
     return scratch.run("filter config.toml data.csv " + more);
@@ -62,7 +63,8 @@ TEST_F(Program, SeriesMayBeInterleavedUnsortedIrregularAndRepeatATime) {
 }
 
 TEST_F(Program, ThePriorHoldsAtTheFirstRow) {
-  const Outcome outcome = filter(std::string(walk) + "[prior]\nmean = [0]\ncovariance = [[4]]", "id,t,level\na,100,5\n", "--json");
+  const Outcome outcome = filter(std::string(walk) + "[prior]\nmean = [0]\ncovariance = [[4]]",
+                                 "id,t,level\na,100,5\n", "--json");
   EXPECT_NEAR(outcome.number("log_likelihood"), -(5 + std::log(10 * pi)) / 2, 1e-14);
 }
 
@@ -80,7 +82,8 @@ TEST_F(Program, ControlsSeveralSensorsAndTheGate) {
     model = "linear"
     H = 1
     R = 1
-    columns = "b")", "push,a,b\n,1,2\n5,,\n0,,99\n0,,15\n");
+    columns = "b")",
+                       "push,a,b\n,1,2\n5,,\n0,,99\n0,,15\n");
   EXPECT_LT(distance(out.numbers("depth"), {1, 11, 11, 11}), 1e-14);
   EXPECT_EQ(out.texts("status"), (Texts{"ok", "missed", "gated", "gated"}));
   EXPECT_NEAR(out.numbers("nis").at(3), 12, 1e-13);
@@ -115,12 +118,14 @@ TEST_F(Program, ReadsFilesAsPeopleSaveThem) {
   const std::string clean = "id,t,level\na,0,3.5\na,3,8\na,4,\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : clean) utf16 += {c, '\0'};
-  for (const std::string& text : Texts{
-           utf16, "\xEF\xBB\xBF" + clean, "id;t;level\r\na;0;3,5\r\na;3;8\r\na;4;NA\r\n;;\r\n",
-           "Levels by id and t\n\n ID \tT\tLevel\ra\t0\t+3.5\ra\t3\t8e0\ra\t4\tNaN",
-           "# id t level\na  0 3.5\n# a remark\na  3   8\na  4 nan\n",
-           "note,\"id\",t,level\n\"two\nlines, \"\"quoted\"\"\",a,0,\"3.5\"\ncaf\xE9,a,3,8\n,a,4,\n",
-           "id,t,level\na,2020-02-29 23:59:59,3.5\na,2020-03-01T01:00:02+01:00,8\na,2020-03-01T00:00:03Z,\n"}) {
+  for (const std::string& text :
+       Texts{utf16, "\xEF\xBB\xBF" + clean, "id;t;level\r\na;0;3,5\r\na;3;8\r\na;4;NA\r\n;;\r\n",
+             "Levels by id and t\n\n ID \tT\tLevel\ra\t0\t+3.5\ra\t3\t8e0\ra\t4\tNaN",
+             "# id t level\na  0 3.5\n# a remark\na  3   8\na  4 nan\n",
+             "note,\"id\",t,level\n\"two\nlines, "
+             "\"\"quoted\"\"\",a,0,\"3.5\"\ncaf\xE9,a,3,8\n,a,4,\n",
+             "id,t,level\na,2020-02-29 "
+             "23:59:59,3.5\na,2020-03-01T01:00:02+01:00,8\na,2020-03-01T00:00:03Z,\n"}) {
     EXPECT_LT(distance(rows(walk, text).numbers("x"), {3.5, 7.1, 7.1}), 1e-14) << text;
   }
 }
@@ -132,22 +137,28 @@ TEST_F(Program, IdsStayText) {
 
 TEST_F(Program, BadConfigsNameTheLineKeyAndValue) {
   const std::string data = "id,t,level\na,0,1\n";
-  expect_refusal(changed(walk, "sigma", "sigam"), data, {"config.toml:7", "'sensor.sigam'", "did you mean 'sigma'"});
+  expect_refusal(changed(walk, "sigma", "sigam"), data,
+                 {"config.toml:7", "'sensor.sigam'", "did you mean 'sigma'"});
   expect_refusal(changed(walk, "[data]", "[dta]"), data, {"config.toml:9", "did you mean 'data'"});
   expect_refusal(changed(walk, "model", "modle"), data, {"config.toml:2", "did you mean 'model'"});
-  expect_refusal(changed(walk, "random_walk", "random walk"), data, {"motion.model", "did you mean 'random_walk'"});
-  expect_refusal(changed(walk, "q = 1", "q = -2"), data, {"config.toml:4", "motion.q is -2", "0 or more"});
+  expect_refusal(changed(walk, "random_walk", "random walk"), data,
+                 {"motion.model", "did you mean 'random_walk'"});
+  expect_refusal(changed(walk, "q = 1", "q = -2"), data,
+                 {"config.toml:4", "motion.q is -2", "0 or more"});
   expect_refusal(changed(walk, "q = 1", "q = \"1\""), data, {"motion.q is '1'", "number"});
   expect_refusal(changed(walk, "q = 1", ""), data, {"motion.q is missing"});
   expect_refusal(changed(walk, "q = 1", "q = "), data, {"config.toml:4", "not valid TOML"});
-  expect_refusal(changed(walk, "[1]", "[1, 2]"), data, {"sensor.sigma is [1, 2]", "1 standard deviation"});
-  expect_refusal(changed(walk, "dimensions = 1", "dimensions = 4"), data, {"motion.dimensions is 4", "1 to 3"});
+  expect_refusal(changed(walk, "[1]", "[1, 2]"), data,
+                 {"sensor.sigma is [1, 2]", "1 standard deviation"});
+  expect_refusal(changed(walk, "dimensions = 1", "dimensions = 4"), data,
+                 {"motion.dimensions is 4", "1 to 3"});
   expect_refusal(std::string(walk) + "[prior]\nmean = [0]\ncovariance = [[1, 0], [0, 1]]", data,
                  {"config.toml:12", "covariance is 2 by 2", "expected 1 by 1"});
 }
 
 TEST_F(Program, BadFilesNameTheLineColumnAndValue) {
-  expect_refusal(walk, "id,t,levle\na,0,1\n", {"data.csv:1", "'level'", "sensor.columns", "did you mean 'levle'"});
+  expect_refusal(walk, "id,t,levle\na,0,1\n",
+                 {"data.csv:1", "'level'", "sensor.columns", "did you mean 'levle'"});
   expect_refusal(walk, "id,t,level\na,0,1\n\na,1,1.2.3\n", {"data.csv:4", "'level'", "'1.2.3'"});
   expect_refusal(walk, "id,t,level\na,0,inf\n", {"data.csv:2", "'inf'", "finite"});
   expect_refusal(walk, "id,t,level\na,,1\n", {"data.csv:2", "'t' is empty"});
@@ -166,7 +177,8 @@ TEST_F(Program, BadUsageIsRefused) {
   expect_refusal(walk, data, {"absent/out.csv", "cannot be written"}, "-o absent/out.csv");
   expect_refusal(walk, data, {"--backend", "gpu"}, "--backend gpu");
   EXPECT_EQ(scratch.run("").status, 2);
-  EXPECT_TRUE(mentions(scratch.run("filter config.toml absent.csv").err, {"absent.csv", "No such file"}));
+  EXPECT_TRUE(
+      mentions(scratch.run("filter config.toml absent.csv").err, {"absent.csv", "No such file"}));
   EXPECT_EQ(scratch.run("filter config.toml data.csv -o /dev/full").status, 1);
 }
 
@@ -177,11 +189,13 @@ TEST_F(Program, AnAbsentBackEndIsAnErrorAndAutoSaysWhatItChose) {
   EXPECT_EQ(refused.status, 2);
   EXPECT_TRUE(mentions(refused.err, {"cuda back end is not available"}));
   EXPECT_TRUE(mentions(scratch.run("filter config.toml data.csv", no_gpu).err, {"on cpu"}));
-  EXPECT_TRUE(mentions(scratch.run("devices", no_gpu).out, {"cuda       not available", "reference", "auto chooses cpu"}));
+  EXPECT_TRUE(mentions(scratch.run("devices", no_gpu).out,
+                       {"cuda       not available", "reference", "auto chooses cpu"}));
 }
 
 TEST_F(Program, AFailedRowIsNamedAndTheOthersGoOn) {
-  const Outcome outcome = filter(changed(walk, "[1]", "[0]"), "id,t,level\na,0,1\na,0,2\nb,0,3\nb,1,4\n", "--json");
+  const Outcome outcome =
+      filter(changed(walk, "[1]", "[0]"), "id,t,level\na,0,1\na,0,2\nb,0,3\nb,1,4\n", "--json");
   EXPECT_EQ(outcome.status, 0);
   EXPECT_EQ(outcome.number("failed"), 1);
   EXPECT_EQ(outcome.number("updated"), 3);

@@ -13,8 +13,9 @@ class RealData : public OnBackend {
  protected:
   /// Returns the summary, and leaves the rows in out.csv.
   Outcome filter(const std::string& config, Backend backend, const std::string& more = "") const {
-    const Outcome outcome = scratch.run("filter " + config + " '" + data.string() + "' -o out.csv --json --backend " +
-                                        std::string(to_string(backend)) + " " + more);
+    const Outcome outcome =
+        scratch.run("filter " + config + " '" + data.string() + "' -o out.csv --json --backend " +
+                    std::string(to_string(backend)) + " " + more);
     EXPECT_EQ(outcome.status, 0) << outcome.err;
     EXPECT_TRUE(mentions(outcome.out, {R"("backend": ")" + std::string(to_string(backend))}));
     return outcome;
@@ -29,7 +30,8 @@ KFBANK_ON_ALL_BACKENDS(RealData);
 TEST_P(RealData, NileGivesTheFiguresOfStatsmodels) {
   need_data("nile/nile.csv", data);
   if (data.empty()) return;
-  EXPECT_NEAR(filter(example_config("nile.toml"), GetParam()).number("log_likelihood"), -641.585578, 1e-6);
+  EXPECT_NEAR(filter(example_config("nile.toml"), GetParam()).number("log_likelihood"), -641.585578,
+              1e-6);
   EXPECT_EQ(rows().header, (std::vector<std::string>{"year", "x0", "var_x0"}));
   const Numbers level = rows().numbers("x0");
   const Numbers variance = rows().numbers("var_x0");
@@ -64,7 +66,8 @@ double median_speed_error(const Csv& input, const Csv& output) {
   std::map<std::string, int> seen;
   Numbers errors;
   for (std::size_t row = 0; row < ids.size(); ++row) {
-    if (++seen[ids[row]] >= 4) errors.push_back(std::abs(std::hypot(vx[row], vy[row]) - reported[row]));
+    if (++seen[ids[row]] >= 4)
+      errors.push_back(std::abs(std::hypot(vx[row], vy[row]) - reported[row]));
   }
   return median(errors);
 }
@@ -78,7 +81,8 @@ double worst_difference_in_sigmas(const Csv& got, const Csv& expected) {
     const Numbers variance_b = expected.numbers("var_" + state);
     for (std::size_t row = 0; row < b.size(); ++row) {
       const double sigma = std::sqrt(variance_b[row]);
-      const double difference = (std::abs(a[row] - b[row]) + std::abs(std::sqrt(variance_a[row]) - sigma)) / sigma;
+      const double difference =
+          (std::abs(a[row] - b[row]) + std::abs(std::sqrt(variance_a[row]) - sigma)) / sigma;
       worst = std::isnan(difference) ? inf : std::max(worst, difference);
     }
   }
@@ -99,7 +103,8 @@ TEST_P(RealData, OpenSkyAgreesWithTheReferenceAndTheAircraftsOwnSpeeds) {
   EXPECT_EQ(output.texts("icao24"), input.texts("icao24"));
   const double difference = worst_difference_in_sigmas(output, expected);
   const double speed_error = median_speed_error(input, output);
-  std::cout << "from the reference: " << difference << " sigma; median speed error: " << speed_error << " m/s\n";
+  std::cout << "from the reference: " << difference << " sigma; median speed error: " << speed_error
+            << " m/s\n";
   EXPECT_LT(difference, 1e-8);
   EXPECT_LT(speed_error, 1);
   EXPECT_LT(distance(output.numbers("lat"), input.numbers("lat")), 1e-3);

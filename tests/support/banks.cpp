@@ -13,8 +13,8 @@ double worse(double so_far, double difference, double scale) {
   return std::isnan(difference / scale) ? inf : std::max(so_far, std::abs(difference) / scale);
 }
 
-double moments_distance(int n, const double* mean, const double* covariance, const double* expected_mean,
-                        const double* expected_covariance) {
+double moments_distance(int n, const double* mean, const double* covariance,
+                        const double* expected_mean, const double* expected_covariance) {
   const auto sigma = [&](int i) { return std::sqrt(expected_covariance[i * n + i]); };
   double worst = 0;
   for (int i = 0; i < n; ++i) worst = worse(worst, mean[i] - expected_mean[i], sigma(i));
@@ -36,12 +36,15 @@ void need(Backend backend) {
 std::vector<Options> OnBackend::variants(const std::vector<Method>& methods) {
   std::vector<Options> all;
   for (const Method method : methods) {
-    for (const Form form : {Form::standard, Form::square_root}) all.push_back(options(method, form));
+    for (const Form form : {Form::standard, Form::square_root})
+      all.push_back(options(method, form));
   }
   return all;
 }
 
-std::string name_of(const testing::TestParamInfo<Backend>& info) { return std::string(to_string(info.param)); }
+std::string name_of(const testing::TestParamInfo<Backend>& info) {
+  return std::string(to_string(info.param));
+}
 
 std::string name_of_options(const Options& options) {
   return std::string(to_string(options.method)) + ", " + std::string(to_string(options.form));
@@ -81,7 +84,8 @@ Snapshot Snapshot::of_filters(const std::vector<Index>& filters) const {
   part.states = states;
   for (const Index filter : filters) {
     std::copy_n(&mean[filter * states], states, std::back_inserter(part.mean));
-    std::copy_n(&covariance[filter * states * states], states * states, std::back_inserter(part.covariance));
+    std::copy_n(&covariance[filter * states * states], states * states,
+                std::back_inserter(part.covariance));
     part.log_likelihood.push_back(log_likelihood[filter]);
     part.status.push_back(status[filter]);
   }
@@ -95,8 +99,13 @@ Snapshot snapshot(const Bank<T>& bank) {
   std::vector<T> covariance(bank.size() * n * n);
   Numbers log_likelihood(bank.size());
   std::vector<Status> status(bank.size());
-  bank.read({.mean = mean, .covariance = covariance, .log_likelihood = log_likelihood, .status = status});
-  return {n, {mean.begin(), mean.end()}, {covariance.begin(), covariance.end()}, log_likelihood, status};
+  bank.read(
+      {.mean = mean, .covariance = covariance, .log_likelihood = log_likelihood, .status = status});
+  return {n,
+          {mean.begin(), mean.end()},
+          {covariance.begin(), covariance.end()},
+          log_likelihood,
+          status};
 }
 
 template Snapshot snapshot(const Bank<float>&);
@@ -107,8 +116,9 @@ double distance(const Snapshot& got, const Snapshot& expected) {
   const int n = got.states;
   double worst = distance(got.log_likelihood, expected.log_likelihood);
   for (std::size_t i = 0; i < got.status.size(); ++i) {
-    worst = std::max(worst, moments_distance(n, &got.mean[i * n], &got.covariance[i * n * n], &expected.mean[i * n],
-                                             &expected.covariance[i * n * n]));
+    worst =
+        std::max(worst, moments_distance(n, &got.mean[i * n], &got.covariance[i * n * n],
+                                         &expected.mean[i * n], &expected.covariance[i * n * n]));
   }
   return worst;
 }
@@ -137,7 +147,8 @@ testing::AssertionResult mentions(const std::string& text, const std::vector<std
   return testing::AssertionSuccess();
 }
 
-testing::AssertionResult refuses(const std::function<void()>& call, const std::vector<std::string>& parts) {
+testing::AssertionResult refuses(const std::function<void()>& call,
+                                 const std::vector<std::string>& parts) {
   try {
     call();
   } catch (const InputError& error) {

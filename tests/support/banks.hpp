@@ -2,8 +2,8 @@
 #pragma once
 
 #include <gtest/gtest.h>
-
 #include <kfbank/kfbank.hpp>
+
 #include <limits>
 #include <string>
 #include <vector>
@@ -26,14 +26,16 @@ class OnBackend : public testing::TestWithParam<Backend> {
     return {.method = method, .form = form, .backend = GetParam()};
   }
   /// These methods, each in both forms.
-  static std::vector<Options> variants(const std::vector<Method>& methods = {Method::ekf, Method::ukf});
+  static std::vector<Options> variants(const std::vector<Method>& methods = {Method::ekf,
+                                                                             Method::ukf});
 };
 
 std::string name_of(const testing::TestParamInfo<Backend>& info);
 std::string name_of_options(const Options& options);
 
-#define KFBANK_ON_ALL_BACKENDS(Suite)                                                                          \
-  INSTANTIATE_TEST_SUITE_P(, Suite, testing::Values(Backend::cpu, Backend::cuda, Backend::reference), name_of)
+#define KFBANK_ON_ALL_BACKENDS(Suite) \
+  INSTANTIATE_TEST_SUITE_P(           \
+      , Suite, testing::Values(Backend::cpu, Backend::cuda, Backend::reference), name_of)
 #define KFBANK_ON_FAST_BACKENDS(Suite) \
   INSTANTIATE_TEST_SUITE_P(, Suite, testing::Values(Backend::cpu, Backend::cuda), name_of)
 
@@ -75,7 +77,8 @@ double distance(const Gaussian& got, const Gaussian& expected);
 double distance(const Numbers& got, const Numbers& expected);
 
 /// Passes if `call` throws an InputError whose message has all of `parts`.
-testing::AssertionResult refuses(const std::function<void()>& call, const std::vector<std::string>& parts);
+testing::AssertionResult refuses(const std::function<void()>& call,
+                                 const std::vector<std::string>& parts);
 testing::AssertionResult mentions(const std::string& text, const std::vector<std::string>& parts);
 
 }  // namespace kfbank::test

@@ -45,7 +45,8 @@ std::vector<std::string> Csv::texts(const std::string& column) const {
 
 std::vector<double> Csv::numbers(const std::string& column) const {
   std::vector<double> result;
-  for (const std::string& cell : texts(column)) result.push_back(cell.empty() ? std::nan("") : std::stod(cell));
+  for (const std::string& cell : texts(column))
+    result.push_back(cell.empty() ? std::nan("") : std::stod(cell));
   return result;
 }
 
@@ -73,16 +74,18 @@ void Scratch::write(const std::string& name, const std::string& text) const {
 
 std::vector<std::string> Scratch::files() const {
   std::vector<std::string> names;
-  for (const auto& entry : fs::directory_iterator(folder_ / "work")) names.push_back(entry.path().filename());
+  for (const auto& entry : fs::directory_iterator(folder_ / "work"))
+    names.push_back(entry.path().filename());
   std::sort(names.begin(), names.end());
   return names;
 }
 
 Outcome Scratch::run(const std::string& arguments, const std::string& before) const {
-  const std::string command = "cd '" + (folder_ / "work").string() + "' && " + before + " '" KFBANK_PROGRAM "' " +
-                              arguments + " >../out 2>../err";
+  const std::string command = "cd '" + (folder_ / "work").string() + "' && " + before +
+                              " '" KFBANK_PROGRAM "' " + arguments + " >../out 2>../err";
   const int result = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
-  return {WIFEXITED(result) ? WEXITSTATUS(result) : -1, contents(folder_ / "out"), contents(folder_ / "err")};
+  return {WIFEXITED(result) ? WEXITSTATUS(result) : -1, contents(folder_ / "out"),
+          contents(folder_ / "err")};
 }
 
 std::string example_config(const std::string& name) { return "'" KFBANK_CONFIGS "/" + name + "'"; }

@@ -16,9 +16,11 @@ struct Unicycle {
   Real q = 0.01;
 
   template <class T>
-  KFBANK_FN Vector<T, 3> transition(const Vector<T, 3>& x, const Vector<Real, 2>& u, const Real& dt) const {
+  KFBANK_FN Vector<T, 3> transition(const Vector<T, 3>& x, const Vector<Real, 2>& u,
+                                    const Real& dt) const {
     const SinCos<T> heading = kfbank::sincos(x[0]);
-    return {wrap_angle(x[0] + u[1] * dt), x[1] + heading.sin * (u[0] * dt), x[2] + heading.cos * (u[0] * dt)};
+    return {wrap_angle(x[0] + u[1] * dt), x[1] + heading.sin * (u[0] * dt),
+            x[2] + heading.cos * (u[0] * dt)};
   }
   KFBANK_FN auto noise(const Vector<Real, 3>& x, const Vector<Real, 2>& u, const Real& dt) const {
     return diagonal(q * dt, q * dt * (1 + square(u[0])), q * dt * (2 + kfbank::cos(x[0])));

@@ -1,4 +1,5 @@
-// Which kernels a model needs. Included, after a back end's Runner, only by files that compile them.
+// Which kernels a model needs. Included, after a back end's Runner, only by files that compile
+// them.
 #pragma once
 
 #include "kfbank/detail/model_type.hpp"

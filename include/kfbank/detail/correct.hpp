@@ -18,26 +18,6 @@ namespace kfbank::detail {
 template <class Real>
 inline constexpr ScalarOf<Real> cancellation_level = 512 * epsilon<Real>;
 
-/// The logarithm of a product of positive numbers, at the price of one logarithm. Exponents are
-/// summed apart, so the product cannot overflow.
-template <class Real>
-class LogProduct {
- public:
-  KFBANK_FN void multiply(const Real& x) {
-    using Code = Encoding<ScalarOf<Real>>;
-    const Real fraction = Math<Real>::bit_and(x, Real(Code::number(Code::fraction_mask)));
-    significand_ *= Math<Real>::bit_or(fraction, Real(1));
-    exponent_ += Math<Real>::exponent(x);
-  }
-  KFBANK_FN Real log() const {
-    return kfbank::log(significand_) + exponent_ * Real(0.693147180559945309417);
-  }
-
- private:
-  Real significand_ = Real(1);
-  Real exponent_ = Real(0);
-};
-
 /// A row h of H, which is zero outside the state entries `Entries`.
 template <class Real, int... Entries>
 struct Row {
@@ -64,7 +44,8 @@ class Correction {
  public:
   using Mask = MaskOf<Real>;
 
-  KFBANK_FN explicit Correction(const Estimate<Real, N>& prior) : next_(prior) {}
+  KFBANK_FN explicit Correction(const State<Real, N>& prior)
+      : next_(prior.estimate), determinants_{prior.log_likelihood.significand} {}
 
   /// Takes one scalar measurement; y is NaN where it is missing.
   template <class H>
@@ -90,7 +71,8 @@ class Correction {
     singular_ = singular_ || gain.s <= Real(smallest_normal<Real>) || (present && r < Real(0));
     nis_ += residual * weighted;
     count_ += only_where(present, Real(1));
-    determinant_.multiply(gain.s);
+    determinants_.multiply(gain.s);
+    checksum_ += gain.s;
   }
 
   /// Applies the update to `state` where it is sound and passes the gate, and sets the status.
@@ -107,14 +89,14 @@ class Correction {
     Real nis = nis_;
     const Mask awake = !state.status.has(Status::inactive | Status::prediction_failed);
     const Mask faulty = faults.has(Status::failed);
-    const Mask finite = all_finite(next_) && is_finite(nis);
+    Real checksum = mean_and_diagonal_sum(next_) + (checksum_ + nis);
+    if constexpr (form == Form::square_root) checksum += off_diagonal_sum(next_.spread);
+    const Mask finite = is_finite(checksum);
     const Mask sound = finite && !singular_ && !faulty;
     const Mask outlier = exceeds(gate, m);
     const Mask accepted = awake && sound && count_ > Real(0) && !outlier;
 
-    CompensatedSum<Real> total = state.log_likelihood;
-    constexpr double log_two_pi = 1.8378770664093454836;
-    total.add(Real(-0.5) * (nis + count_ * Real(log_two_pi) + determinant_.log()));
+    LogLikelihood<Real> total = state.log_likelihood.plus(nis, count_, determinants_);
     Flags<Real> status = state.status;
     status.clear(Status::missed | Status::gated | Status::update_failed);
 
@@ -122,6 +104,8 @@ class Correction {
       restore(!accepted, state.estimate, next_);
       total.sum = kfbank::select(accepted, total.sum, state.log_likelihood.sum);
       total.excess = kfbank::select(accepted, total.excess, state.log_likelihood.excess);
+      total.significand =
+          kfbank::select(accepted, total.significand, state.log_likelihood.significand);
 
       const Mask spoiled = faults.has(Status::bad_input | Status::not_finite);
       const Mask offered = count_ > Real(0) || spoiled;
@@ -145,8 +129,8 @@ class Correction {
 
  private:
   struct Gain {
-    Vector<Real, N> cross;           ///< P hᵀ
-    Real s = Real(1);          ///< 1 where the row is missing.
+    Vector<Real, N> cross;  ///< P hᵀ
+    Real s = Real(1);       ///< 1 where the row is missing.
     Real inverse_s = Real(0);
   };
 
@@ -260,10 +244,11 @@ class Correction {
   }
 
   Estimate<Real, N> next_;
+  WideProduct<Real> determinants_;
   Vector<Real, N> shift_;  ///< δx
   Real nis_ = Real(0);
   Real count_ = Real(0);
-  LogProduct<Real> determinant_;
+  Real checksum_ = Real(0);  ///< Not finite if any s was not.
   Mask singular_{false};
   Mask imprecise_{false};
 };

@@ -47,8 +47,9 @@ Evaluation evaluate(const double* parameters, const double* x, [[maybe_unused]] 
 
 template <class Model>
 ModelType describe() {
-  static_assert(MotionModel<Model> || SensorModel<Model>,
-                "a model is trivially copyable and names its `states`, or its `inputs` and `outputs`");
+  static_assert(
+      MotionModel<Model> || SensorModel<Model>,
+      "a model is trivially copyable and names its `states`, or its `inputs` and `outputs`");
   ModelType type;
   type.name = model_name<Model>;
   if constexpr (MotionModel<Model>) {

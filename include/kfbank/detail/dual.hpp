@@ -99,6 +99,7 @@ struct Math<Dual<Real, N>> {
     for (int i = 0; i < N; ++i) result.slope[i] = Base::select(mask, a.slope[i], b.slope[i]);
     return result;
   }
+  static KFBANK_FN D min(const D& a, const D& b) { return select(a < b, a, b); }
   static KFBANK_FN D abs(const D& x) {
     return D::chain(Base::abs(x.value), Base::select(x.value < Real(0), Real(-1), Real(1)), x);
   }
@@ -117,7 +118,7 @@ struct Math<Dual<Real, N>> {
     return D::chain(Base::atan2(y.value, x.value), x.value * scale, y, -y.value * scale, x);
   }
   static KFBANK_FN void sincos(const D& x, D& sine, D& cosine) {
-    const SinCos<Real> plain = kfbank::sincos(x.value);
+    SinCos<Real> plain = kfbank::sincos(x.value);
     sine = D::chain(plain.sin, plain.cos, x);
     cosine = D::chain(plain.cos, -plain.sin, x);
   }
@@ -140,7 +141,7 @@ KFBANK_FN Tangent<Real, Out, Columns> jacobian_times(const Function& g, const Ve
     KFBANK_UNROLL
     for (int j = 0; j < Columns; ++j) seeded[i].slope[j] = A(i, j);
   }
-  const Vector<Dual<Real, Columns>, Out> image = g(seeded);
+  Vector<Dual<Real, Columns>, Out> image = g(seeded);
 
   Tangent<Real, Out, Columns> result;
   KFBANK_UNROLL

@@ -86,7 +86,8 @@ KFBANK_FN auto covariance_entry(const Triangle& packed, Form form, int i, int j)
 template <class Real, int N, int Columns>
 KFBANK_FN void add_weighted_columns(Symmetric<Real, N>& factors, Matrix<Real, N, Columns> W,
                                     const Vector<Real, Columns>& weights) {
-  Symmetric<Real, N> old = factors;  // Its diagonal keeps D; the rest becomes the reduced rows of L.
+  Symmetric<Real, N> old =
+      factors;  // Its diagonal keeps D; the rest becomes the reduced rows of L.
   KFBANK_UNROLL
   for (int j = 0; j < N; ++j) {
     Vector<Real, N> weighted_old;

@@ -31,7 +31,7 @@ struct Field {
 
 template <class T>
 struct ModelArguments {
-  const T* values = nullptr;                   ///< The parameters all filters share; host memory.
+  const T* values = nullptr;                    ///< The parameters all filters share; host memory.
   Vector<Field<const T>, Names::capacity> own;  ///< For each parameter, values that replace it.
 };
 

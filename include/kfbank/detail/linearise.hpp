@@ -1,8 +1,8 @@
 // The first half of an update: from a sensor and its reading to independent scalar measurements.
 //
 // Any sensor, by any method, comes down to  y = H δx + v  with v ~ N(0, R) and the innovation
-// y = z − ẑ. With R = L D Lᵀ, the rows of L⁻¹y = L⁻¹H δx + L⁻¹v have independent noises of variance D,
-// and det L = 1 leaves the likelihood as it was. Nothing is divided by R, so R may be singular.
+// y = z − ẑ. With R = L D Lᵀ, the rows of L⁻¹y = L⁻¹H δx + L⁻¹v have independent noises of variance
+// D, and det L = 1 leaves the likelihood as it was. Nothing is divided by R, so R may be singular.
 //
 // This half depends on the sensor but not on the state's size; correct.hpp is the other way round.
 #pragma once
@@ -56,7 +56,7 @@ KFBANK_FN Measurement<Real, M, K> linearise(
     if (form == Form::standard) {
       result.faults.raise(!factorise(factors, K), Status::not_positive_definite);
     }
-    const auto fit = unscented_transform<M, false>(h, inputs.mean, factors, weights, angles);
+    auto fit = unscented_transform<M, false>(h, inputs.mean, factors, weights, angles);
     predicted = fit.mean;
     result.H = fitted_jacobian(fit, factors);
     KFBANK_UNROLL
@@ -65,7 +65,7 @@ KFBANK_FN Measurement<Real, M, K> linearise(
       for (int j = 0; j <= i; ++j) result.R(i, j) += fit.curvature(i, j);
     }
   } else {
-    const Tangent<Real, M, K> tangent = differentiate<M>(h, inputs.mean);
+    Tangent<Real, M, K> tangent = differentiate<M>(h, inputs.mean);
     predicted = tangent.value;
     result.H = tangent.product;
   }

@@ -2,7 +2,8 @@
 
 // KFBANK_FN marks a function that runs on the host and in CUDA kernels. Inlining is forced, and
 // KFBANK_UNROLL unrolls loops whole, because a small array stays in registers only when every index
-// into it is a constant.
+// into it is a constant. For the same reason local arrays are not declared const in the shared
+// math: GCC keeps a const aggregate in memory.
 #ifdef __CUDACC__
 #define KFBANK_FN __host__ __device__ __forceinline__
 #else

@@ -51,8 +51,8 @@ constexpr Names parameters_of() {
 }
 
 template <class Model>
-inline constexpr bool is_linear = requires { requires Model::linear; } ||
- requires { requires Model::direct; };
+inline constexpr bool is_linear =
+    requires { requires Model::linear; } || requires { requires Model::direct; };
 
 /// True where the states have no meaning of their own (x0, x1, ...): sensors read the leading ones.
 template <class Model>

@@ -1,7 +1,7 @@
 // The time update:  x ← f(x, u, dt),  P ← F P Fᵀ + Q.
 //
-// F is never formed: dual numbers give F·P, and again F·(F·P)ᵀ. The square-root form starts from the
-// factors of Q and adds the columns of F·L. The UKF puts its responses aⱼ in the place of those
+// F is never formed: dual numbers give F·P, and again F·(F·P)ᵀ. The square-root form starts from
+// the factors of Q and adds the columns of F·L. The UKF puts its responses aⱼ in the place of those
 // columns, and Q + Ω in that of Q.
 #pragma once
 
@@ -10,47 +10,44 @@
 
 namespace kfbank::detail {
 
-template <class Real, int N>
-struct Prediction {
-  Estimate<Real, N> estimate;
-  MaskOf<Real> definite;  ///< False where P or Q was no covariance.
-};
+// Each of the two methods finds Q in `next.spread` and leaves its prediction in `next`. It returns
+// false where a matrix that it had to factorise was no covariance.
 
 template <Form form, class Model, class Real, int N>
-KFBANK_FN Prediction<Real, N> predict_linearised(const Transition<Model>& f,
-                                                 const Estimate<Real, N>& prior) {
-  Symmetric<Real, N> spread = f.noise(prior.mean);
+KFBANK_FN MaskOf<Real> predict_linearised(const Transition<Model>& f,
+                                          const Estimate<Real, N>& prior, Estimate<Real, N>& next) {
   if constexpr (form == Form::standard) {
-    const MaskOf<Real> definite = !has_negative_diagonal(spread);
-    const auto FP = jacobian_times<N, N>(f, prior.mean, prior.spread);
-    const auto FPFt = jacobian_times<N, N>(f, prior.mean, Transposed<Matrix<Real, N, N>>{FP.product});
+    auto FP = jacobian_times<N, N>(f, prior.mean, prior.spread);
+    auto FPFt = jacobian_times<N, N>(f, prior.mean, transposed(FP.product));
+    next.mean = FP.value;
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
       KFBANK_UNROLL
-      for (int j = 0; j <= i; ++j) spread(i, j) += FPFt.product(i, j);
+      for (int j = 0; j <= i; ++j) next.spread(i, j) += FPFt.product(i, j);
     }
-    return {{FP.value, spread}, definite};
+    return MaskOf<Real>(true);
   } else {
-    const MaskOf<Real> definite = factorise(spread, N);
-    const auto FL = jacobian_times<N, N>(f, prior.mean, UnitLower<Real, N>{prior.spread});
+    const MaskOf<Real> definite = factorise(next.spread, N);
+    auto FL = jacobian_times<N, N>(f, prior.mean, UnitLower<Real, N>{prior.spread});
+    next.mean = FL.value;
     Vector<Real, N> D;
     KFBANK_UNROLL
     for (int k = 0; k < N; ++k) D[k] = prior.spread(k, k);
-    add_weighted_columns(spread, FL.product, D);
-    return {{FL.value, spread}, definite};
+    add_weighted_columns(next.spread, FL.product, D);
+    return definite;
   }
 }
 
 template <Form form, class Model, class Real, int N>
-KFBANK_FN Prediction<Real, N> predict_unscented(const Transition<Model>& f,
-                                                const Estimate<Real, N>& prior,
-                                                const SigmaWeights<ScalarOf<Real>>& weights) {
-  Symmetric<Real, N> spread = f.noise(prior.mean);
-  MaskOf<Real> definite = !has_negative_diagonal(spread);
+KFBANK_FN MaskOf<Real> predict_unscented(const Transition<Model>& f, const Estimate<Real, N>& prior,
+                                         const SigmaWeights<ScalarOf<Real>>& weights,
+                                         Estimate<Real, N>& next) {
+  Symmetric<Real, N>& spread = next.spread;
+  MaskOf<Real> definite(true);
   Symmetric<Real, N> factors = prior.spread;
-  if constexpr (form == Form::standard) definite = factorise(factors, N) && definite;
+  if constexpr (form == Form::standard) definite = factorise(factors, N);
 
-  const Unscented<Real, N, N> fit =
+  Unscented<Real, N, N> fit =
       unscented_transform<N, true>(f, prior.mean, factors, weights, MotionTraits<Model>::angles);
   KFBANK_UNROLL
   for (int i = 0; i < N; ++i) {
@@ -68,13 +65,14 @@ KFBANK_FN Prediction<Real, N> predict_unscented(const Transition<Model>& f,
       }
     }
   } else {
-    definite = factorise(spread, N) && definite;
+    definite = factorise(spread, N);
     Vector<Real, N> ones;
     KFBANK_UNROLL
     for (int k = 0; k < N; ++k) ones[k] = Real(1);
     add_weighted_columns(spread, fit.response, ones);
   }
-  return {{fit.mean, spread}, definite};
+  next.mean = fit.mean;
+  return definite;
 }
 
 /// Moves a filter forward, or leaves it as it is and says why in its status.
@@ -82,30 +80,32 @@ template <Method method, Form form, class Model, class Real, int N>
 KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
                        [[maybe_unused]] const SigmaWeights<ScalarOf<Real>>& weights,
                        EntrySet angles) {
-  Prediction<Real, N> next;
+  Estimate<Real, N> next{state.estimate.mean, f.noise(state.estimate.mean)};
+  MaskOf<Real> definite = !has_negative_diagonal(next.spread);
+  const MaskOf<Real> finite_noise = is_finite(off_diagonal_sum(next.spread));
   if constexpr (uses_sigma_points<Model>(method)) {
-    next = predict_unscented<form>(f, state.estimate, weights);
+    definite = predict_unscented<form>(f, state.estimate, weights, next) && definite;
   } else {
-    next = predict_linearised<form>(f, state.estimate);
+    definite = predict_linearised<form>(f, state.estimate, next) && definite;
   }
-  wrap_angles(next.estimate.mean, angles);
+  wrap_angles(next.mean, angles);
 
   const auto active = !state.status.has(Status::inactive);
   const auto timely = f.dt >= Real(0) && f.dt < Real(infinity<Real>);
-  const auto finite = all_finite(next.estimate);
-  const auto accepted = active && timely && finite && next.definite;
+  const auto finite = finite_noise && is_finite(mean_and_diagonal_sum(next));
+  const auto accepted = active && timely && definite && finite;
 
   Flags<Real> status = state.status;
   status.clear(Status::prediction_failed);
   if (any(!accepted)) {
-    restore(!accepted, state.estimate, next.estimate);
+    restore(!accepted, state.estimate, next);
     status.raise(!accepted, Status::prediction_failed);
     status.raise(!timely, Status::bad_input);
     status.raise(timely && !finite, Status::not_finite);
-    status.raise(timely && finite && !next.definite, Status::not_positive_definite);
+    status.raise(timely && finite && !definite, Status::not_positive_definite);
     status.word = kfbank::select(active, status.word, state.status.word);
   }
-  state.estimate = next.estimate;
+  state.estimate = next;
   state.status = status;
 }
 

@@ -1,5 +1,6 @@
 // The primitive operations of a number type. Math<T> is specialised here for float and double, in
-// dual.hpp for dual numbers, and by the SIMD back end for its packs. Everything else is built on it.
+// dual.hpp for dual numbers, and by the SIMD back end for its packs. Everything else is built on
+// it.
 #pragma once
 
 #include <cmath>
@@ -64,6 +65,7 @@ struct Math<T> {
   using Code = Encoding<T>;
 
   static KFBANK_FN T select(bool mask, T a, T b) { return mask ? a : b; }
+  static KFBANK_FN T min(T a, T b) { return a < b ? a : b; }
   static KFBANK_FN T abs(T x) { return std::fabs(x); }
   static KFBANK_FN T round(T x) { return std::rint(x); }
   static KFBANK_FN T sqrt(T x) { return std::sqrt(x); }
@@ -88,6 +90,10 @@ struct Math<T> {
 
   static KFBANK_FN T bit_and(T a, T b) { return Code::number(Code::bits(a) & Code::bits(b)); }
   static KFBANK_FN T bit_or(T a, T b) { return Code::number(Code::bits(a) | Code::bits(b)); }
+  /// x / 2^exponent(x).
+  static KFBANK_FN T significand(T x) {
+    return bit_or(bit_and(x, Code::number(Code::fraction_mask)), 1);
+  }
   /// floor(log2 x) of a positive normal number.
   static KFBANK_FN T exponent(T x) {
     return T(static_cast<int>(Code::bits(x) >> Code::fraction_width) - Code::exponent_bias);

@@ -98,6 +98,7 @@ struct BasicStage {
   static constexpr int sensor_values = 0;
   static constexpr bool has_unscented_variant = false;
   static constexpr bool has_square_root_variant = true;
+  static constexpr bool is_small_linear_step = false;
 };
 
 template <class Motion>
@@ -223,7 +224,7 @@ struct Correct : BasicStage {
       const StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       const StoredMeasurement rows(lane.slot(launch.workspace, measurement_fields(m, N)), m, N);
 
-      Correction<form, Real, N> correction(stored.template load<N>().estimate);
+      Correction<form, Real, N> correction(stored.template load<N>());
       for (int i = 0; i < m; ++i) {
         auto h = full_row<Real>(std::make_integer_sequence<int, N>{});
         KFBANK_UNROLL
@@ -247,6 +248,8 @@ struct Step : BasicStage {
   static constexpr int motion_values = Parameters<Motion>::count;
   static constexpr int sensor_values = Parameters<Sensor>::count;
   static constexpr bool has_unscented_variant = !is_linear<Motion> || !is_linear<Sensor>;
+  static constexpr bool is_small_linear_step =
+      !has_unscented_variant && N <= 6 && M <= 3 && motion_values + sensor_values <= 4;
 
   template <Method method, Form form, class Real, class T = ScalarOf<Real>>
   struct Body {
@@ -262,9 +265,10 @@ struct Step : BasicStage {
       State<Real, N> state = stored.template load<N>();
       do {
         predict_lane<method, form>(lane, launch, motion, state);
-        const Innovation<Real, M> innovation = Update<Motion, With<Sensor, Real>>::template apply<method, form>(
-            state, sensor.load(lane, launch.sensor, 0), lane.template load_vector<M>(launch.z),
-            launch.weights, launch.gate);
+        Innovation<Real, M> innovation =
+            Update<Motion, With<Sensor, Real>>::template apply<method, form>(
+                state, sensor.load(lane, launch.sensor, 0), lane.template load_vector<M>(launch.z),
+                launch.weights, launch.gate);
         store_vector(lane, launch.innovation, innovation.residual);
         if (launch.nis) lane.store(launch.nis, 0, innovation.nis);
       } while (lane.next_step(launch.steps));

@@ -36,19 +36,44 @@ struct Flags {
   }
 };
 
-/// Kahan's summation: a float log-likelihood stays right over millions of steps.
+/// A product of positive numbers as significand · 2^exponent, which cannot overflow.
 template <class Real>
-struct CompensatedSum {
+struct WideProduct {
+  Real significand = Real(1);
+  Real exponent = Real(0);
+
+  KFBANK_FN void multiply(const Real& factor) {
+    const Real product = significand * factor;
+    significand = Math<Real>::significand(product);
+    exponent += Math<Real>::exponent(product);
+  }
+};
+
+/// The sum of −½ (NIS + m log 2π + log det S) over a filter's updates.
+///
+/// No step takes a logarithm: the determinants' powers of two go into the sum, and the rest stays
+/// behind as a product between 1 and 2. The sum is Kahan's, so float holds over millions of steps.
+template <class Real>
+struct LogLikelihood {
   Real sum = Real(0);
   Real excess = Real(0);
+  Real significand = Real(1);
 
-  KFBANK_FN void add(const Real& term) {
+  /// `determinants` is this significand times det S.
+  KFBANK_FN LogLikelihood plus(const Real& nis, const Real& m,
+                               const WideProduct<Real>& determinants) const {
+    constexpr double log_two = 0.693147180559945309417;
+    constexpr double log_two_pi = 1.8378770664093454836;
+    const Real term =
+        nis * Real(-0.5) + (m * Real(-log_two_pi / 2) + determinants.exponent * Real(-log_two / 2));
     const Real corrected = term - excess;
     const Real next = sum + corrected;
-    excess = (next - sum) - corrected;
-    sum = next;
+    return {next, (next - sum) - corrected, determinants.significand};
   }
-  KFBANK_FN double total() const { return static_cast<double>(sum) - static_cast<double>(excess); }
+  KFBANK_FN double total() const {
+    return static_cast<double>(sum) - static_cast<double>(excess) -
+           static_cast<double>(kfbank::log(significand)) / 2;
+  }
 };
 
 template <class Real, int N>
@@ -60,7 +85,7 @@ struct Estimate {
 template <class Real, int N>
 struct State {
   Estimate<Real, N> estimate;
-  CompensatedSum<Real> log_likelihood;
+  LogLikelihood<Real> log_likelihood;
   Flags<Real> status;
 };
 
@@ -72,26 +97,38 @@ KFBANK_FN void wrap_angles(Vector<Real, N>& x, EntrySet angles) {
   }
 }
 
-/// One NaN or infinity anywhere spoils the sum of all entries, so one test covers them.
+// One NaN or infinity spoils a sum, so one test of a sum covers all its terms. The entries that a
+// step computes off the diagonal of P are bounded by those on it, and need no test of their own.
+
 template <class Real, int N>
-KFBANK_FN MaskOf<Real> all_finite(const Estimate<Real, N>& estimate) {
+KFBANK_FN Real mean_and_diagonal_sum(const Estimate<Real, N>& estimate) {
+  Real means = estimate.mean[0];
+  Real variances = estimate.spread(0, 0);
+  KFBANK_UNROLL
+  for (int i = 1; i < N; ++i) {
+    means += estimate.mean[i];
+    variances += estimate.spread(i, i);
+  }
+  return means + variances;
+}
+
+template <class Real, int N>
+KFBANK_FN Real off_diagonal_sum(const Symmetric<Real, N>& matrix) {
   Real total = Real(0);
   KFBANK_UNROLL
-  for (int i = 0; i < N; ++i) {
-    Real row = estimate.mean[i];
+  for (int i = 1; i < N; ++i) {
     KFBANK_UNROLL
-    for (int j = 0; j <= i; ++j) row += estimate.spread(i, j);
-    total += row;
+    for (int j = 0; j < i; ++j) total += matrix(i, j);
   }
-  return is_finite(total);
+  return total;
 }
 
 template <class Real, int N>
 KFBANK_FN MaskOf<Real> has_negative_diagonal(const Symmetric<Real, N>& matrix) {
-  MaskOf<Real> negative = matrix(0, 0) < Real(0);
+  Real least = matrix(0, 0);
   KFBANK_UNROLL
-  for (int i = 1; i < N; ++i) negative = negative || matrix(i, i) < Real(0);
-  return negative;
+  for (int i = 1; i < N; ++i) least = kfbank::min(least, matrix(i, i));
+  return least < Real(0);
 }
 
 /// Puts `old` back into the lanes of `next` where a step is not to take effect.

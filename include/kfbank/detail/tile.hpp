@@ -3,7 +3,7 @@
 // A tile holds `Width` filters. Each field of a filter is a row of Width numbers, so neighbouring
 // threads or SIMD lanes touch neighbouring addresses, and a field's offset is a constant:
 //
-//   status │ log-likelihood (2) │ mean (n) │ packed covariance or factors (n(n+1)/2)
+//   status │ log-likelihood (3) │ mean (n) │ packed covariance or factors (n(n+1)/2)
 #pragma once
 
 #include <cstdint>
@@ -51,7 +51,7 @@ struct MatrixIn {
   KFBANK_FN auto& operator()(int i, int j) const { return fields[i * columns + j]; }
 };
 
-inline constexpr int bookkeeping_fields = 3;
+inline constexpr int bookkeeping_fields = 4;
 
 KFBANK_FN constexpr int state_fields(int n) { return bookkeeping_fields + n + triangle_size(n); }
 
@@ -63,6 +63,7 @@ struct StoredState {
   Real& status;
   Real& sum;
   Real& excess;
+  Real& significand;
   Fields mean;
   TriangleIn<Fields> spread;
 
@@ -70,14 +71,17 @@ struct StoredState {
       : status(fields[0]),
         sum(fields[1]),
         excess(fields[2]),
+        significand(fields[3]),
         mean(fields.from(bookkeeping_fields)),
         spread{mean.from(n)} {}
+
+  KFBANK_FN LogLikelihood<Real> log_likelihood() const { return {sum, excess, significand}; }
 
   template <int N>
   KFBANK_FN State<Real, N> load() const {
     State<Real, N> state;
     state.status.word = status;
-    state.log_likelihood = {sum, excess};
+    state.log_likelihood = log_likelihood();
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
       state.estimate.mean[i] = mean[i];
@@ -101,8 +105,13 @@ struct StoredState {
   KFBANK_FN void store(const State<Real, N>& state) const {
     store(state.estimate);
     status = state.status.word;
-    sum = state.log_likelihood.sum;
-    excess = state.log_likelihood.excess;
+    store(state.log_likelihood);
+  }
+
+  KFBANK_FN void store(const LogLikelihood<Real>& total) const {
+    sum = total.sum;
+    excess = total.excess;
+    significand = total.significand;
   }
 };
 

@@ -45,8 +45,10 @@ KFBANK_FN Status check_covariance(const Entries& entry, int n, Symmetric<T, max_
     for (int j = 0; j <= i; ++j) {
       factors(i, j) = entry(i, j);
       finite = finite && is_finite(entry(i, j)) && is_finite(entry(j, i));
-      const T scale = kfbank::sqrt(kfbank::abs(entry(i, i))) * kfbank::sqrt(kfbank::abs(entry(j, j)));
-      symmetric = symmetric && kfbank::abs(entry(i, j) - entry(j, i)) <= scale * indefinite_level<T>;
+      const T scale =
+          kfbank::sqrt(kfbank::abs(entry(i, i))) * kfbank::sqrt(kfbank::abs(entry(j, j)));
+      symmetric =
+          symmetric && kfbank::abs(entry(i, j) - entry(j, i)) <= scale * indefinite_level<T>;
     }
   }
   if (!finite) return Status::bad_input;
@@ -76,7 +78,8 @@ class Import {
       stored.status = Flags<T>::encode(Flags<T>{stored.status}.decode() | fault_);
       return;
     }
-    stored.status = stored.sum = stored.excess = 0;
+    stored.status = Flags<T>::encode(Status::ok);
+    stored.store(LogLikelihood<T>{});
     for (int i = 0; i < n_; ++i) stored.mean[i] = estimate_.mean[i];
     for (int k = 0; k < triangle_size(n_); ++k) {
       stored.spread.fields[k] = estimate_.spread.entries[k];
@@ -103,7 +106,7 @@ KFBANK_FN void export_filter(const Layout& layout, T* tiles, Index filter, const
   const StoredState stored(slot_of<Width>(tiles, state_fields(n), filter), n);
   if (out.status) out.status.at(step, row, 0) = Flags<T>{stored.status}.decode();
   if (out.log_likelihood) {
-    out.log_likelihood.at(step, row, 0) = CompensatedSum<T>{stored.sum, stored.excess}.total();
+    out.log_likelihood.at(step, row, 0) = stored.log_likelihood().total();
   }
   for (int i = 0; out.mean && i < n; ++i) out.mean.at(step, row, i) = stored.mean[i];
   for (int i = 0; out.variance && i < n; ++i) {
@@ -119,7 +122,8 @@ KFBANK_FN void export_filter(const Layout& layout, T* tiles, Index filter, const
 }
 
 template <int Width, class T>
-KFBANK_FN void copy_filter(int fields, const T* source_tiles, Index source, T* tiles, Index filter) {
+KFBANK_FN void copy_filter(int fields, const T* source_tiles, Index source, T* tiles,
+                           Index filter) {
   const auto from = slot_of<Width>(source_tiles, fields, source);
   const auto to = slot_of<Width>(tiles, fields, filter);
   for (int k = 0; k < fields; ++k) to[k] = from[k];

@@ -7,7 +7,8 @@
 //   mean       = g(x) + δ,   where δ = Σ bⱼ / γ²
 //   covariance = Σ aⱼ aⱼᵀ + Ω,   where Ω = Σ bⱼ bⱼᵀ / γ² + (β − α²) δ δᵀ
 //
-// For g(x) = x², x ~ N(0, 1), α = 1, β = 2, κ = 0: a = 0, b = 1, so the mean is 1 and the variance 2.
+// For g(x) = x², x ~ N(0, 1), α = 1, β = 2, κ = 0: a = 0, b = 1, so the mean is 1 and the
+// variance 2.
 //
 // This form has no large negative centre weight to cancel, averages angles as offsets from the
 // centre point, and leaves the update an ordinary linear one with Ω added to R.
@@ -46,7 +47,7 @@ KFBANK_FN Unscented<Real, Out, In> unscented_transform(const Function& g, const 
                                                        const Symmetric<Real, In>& factors,
                                                        const SigmaWeights<ScalarOf<Real>>& weights,
                                                        EntrySet angles) {
-  const Vector<Real, Out> centre = g(x);
+  Vector<Real, Out> centre = g(x);
   const Real pair_weight = Real(weights.inverse_reach * weights.inverse_reach);
   Unscented<Real, Out, In> result;
   Vector<Real, Out> shift;
@@ -64,8 +65,8 @@ KFBANK_FN Unscented<Real, Out, In> unscented_transform(const Function& g, const 
       ahead[i] += offset[i];
       behind[i] -= offset[i];
     }
-    const Vector<Real, Out> image_ahead = g(ahead);
-    const Vector<Real, Out> image_behind = g(behind);
+    Vector<Real, Out> image_ahead = g(ahead);
+    Vector<Real, Out> image_behind = g(behind);
 
     Vector<Real, Out> even;
     KFBANK_UNROLL
@@ -105,7 +106,7 @@ KFBANK_FN Unscented<Real, Out, In> unscented_transform(const Function& g, const 
 /// variance has no say in an update, and gets slope 0.
 template <class Real, int Out, int In>
 KFBANK_FN Matrix<Real, Out, In> fitted_jacobian(const Unscented<Real, Out, In>& fit,
-                                                        const Symmetric<Real, In>& factors) {
+                                                const Symmetric<Real, In>& factors) {
   Matrix<Real, Out, In> H;
   KFBANK_UNROLL
   for (int j = In - 1; j >= 0; --j) {

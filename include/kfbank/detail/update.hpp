@@ -42,9 +42,9 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
   static constexpr int M = SensorTraits<Sensor>::size;
   static constexpr int K = sizeof...(Input);
 
-  static_assert(((input_entry<Motion, Sensor, Input> >= 0 &&
-                  input_entry<Motion, Sensor, Input> < N) && ...),
-                "the sensor reads a state that the motion model does not have");
+  static_assert(
+      ((input_entry<Motion, Sensor, Input> >= 0 && input_entry<Motion, Sensor, Input> < N) && ...),
+      "the sensor reads a state that the motion model does not have");
 
   template <Method method, Form form>
   static KFBANK_FN Innovation<Real, M> apply(State<Real, N>& state, const Sensor& sensor,
@@ -53,16 +53,16 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
                                              const Gate<ScalarOf<Real>>& gate) {
     // Only sigma points need the inputs' covariance, and the standard form's marginal is free.
     constexpr Form needed = uses_sigma_points<Sensor>(method) ? form : Form::standard;
-    const Estimate<Real, K> inputs =
+    Estimate<Real, K> inputs =
         marginal<Real>(state.estimate.mean, state.estimate.spread, needed,
                        Vector<int, K>{input_entry<Motion, Sensor, Input>...});
 
     Measurement<Real, M, K> rows = linearise<method>(sensor, z, inputs, form, weights);
-    const Vector<Real, M> residual = rows.y;
+    Vector<Real, M> residual = rows.y;
     constexpr bool independent = has_independent_rows<method, Sensor>;
     if constexpr (!independent) decorrelate(rows, M, K);
 
-    Correction<form, Real, N> correction(state.estimate);
+    Correction<form, Real, N> correction(state);
     add_rows<independent && SensorTraits<Sensor>::direct, input_entry<Motion, Sensor, Input>...>(
         correction, rows);
     return {residual, correction.finish(state, rows.faults, MotionTraits<Motion>::angles, gate, M)};

@@ -127,7 +127,7 @@ struct CoordinatedTurn {
     const auto& [x, y, vx, vy, turn_rate] = state.entries;
     // The chord of the arc points along the velocity at half time.
     const T half_turn = turn_rate * (dt * Real(0.5));
-    const SinCos<T> half = kfbank::sincos(half_turn);
+    SinCos<T> half = kfbank::sincos(half_turn);
     const T mid_vx = half.cos * vx - half.sin * vy;
     const T mid_vy = half.sin * vx + half.cos * vy;
     const T chord_time = sinc(half_turn) * dt;

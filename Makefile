@@ -1,0 +1,31 @@
+# Each target does its own set-up. BUILD is the build folder; CMAKE_FLAGS go to CMake.
+BUILD ?= build
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+CMAKE_FLAGS ?=
+# A command that the tests run under, such as a GPU simulator.
+TEST_RUNNER ?=
+
+.PHONY: all configure demo test bench clean
+
+all: configure
+	cmake --build $(BUILD) -j $(JOBS) --target kfbank_program
+
+configure:
+	@sh cmake/install-dependencies.sh
+	cmake -S . -B $(BUILD) $(if $(wildcard $(BUILD)/CMakeCache.txt),,-G Ninja) $(CMAKE_FLAGS)
+
+demo: configure
+	cmake --build $(BUILD) -j $(JOBS) --target kfbank_program demo
+	@$(BUILD)/kfbank devices
+	@$(BUILD)/examples/demo
+
+test: configure
+	cmake --build $(BUILD) -j $(JOBS)
+	$(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
+
+bench: configure
+	cmake --build $(BUILD) -j $(JOBS) --target bench_step
+	$(BUILD)/bench/bench_step
+
+clean:
+	rm -rf $(BUILD)
