@@ -10,6 +10,7 @@ namespace kfbank::detail {
 template <class T>
 struct ThreadLane {
   static constexpr int warp = cuda_tile_width;
+  static constexpr bool takes_many_steps = true;
 
   Index filter;
   bool full_warp;

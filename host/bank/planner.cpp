@@ -83,7 +83,7 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
   }
   if (request.sensor != nullptr) {
     plan_update(request, shapes, job);
-  } else if (data.innovation.given() || data.nis.given() ||
+  } else if (data.innovation.given() || data.whitened.given() || data.nis.given() ||
              data.sensor.begin() != data.sensor.end()) {
     refuse("predict() has no innovation, NIS or sensor parameters; use update() or step()");
   }
@@ -132,6 +132,7 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
   launch.gate = gate_;
   launch.z = shapes.required("z", request.z, m);
   launch.innovation = shapes.optional("innovation", request.data.innovation, m);
+  launch.whitened = shapes.optional("whitened", request.data.whitened, m);
   launch.nis = shapes.optional("nis", request.data.nis, 1);
 
   convert(sensor.values(), sensor_values_);
@@ -154,7 +155,9 @@ void Planner<T>::choose_kernels(Job<T>& job) const {
   // A fused kernel has the states' names and angles compiled in.
   const bool as_compiled =
       !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
-  if (job.motion != nullptr && job.sensor != nullptr && as_compiled) {
+  // On CUDA it has no registers to spare for the whitened innovation.
+  const bool fits = options_.backend != Backend::cuda || !job.launch.whitened;
+  if (job.motion != nullptr && job.sensor != nullptr && as_compiled && fits) {
     if (const CompiledKernels* pair = FusedPair::find(motion_.type(), job.sensor->type())) {
       add(*pair, &KernelSet::step);
       job.fused = true;

@@ -74,7 +74,7 @@ void filter(const FilterArguments& arguments, const Common& common) {
 
   const detail::Dataset data(arguments.data, config);
   const detail::Estimates estimates = detail::filter_series(data, config);
-  const FilterOutcome outcome{config, data, estimates, detail::count_rows(estimates, data)};
+  const FilterOutcome outcome{config, data, estimates, detail::count_rows(estimates, data, config)};
 
   if (!common.json || target != "-") {
     detail::write_estimates(output, estimates, data, config);

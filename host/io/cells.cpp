@@ -105,7 +105,8 @@ MarkEvidence decimal_evidence(std::string_view cell) {
   const std::size_t last = cell.find_last_of(".,");
   if (last == std::string_view::npos) return MarkEvidence::none;
   if (!parse_number(cell, cell[last])) return MarkEvidence::none;
-  if (cell[last] == '.') return is_grouped(cell, '.') ? MarkEvidence::none : MarkEvidence::point;
+  if (cell[last] == '.')
+    return is_grouped(cell, '.') ? MarkEvidence::point_or_thousands : MarkEvidence::point;
   return is_grouped(cell, ',') ? MarkEvidence::comma_or_thousands : MarkEvidence::comma;
 }
 

@@ -13,7 +13,7 @@ std::string_view trim(std::string_view text);
 bool is_missing(std::string_view cell);
 
 /// What a cell shows about its file's decimal mark.
-enum class MarkEvidence : char { none, point, comma, comma_or_thousands };
+enum class MarkEvidence : char { none, point_or_thousands, comma_or_thousands, point, comma };
 MarkEvidence decimal_evidence(std::string_view cell);
 
 /// A finite number. The other of '.' and ',' may stand between thousands.

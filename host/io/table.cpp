@@ -104,7 +104,9 @@ bool all_empty(const std::vector<std::string>& cells, std::size_t from) {
 }  // namespace
 
 Table::Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark)
-    : file_(path.string()), columns_(std::move(columns)), decimal_mark_(decimal_mark) {
+    : file_(path.string()),
+      columns_(std::move(columns)),
+      decimal_marks_(columns_.size(), decimal_mark) {
   const std::string text = read_text(path);
   if (text.find_first_not_of(" \t\n") == std::string::npos) {
     refuse("{}: is empty; expected a header line and rows", file_);
@@ -138,26 +140,35 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
     }
   }
   if (lines_.empty()) refuse("{}: has a header but no rows", file_);
-  if (decimal_mark_ == 0) settle_decimal_mark();
+  if (decimal_mark == 0) settle_decimal_marks(header.delimiter);
 }
 
-void Table::settle_decimal_mark() {
-  decimal_mark_ = '.';
-  if (cells_.find(',') == std::string::npos) return;
-  std::optional<std::pair<Index, int>> doubtful;
-  for (Index row = 0; row < rows(); ++row) {
-    for (int column = 0; column < std::ssize(columns_); ++column) {
-      const MarkEvidence evidence =
-          columns_[column].numeric ? decimal_evidence(text(row, column)) : MarkEvidence::none;
-      if (evidence == MarkEvidence::comma) decimal_mark_ = ',';
-      if (evidence == MarkEvidence::comma || evidence == MarkEvidence::point) return;
-      if (evidence == MarkEvidence::comma_or_thousands && !doubtful) doubtful = {row, column};
+/// A column goes by its own cells if one of them is plain, and else by another column's. "1,120" is
+/// never guessed at; nor is "1.120" between semicolons, where commas usually mark the decimals.
+void Table::settle_decimal_marks(char delimiter) {
+  std::vector<std::pair<MarkEvidence, Index>> strongest(columns_.size());
+  char usual = 0;
+  for (int column = 0; column < std::ssize(columns_); ++column) {
+    auto& [evidence, where] = strongest[column];
+    for (Index row = 0; columns_[column].numeric && row < rows() && evidence < MarkEvidence::point;
+         ++row) {
+      const MarkEvidence shown = decimal_evidence(text(row, column));
+      if (shown > evidence) strongest[column] = {shown, row};
     }
+    if (evidence >= MarkEvidence::point)
+      usual = decimal_marks_[column] = evidence == MarkEvidence::point ? '.' : ',';
   }
-  if (doubtful) {
-    refuse_cell(
-        doubtful->first, doubtful->second,
-        R"(decimal = "," or decimal = "." under [data], to say whether the comma marks decimals or thousands)");
+  for (int column = 0; column < std::ssize(columns_); ++column) {
+    if (decimal_marks_[column] != 0) continue;
+    const auto [evidence, where] = strongest[column];
+    const bool doubtful = evidence == MarkEvidence::comma_or_thousands ||
+                          (evidence == MarkEvidence::point_or_thousands && delimiter == ';');
+    if (doubtful && usual == 0) {
+      refuse_cell(
+          where, column,
+          R"(decimal = "," or decimal = "." under [data], to tell decimals from thousands)");
+    }
+    decimal_marks_[column] = usual == 0 ? '.' : usual;
   }
 }
 
@@ -168,15 +179,17 @@ std::string_view Table::text(Index row, int column) const {
 
 double Table::number(Index row, int column) const {
   const std::string_view cell = text(row, column);
-  if (const std::optional<double> value = parse_number(cell, decimal_mark_)) return *value;
+  if (const std::optional<double> value = parse_number(cell, decimal_marks_[column])) return *value;
   if (is_missing(cell)) return std::numeric_limits<double>::quiet_NaN();
-  refuse_cell(row, column,
-              fmt::format("a finite number such as 12{}5, or an empty cell", decimal_mark_));
+  refuse_cell(
+      row, column,
+      fmt::format("a finite number such as 12{}5, or an empty cell", decimal_marks_[column]));
 }
 
-double Table::time(Index row, int column) const {
+double Table::time(Index row, int column, double unit) const {
   const std::string_view cell = text(row, column);
-  if (const std::optional<double> value = parse_number(cell, decimal_mark_)) return *value;
+  if (const std::optional<double> value = parse_number(cell, decimal_marks_[column]))
+    return *value * unit;
   if (const std::optional<double> date = parse_date(cell)) return *date;
   refuse_cell(row, column, "a number, or a date such as 2021-07-12 14:00:05");
 }

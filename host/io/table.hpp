@@ -30,17 +30,17 @@ class Table {
   std::string_view text(Index row, int column) const;
   /// NaN for a missing value.
   double number(Index row, int column) const;
-  /// A number or a date.
-  double time(Index row, int column) const;
+  /// A number times `unit`, or a date in seconds.
+  double time(Index row, int column, double unit) const;
 
   [[noreturn]] void refuse_cell(Index row, int column, std::string_view expected) const;
 
  private:
-  void settle_decimal_mark();
+  void settle_decimal_marks(char delimiter);
 
   std::string file_;
   std::vector<Column> columns_;
-  char decimal_mark_;
+  std::string decimal_marks_;         ///< One for each column.
   std::string cells_;                 ///< The text of all cells, one after another.
   std::vector<std::size_t> ends_{0};  ///< Where each starts, and the last ends.
   std::vector<Index> lines_;

@@ -110,6 +110,7 @@ class ReferenceEngine final : public Engine<T> {
     const textbook::Innovation innovation =
         textbook::update(filters_[row], h, load(launch.z, step, row), settings_);
     store(launch.innovation, step, row, innovation.residual.data());
+    store(launch.whitened, step, row, innovation.whitened.data());
     store(launch.nis, step, row, &innovation.nis);
   }
 

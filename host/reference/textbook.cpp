@@ -115,6 +115,7 @@ struct Corrected {
   Status fault = Status::ok;
   Filter filter{};
   double nis = not_a_number;
+  VectorXd whitened{};
 };
 
 Corrected correct(const Filter& filter, const Linearisation& h, const Moments& predicted,
@@ -149,6 +150,7 @@ Corrected correct(const Filter& filter, const Linearisation& h, const Moments& p
     result.filter.P.row(i).setZero();
     result.filter.P.col(i).setZero();
   }
+  result.whitened = solver.matrixL().solve(MatrixXd(y));
   const double log_determinant = 2 * solver.matrixLLT().diagonal().array().log().sum();
   const auto m = static_cast<double>(present.size());
   result.filter.log_likelihood -= (result.nis + log_determinant + m * std::log(two_pi)) / 2;
@@ -200,7 +202,8 @@ void predict(Filter& filter, const Function& f, double dt, const Settings& setti
 Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings) {
   const Linearisation at_mean = h.at(filter.x);
   const Moments predicted = moments(filter, h, at_mean, settings, false);
-  Innovation innovation{wrapped(z - predicted.mean, h.angles), not_a_number};
+  Innovation innovation{wrapped(z - predicted.mean, h.angles),
+                        VectorXd::Constant(z.size(), not_a_number), not_a_number};
   if (has(filter.status, Status::inactive)) return innovation;
 
   std::vector<int> present;
@@ -219,6 +222,8 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
     const Corrected corrected =
         correct(filter, at_mean, predicted, innovation.residual, present, settings);
     innovation.nis = corrected.nis;
+    for (int k = 0; k < corrected.whitened.size(); ++k)
+      innovation.whitened(present[k]) = corrected.whitened(k);
     if (corrected.fault != Status::ok) {
       outcome = Status::update_failed | corrected.fault;
     } else if (!settings.gate.empty() && corrected.nis > settings.gate[present.size() - 1]) {

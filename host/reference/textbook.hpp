@@ -45,6 +45,7 @@ struct Filter {
 
 struct Innovation {
   VectorXd residual;
+  VectorXd whitened;
   double nis;
 };
 

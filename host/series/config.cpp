@@ -6,10 +6,14 @@ namespace kfbank::detail {
 namespace {
 
 DataConfig read_data(const Setting& table, const Motion& motion) {
-  table.allow_only({"id", "time", "latitude", "longitude", "origin", "decimal"});
+  table.allow_only({"id", "time", "time_unit", "latitude", "longitude", "origin", "decimal"});
   DataConfig data;
   if (const Setting* id = table.find("id")) data.id = id->text();
   if (const Setting* time = table.find("time")) data.time = time->text();
+  if (const Setting* unit = table.find("time_unit")) {
+    constexpr std::array seconds{1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86400.0};
+    data.time_unit = seconds.at(unit->choice({"s", "ms", "us", "ns", "min", "h", "day"}));
+  }
   if (const Setting* mark = table.find("decimal"))
     data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
 

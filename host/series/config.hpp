@@ -15,6 +15,7 @@ struct DataConfig {
   std::string latitude;
   std::string longitude;
   std::optional<Geodetic> origin;
+  std::optional<double> time_unit;  ///< In seconds.
   char decimal_mark = 0;
   double dt = 1;  ///< Between rows, where there is no time column.
 };

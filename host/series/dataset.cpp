@@ -90,8 +90,8 @@ void Dataset::group(const DataConfig& data) {
     const auto [entry, is_new] = by_id.try_emplace(id_text(row), series_.size());
     if (is_new) series_.emplace_back();
     Series& series = series_[entry->second];
-    times_[row] =
-        time_ >= 0 ? table_.time(row, time_) : data.dt * static_cast<double>(series.size());
+    times_[row] = time_ >= 0 ? table_.time(row, time_, data.time_unit.value_or(1))
+                             : data.dt * static_cast<double>(series.size());
     series.push_back(row);
   }
   for (Series& series : series_) {

@@ -84,7 +84,7 @@ void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset
   }
 }
 
-RowCounts count_rows(const Estimates& estimates, const Dataset& data) {
+RowCounts count_rows(const Estimates& estimates, const Dataset& data, const FilterConfig& config) {
   RowCounts counts;
   Index first_failed = -1;
   for (Index row = 0; row < data.rows(); ++row) {
@@ -113,6 +113,12 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data) {
     counts.warnings.push_back(fmt::format(
         R"(rounding spoiled the covariance of {} series; set form = "square_root", or narrow the prior)",
         counts.imprecise_series));
+  }
+  // In seconds since 1970, such a time is beyond the year 5000.
+  if (data.time(0) > 1e11 && !config.data.time_unit && !config.motion.model.type().anonymous) {
+    counts.warnings.push_back(fmt::format(
+        R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
+        data.time_text(0)));
   }
   if (data.stretch() > 0.01) {
     counts.warnings.push_back(

@@ -20,6 +20,6 @@ struct RowCounts {
   std::vector<std::string> warnings;
 };
 
-RowCounts count_rows(const Estimates& estimates, const Dataset& data);
+RowCounts count_rows(const Estimates& estimates, const Dataset& data, const FilterConfig& config);
 
 }  // namespace kfbank::detail

@@ -36,7 +36,7 @@ struct PackLane {
     slot(field.data, field.filter_stride)[component] = value;
   }
   /// The engine loops over steps itself, on a chunk that stays in the cache.
-  static KFBANK_FN bool next_step(Index /*steps*/) { return false; }
+  static constexpr bool takes_many_steps = false;
 };
 
 struct CpuRunner {

@@ -37,7 +37,8 @@ KFBANK_FN constexpr int triangle_index(int i, int j) {
 /// A symmetric matrix as its lower triangle: (i, j) and (j, i) are the same number.
 template <class T, int N>
 struct Symmetric {
-  T entries[detail::triangle_size(N)]{};
+  static constexpr int size = detail::triangle_size(N);
+  T entries[size]{};
 
   KFBANK_FN T& operator()(int i, int j) { return entries[detail::triangle_index(i, j)]; }
   KFBANK_FN const T& operator()(int i, int j) const {

@@ -65,8 +65,11 @@ struct StepData {
   Overrides<T> motion{};
   Overrides<T> sensor{};
   View<T> innovation{};  ///< Receives z − ẑ, with angles wrapped; NaN where z is missing.
-  View<T> nis{};         ///< Receives the normalised innovation squared; NaN where there is none.
-  Record<T> record{};    ///< Receives the state after each step.
+  /// Receives L⁻¹(z − ẑ), where S = L Lᵀ: independent and standard normal if the filter is right.
+  /// It has a meaning only where the NIS has.
+  View<T> whitened{};
+  View<T> nis{};       ///< Receives the normalised innovation squared; NaN where there is none.
+  Record<T> record{};  ///< Receives the state after each step.
 };
 
 }  // namespace kfbank

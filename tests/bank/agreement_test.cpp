@@ -176,6 +176,24 @@ TEST_P(Agreement, WithAGate) {
   }
 }
 
+TEST_P(Agreement, OfWhitenedInnovations) {
+  const Motion motion = ConstantVelocity<2>{0.3};
+  for (const Sensor& sensor : sensors_for(motion)) {
+    const Inputs in = make_inputs(motion, sensor);
+    const auto whitened = [&](const Options& variant) {
+      Bank<double> bank(motion, filters, variant);
+      bank.reset(in.means, in.covariances);
+      Numbers result(in.z.size());
+      bank.run(steps, in.dt, sensor, in.z, {.whitened = result});
+      return result;
+    };
+    for (const Options& variant : variants()) {
+      const Numbers expected = whitened({.method = variant.method, .backend = Backend::reference});
+      EXPECT_LT(distance(whitened(variant), expected), tolerance<double>) << sensor.type().name;
+    }
+  }
+}
+
 TEST_P(Agreement, AFusedStepEqualsItsStages) {
   const std::vector<std::pair<Motion, Sensor>> pairs{
       {ConstantVelocity<2>{}, Position<2>{{1, 2}}},

@@ -130,6 +130,13 @@ TEST_F(Program, ReadsFilesAsPeopleSaveThem) {
   }
 }
 
+TEST_F(Program, TimesInMillisecondsNeedTheirUnit) {
+  const std::string data = "id,t,level\na,1626098400000,3\na,1626098403000,8\n";
+  EXPECT_TRUE(mentions(filter(walk, data).err, {"warning", "time_unit"}));
+  EXPECT_LT(distance(rows(std::string(walk) + "time_unit = 'ms'", data).numbers("x"), {3, 7}),
+            1e-7);
+}
+
 TEST_F(Program, IdsStayText) {
   EXPECT_TRUE(mentions(filter(walk, "id,t,level\n\"a,\"\"b\"\"\",0,1\nZ\xFCrich,0,2\n").out,
                        {"\n\"a,\"\"b\"\"\",0,1,1\n", "\nZürich,0,2,1\n"}));
@@ -165,6 +172,7 @@ TEST_F(Program, BadFilesNameTheLineColumnAndValue) {
   expect_refusal(walk, "id,t,level\na,0,1\na,1\n", {"data.csv:3", "2 cells", "expected 3"});
   expect_refusal(walk, "id,t,level\n\"a,0,1\n", {"data.csv:2", "not closed"});
   expect_refusal(walk, "id;t;level\na;0;1,120\n", {"data.csv:2", "'1,120'", "decimal ="});
+  expect_refusal(walk, "id;t;level\na;0;1.120\n", {"data.csv:2", "'1.120'", "decimal ="});
   expect_refusal(walk, "id,t,level,level\na,0,1,2\n", {"several columns called 'level'"});
   expect_refusal(walk, "id,t,level\n", {"no rows"});
   expect_refusal(walk, "", {"data.csv: is empty"});

@@ -38,6 +38,20 @@ struct Row {
   }
 };
 
+/// A row's residual, given the rows before it. Over its standard deviation it is standard normal,
+/// and independent of the others, if the filter is right.
+template <class Real>
+struct RowResidual {
+  MaskOf<Real> present;
+  Real value;
+  Real inverse_variance;
+
+  KFBANK_FN Real whitened() const {
+    return kfbank::select(present, value * kfbank::sqrt(inverse_variance),
+                          Real(not_a_number<Real>));
+  }
+};
+
 /// One update in progress. It works on a copy, which finish() accepts or drops.
 template <Form form, class Real, int N>
 class Correction {
@@ -49,7 +63,7 @@ class Correction {
 
   /// Takes one scalar measurement; y is NaN where it is missing.
   template <class H>
-  KFBANK_FN void add(const H& h, const Real& y, const Real& r) {
+  KFBANK_FN RowResidual<Real> add(const H& h, const Real& y, const Real& r) {
     const Mask present = is_present(y);
     Gain gain;
     if constexpr (form == Form::standard) {
@@ -73,12 +87,14 @@ class Correction {
     count_ += only_where(present, Real(1));
     determinants_.multiply(gain.s);
     checksum_ += gain.s;
+    return {present, residual, gain.inverse_s};
   }
 
   /// Applies the update to `state` where it is sound and passes the gate, and sets the status.
   /// `faults` are those met while linearising the m rows. Returns the NIS, or NaN if there is none.
+  template <class Recall>
   KFBANK_FN Real finish(State<Real, N>& state, const Flags<Real>& faults, EntrySet angles,
-                        const Gate<ScalarOf<Real>>& gate, int m) {
+                        const Gate<ScalarOf<Real>>& gate, int m, const Recall& recall) {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) next_.mean[i] += shift_[i];
     wrap_angles(next_.mean, angles);
@@ -101,7 +117,9 @@ class Correction {
     status.clear(Status::missed | Status::gated | Status::update_failed);
 
     if (any(!accepted || imprecise_)) {
-      restore(!accepted, state.estimate, next_);
+      // Missing rows have changed nothing, so the commonest case needs no undoing.
+      const Mask undone = !accepted && (count_ > Real(0) || !finite);
+      if (any(undone)) restore(undone, recall(state.estimate), next_);
       total.sum = kfbank::select(accepted, total.sum, state.log_likelihood.sum);
       total.excess = kfbank::select(accepted, total.excess, state.log_likelihood.excess);
       total.significand =
@@ -140,10 +158,8 @@ class Correction {
     Gain gain;
     Real s = r;
     Real scale = Real(0);  // The size of the terms in h P hᵀ, and so of its rounding error.
-    Vector<Real, N> before;
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
-      before[i] = P(i, i);
       KFBANK_UNROLL
       for (int j = 0; j < N; ++j) {
         if (contains(H::support, j)) gain.cross[i] += h[j] * P(i, j);
@@ -168,7 +184,7 @@ class Correction {
       const Mask exact = sharp && r == Real(0);
       imprecise_ = imprecise_ || (sharp && !exact);
       singular_ = singular_ || (exact && s <= scale * Real(cancellation_level<Real>));
-      settle_exact(exact, h, before);
+      settle_exact(exact, h, gain);
     }
     return gain;
   }
@@ -176,13 +192,13 @@ class Correction {
   /// A measurement without noise fixes some entries outright. Their variance is 0, not the
   /// rounding error of either sign that the subtraction leaves.
   template <class H>
-  KFBANK_FN void settle_exact(const Mask& exact, const H& h, const Vector<Real, N>& before) {
+  KFBANK_FN void settle_exact(const Mask& exact, const H& h, const Gain& gain) {
     Symmetric<Real, N>& P = next_.spread;
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
-      const Mask fixed =
-          exact && h[i] != Real(0) && P(i, i) < before[i] * Real(rounding_level<Real>);
-      const Mask collapsed = exact && P(i, i) < before[i] * Real(cancellation_level<Real>);
+      const Real removed = square(gain.cross[i]) * gain.inverse_s;
+      const Mask fixed = exact && h[i] != Real(0) && P(i, i) < removed * Real(rounding_level<Real>);
+      const Mask collapsed = exact && P(i, i) < removed * Real(cancellation_level<Real>);
       imprecise_ = imprecise_ || (collapsed && !fixed);
       KFBANK_UNROLL
       for (int j = 0; j < N; ++j) P(i, j) = only_where(!fixed, P(i, j));

@@ -33,7 +33,7 @@ struct Job {
 };
 
 inline constexpr int max_inputs = 3 + 2 * Names::capacity;
-inline constexpr int max_outputs = 2;
+inline constexpr int max_outputs = 3;
 
 // These call visit(field of a, the same field of b) for each array that `a` gives.
 
@@ -51,6 +51,7 @@ void for_each_input(const Launch<T>& a, Same& b, const Visit& visit) {
 template <class T, class Same, class Visit>
 void for_each_output(const Launch<T>& a, Same& b, const Visit& visit) {
   if (a.innovation) visit(a.innovation, b.innovation);
+  if (a.whitened) visit(a.whitened, b.whitened);
   if (a.nis) visit(a.nis, b.nis);
 }
 

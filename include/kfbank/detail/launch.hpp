@@ -65,6 +65,7 @@ struct Launch {
   Vector<int, max_states> entries;  ///< The state entry behind each of the sensor's inputs.
 
   Field<T> innovation;
+  Field<T> whitened;
   Field<T> nis;
 };
 

@@ -3,7 +3,8 @@
 // KFBANK_FN marks a function that runs on the host and in CUDA kernels. Inlining is forced, and
 // KFBANK_UNROLL unrolls loops whole, because a small array stays in registers only when every index
 // into it is a constant. For the same reason local arrays are not declared const in the shared
-// math: GCC keeps a const aggregate in memory.
+// math, since GCC keeps a const aggregate in memory; and an unrolled loop's bound is never a call,
+// since GCC then drops the request.
 #ifdef __CUDACC__
 #define KFBANK_FN __host__ __device__ __forceinline__
 #else
@@ -15,5 +16,5 @@
 #elif defined(__CUDACC__) || defined(__clang__)
 #define KFBANK_UNROLL
 #else
-#define KFBANK_UNROLL _Pragma("GCC unroll 16")
+#define KFBANK_UNROLL _Pragma("GCC unroll 128")
 #endif

@@ -76,10 +76,10 @@ KFBANK_FN MaskOf<Real> predict_unscented(const Transition<Model>& f, const Estim
 }
 
 /// Moves a filter forward, or leaves it as it is and says why in its status.
-template <Method method, Form form, class Model, class Real, int N>
+template <Method method, Form form, class Model, class Real, int N, class Recall = RecallCopy>
 KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
                        [[maybe_unused]] const SigmaWeights<ScalarOf<Real>>& weights,
-                       EntrySet angles) {
+                       EntrySet angles, const Recall& recall = {}) {
   Estimate<Real, N> next{state.estimate.mean, f.noise(state.estimate.mean)};
   MaskOf<Real> definite = !has_negative_diagonal(next.spread);
   const MaskOf<Real> finite_noise = is_finite(off_diagonal_sum(next.spread));
@@ -98,7 +98,7 @@ KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
   Flags<Real> status = state.status;
   status.clear(Status::prediction_failed);
   if (any(!accepted)) {
-    restore(!accepted, state.estimate, next);
+    restore(!accepted, recall(state.estimate), next);
     status.raise(!accepted, Status::prediction_failed);
     status.raise(!timely, Status::bad_input);
     status.raise(timely && !finite, Status::not_finite);

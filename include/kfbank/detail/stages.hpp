@@ -68,9 +68,10 @@ class LaneModel {
   Model model_;
 };
 
-template <Method method, Form form, class Lane, class Motion, class Real, int N>
+template <Method method, Form form, class Lane, class Motion, class Real, int N, class Recall>
 KFBANK_FN void predict_lane(const Lane& lane, const Launch<ScalarOf<Real>>& launch,
-                            LaneModel<Motion>& motion, State<Real, N>& state) {
+                            LaneModel<Motion>& motion, State<Real, N>& state,
+                            const Recall& recall) {
   constexpr int C = MotionTraits<Motion>::controls;
   Vector<Real, C> u;
   if constexpr (C > 0) {
@@ -82,7 +83,7 @@ KFBANK_FN void predict_lane(const Lane& lane, const Launch<ScalarOf<Real>>& laun
   const Real dt = launch.dt ? lane.load(launch.dt, 0) : Real(launch.shared_dt);
   const Transition<Motion> f{motion.load(lane, launch.motion, launch.controls), u, dt};
   const EntrySet angles = is_anonymous<Motion> ? launch.state_angles : MotionTraits<Motion>::angles;
-  predict<method, form>(state, f, launch.weights, angles);
+  predict<method, form>(state, f, launch.weights, angles, recall);
 }
 
 template <class Lane, class T, class Real, int M>
@@ -91,6 +92,17 @@ KFBANK_FN void store_vector(const Lane& lane, const Field<T>& field, const Vecto
   KFBANK_UNROLL
   for (int i = 0; i < M; ++i) lane.store(field, i, v[i]);
 }
+
+template <class Lane, class T>
+struct StoreWhitened {
+  Lane lane;
+  const Field<T>& field;
+
+  template <class Real>
+  KFBANK_FN void operator()(int row, const RowResidual<Real>& residual) const {
+    if (field) lane.store(field, row, residual.whitened());
+  }
+};
 
 /// The defaults of a stage's description.
 struct BasicStage {
@@ -115,9 +127,9 @@ struct Predict : BasicStage {
 
     template <class Lane>
     KFBANK_FN void operator()(const Lane& lane, const Launch<T>& launch) {
-      const StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
+      StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       State<Real, N> state = stored.template load<N>();
-      predict_lane<method, form>(lane, launch, motion, state);
+      predict_lane<method, form>(lane, launch, motion, state, recall_from(stored));
       stored.store(state.estimate);
       stored.status = state.status.word;
     }
@@ -141,7 +153,7 @@ struct Linearise : BasicStage {
     template <class Lane>
     KFBANK_FN void operator()(const Lane& lane, const Launch<T>& launch) {
       const int n = launch.states;
-      const StoredState stored(lane.slot(launch.tiles, state_fields(n)), n);
+      StoredState stored(lane.slot(launch.tiles, state_fields(n)), n);
       Vector<int, K> entries;
       KFBANK_UNROLL
       for (int k = 0; k < K; ++k) entries[k] = launch.entries[k];
@@ -184,7 +196,7 @@ struct LineariseMatrix : BasicStage {
       const int n = launch.states;
       const Field<const T>& H = launch.sensor.own[0];
       const Field<const T>& R = launch.sensor.own[1];
-      const StoredState stored(lane.slot(launch.tiles, state_fields(n)), n);
+      StoredState stored(lane.slot(launch.tiles, state_fields(n)), n);
       StoredMeasurement rows(lane.slot(launch.workspace, measurement_fields(m, n)), m, n);
 
       for (int i = 0; i < m; ++i) {
@@ -221,7 +233,7 @@ struct Correct : BasicStage {
     template <class Lane>
     KFBANK_FN void operator()(const Lane& lane, const Launch<T>& launch) const {
       const int m = launch.measurements;
-      const StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
+      StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       const StoredMeasurement rows(lane.slot(launch.workspace, measurement_fields(m, N)), m, N);
 
       Correction<form, Real, N> correction(stored.template load<N>());
@@ -229,12 +241,14 @@ struct Correct : BasicStage {
         auto h = full_row<Real>(std::make_integer_sequence<int, N>{});
         KFBANK_UNROLL
         for (int k = 0; k < N; ++k) h.coefficient[k] = rows.H(i, k);
-        correction.add(h, rows.y[i], rows.R(i, i));
+        StoreWhitened<Lane, T>{lane, launch.whitened}(i,
+                                                      correction.add(h, rows.y[i], rows.R(i, i)));
       }
 
       State<Real, N> state = stored.template load<N>();
       const Flags<Real> faults{rows.fault_word};
-      const Real nis = correction.finish(state, faults, launch.state_angles, launch.gate, m);
+      const Real nis = correction.finish(state, faults, launch.state_angles, launch.gate, m,
+                                         recall_from(stored));
       stored.store(state);
       if (launch.nis) lane.store(launch.nis, 0, nis);
     }
@@ -261,18 +275,47 @@ struct Step : BasicStage {
 
     template <class Lane>
     KFBANK_FN void operator()(Lane lane, const Launch<T>& launch) {
-      const StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
+      StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       State<Real, N> state = stored.template load<N>();
-      do {
-        predict_lane<method, form>(lane, launch, motion, state);
-        Innovation<Real, M> innovation =
-            Update<Motion, With<Sensor, Real>>::template apply<method, form>(
-                state, sensor.load(lane, launch.sensor, 0), lane.template load_vector<M>(launch.z),
-                launch.weights, launch.gate);
-        store_vector(lane, launch.innovation, innovation.residual);
-        if (launch.nis) lane.store(launch.nis, 0, innovation.nis);
-      } while (lane.next_step(launch.steps));
+      if constexpr (Lane::takes_many_steps) {
+        do {
+          step(lane, launch, state, RecallCopy{}, RecallCopy{}, IgnoreRows{});
+        } while (lane.next_step(launch.steps));
+      } else {
+        // A copy of the prediction would spill from a CPU's registers at every step.
+        auto prior = recall_from(stored);
+        step(lane, launch, state, prior,
+             PredictAgain<Lane, decltype(prior)>{lane, launch, motion, prior},
+             StoreWhitened<Lane, T>{lane, launch.whitened});
+      }
       stored.store(state);
+    }
+
+    template <class Lane, class Prior>
+    struct PredictAgain {
+      Lane lane;
+      const Launch<T>& launch;
+      LaneModel<With<Motion, Real>>& motion;
+      Prior prior;
+
+      KFBANK_FN Estimate<Real, N> operator()(const Estimate<Real, N>& /*kept*/) const {
+        State<Real, N> state = prior.template state<N>();
+        predict_lane<method, form>(lane, launch, motion, state, prior);
+        return state.estimate;
+      }
+    };
+
+    template <class Lane, class RecallPrior, class RecallPrediction, class Watch>
+    KFBANK_FN void step(const Lane& lane, const Launch<T>& launch, State<Real, N>& state,
+                        const RecallPrior& prior, const RecallPrediction& prediction,
+                        const Watch& watch) {
+      predict_lane<method, form>(lane, launch, motion, state, prior);
+      Innovation<Real, M> innovation =
+          Update<Motion, With<Sensor, Real>>::template apply<method, form>(
+              state, sensor.load(lane, launch.sensor, 0), lane.template load_vector<M>(launch.z),
+              launch.weights, launch.gate, prediction, watch);
+      store_vector(lane, launch.innovation, innovation.residual);
+      if (launch.nis) lane.store(launch.nis, 0, innovation.nis);
     }
   };
 };

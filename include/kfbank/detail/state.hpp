@@ -131,17 +131,25 @@ KFBANK_FN MaskOf<Real> has_negative_diagonal(const Symmetric<Real, N>& matrix) {
   return least < Real(0);
 }
 
+/// How a step that fails gets its old estimate back: recall(kept). This one has kept a copy. A
+/// kernel that can fetch the estimate again passes its own, which spares the usual path those
+/// registers.
+struct RecallCopy {
+  template <class Real, int N>
+  KFBANK_FN const Estimate<Real, N>& operator()(const Estimate<Real, N>& kept) const {
+    return kept;
+  }
+};
+
 /// Puts `old` back into the lanes of `next` where a step is not to take effect.
 template <class Real, int N>
 KFBANK_FN void restore(const MaskOf<Real>& where, const Estimate<Real, N>& old,
                        Estimate<Real, N>& next) {
   KFBANK_UNROLL
-  for (int i = 0; i < N; ++i) {
-    next.mean[i] = kfbank::select(where, old.mean[i], next.mean[i]);
-    KFBANK_UNROLL
-    for (int j = 0; j <= i; ++j) {
-      next.spread(i, j) = kfbank::select(where, old.spread(i, j), next.spread(i, j));
-    }
+  for (int i = 0; i < N; ++i) next.mean[i] = kfbank::select(where, old.mean[i], next.mean[i]);
+  KFBANK_UNROLL
+  for (int k = 0; k < Symmetric<Real, N>::size; ++k) {
+    next.spread.entries[k] = kfbank::select(where, old.spread.entries[k], next.spread.entries[k]);
   }
 }
 

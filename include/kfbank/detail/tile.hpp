@@ -55,6 +55,13 @@ inline constexpr int bookkeeping_fields = 4;
 
 KFBANK_FN constexpr int state_fields(int n) { return bookkeeping_fields + n + triangle_size(n); }
 
+/// x itself. GCC takes a plain copy of a pack for a copy of a struct, and may then leave the whole
+/// array that it belongs to in memory.
+template <class Real>
+KFBANK_FN Real through_register(const Real& x) {
+  return Math<Real>::bit_or(x, x);
+}
+
 /// A State in memory.
 template <class Real, int Stride>
 struct StoredState {
@@ -83,22 +90,20 @@ struct StoredState {
     state.status.word = status;
     state.log_likelihood = log_likelihood();
     KFBANK_UNROLL
-    for (int i = 0; i < N; ++i) {
-      state.estimate.mean[i] = mean[i];
-      KFBANK_UNROLL
-      for (int j = 0; j <= i; ++j) state.estimate.spread(i, j) = spread(i, j);
-    }
+    for (int i = 0; i < N; ++i) state.estimate.mean[i] = through_register(mean[i]);
+    KFBANK_UNROLL
+    for (int k = 0; k < Symmetric<Real, N>::size; ++k)
+      state.estimate.spread.entries[k] = through_register(spread.fields[k]);
     return state;
   }
 
   template <int N>
   KFBANK_FN void store(const Estimate<Real, N>& estimate) const {
     KFBANK_UNROLL
-    for (int i = 0; i < N; ++i) {
-      mean[i] = estimate.mean[i];
-      KFBANK_UNROLL
-      for (int j = 0; j <= i; ++j) spread(i, j) = estimate.spread(i, j);
-    }
+    for (int i = 0; i < N; ++i) mean[i] = through_register(estimate.mean[i]);
+    KFBANK_UNROLL
+    for (int k = 0; k < Symmetric<Real, N>::size; ++k)
+      spread.fields[k] = through_register(estimate.spread.entries[k]);
   }
 
   template <int N>
@@ -114,6 +119,31 @@ struct StoredState {
     significand = total.significand;
   }
 };
+
+/// Recalls an estimate from its tile.
+template <class Real, int Stride>
+struct RecallStored {
+  Slot<Real, Stride> fields;
+
+  template <int N>
+  KFBANK_FN State<Real, N> state() const {
+    Slot<Real, Stride> same = fields;
+#ifndef __CUDACC__
+    // Hides the address, or the compiler would hold on to the first load's values instead.
+    asm volatile("" : "+r"(same.first));
+#endif
+    return StoredState<Real, Stride>(same, N).template load<N>();
+  }
+  template <int N>
+  KFBANK_FN Estimate<Real, N> operator()(const Estimate<Real, N>& /*kept*/) const {
+    return state<N>().estimate;
+  }
+};
+
+template <class Real, int Stride>
+KFBANK_FN RecallStored<Real, Stride> recall_from(const StoredState<Real, Stride>& stored) {
+  return {{&stored.status}};
+}
 
 KFBANK_FN constexpr int measurement_fields(int m, int n) {
   return 1 + m + triangle_size(m) + m * n;

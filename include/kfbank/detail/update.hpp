@@ -14,19 +14,25 @@ struct Innovation {
   Real nis;                  ///< Normalised innovation squared; NaN if z was missing or unusable.
 };
 
+struct IgnoreRows {
+  template <class Real>
+  KFBANK_FN void operator()(int /*row*/, const RowResidual<Real>& /*residual*/) const {}
+};
+
 /// Takes the rows of a measurement whose columns belong to the state entries `Entries`.
-template <bool Direct, int... Entries, class Correction, class Real, int M, int K>
-KFBANK_FN void add_rows(Correction& correction, const Measurement<Real, M, K>& rows) {
+template <bool Direct, int... Entries, class Correction, class Real, int M, int K, class Watch>
+KFBANK_FN void add_rows(Correction& correction, const Measurement<Real, M, K>& rows,
+                        const Watch& watch) {
   if constexpr (Direct) {
     int i = 0;
-    ((correction.add(Row<Real, Entries>{{Real(1)}}, rows.y[i], rows.R(i, i)), ++i), ...);
+    ((watch(i, correction.add(Row<Real, Entries>{{Real(1)}}, rows.y[i], rows.R(i, i))), ++i), ...);
   } else {
     KFBANK_UNROLL
     for (int i = 0; i < M; ++i) {
       Row<Real, Entries...> h;
       KFBANK_UNROLL
       for (int k = 0; k < K; ++k) h.coefficient[k] = rows.H(i, k);
-      correction.add(h, rows.y[i], rows.R(i, i));
+      watch(i, correction.add(h, rows.y[i], rows.R(i, i)));
     }
   }
 }
@@ -46,11 +52,13 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
       ((input_entry<Motion, Sensor, Input> >= 0 && input_entry<Motion, Sensor, Input> < N) && ...),
       "the sensor reads a state that the motion model does not have");
 
-  template <Method method, Form form>
+  /// `watch(i, residual)` sees each row go in.
+  template <Method method, Form form, class Recall = RecallCopy, class Watch = IgnoreRows>
   static KFBANK_FN Innovation<Real, M> apply(State<Real, N>& state, const Sensor& sensor,
                                              const Vector<Real, M>& z,
                                              const SigmaWeights<ScalarOf<Real>>& weights,
-                                             const Gate<ScalarOf<Real>>& gate) {
+                                             const Gate<ScalarOf<Real>>& gate,
+                                             const Recall& recall = {}, const Watch& watch = {}) {
     // Only sigma points need the inputs' covariance, and the standard form's marginal is free.
     constexpr Form needed = uses_sigma_points<Sensor>(method) ? form : Form::standard;
     Estimate<Real, K> inputs =
@@ -64,8 +72,9 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
 
     Correction<form, Real, N> correction(state);
     add_rows<independent && SensorTraits<Sensor>::direct, input_entry<Motion, Sensor, Input>...>(
-        correction, rows);
-    return {residual, correction.finish(state, rows.faults, MotionTraits<Motion>::angles, gate, M)};
+        correction, rows, watch);
+    return {residual,
+            correction.finish(state, rows.faults, MotionTraits<Motion>::angles, gate, M, recall)};
   }
 };
 
