@@ -3,6 +3,7 @@ project(kfbank VERSION 0.1.0 LANGUAGES CXX
         DESCRIPTION "Many small Kalman filters at once, on CUDA and SIMD")
 
 option(KFBANK_CUDA "Build the CUDA back end if nvcc is found" ON)
+option(KFBANK_MPI "Let the program share a study between ranks if MPI is found" ON)
 option(KFBANK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(KFBANK_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(KFBANK_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})

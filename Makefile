@@ -17,15 +17,16 @@ configure:
 demo: configure
 	cmake --build $(BUILD) -j $(JOBS) --target kfbank_program demo
 	@$(BUILD)/kfbank devices
-	@$(BUILD)/examples/demo
+	@$(BUILD)/examples/demo $(BUILD)/demo-report.html
 
 test: configure
 	cmake --build $(BUILD) -j $(JOBS)
 	$(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
 
 bench: configure
-	cmake --build $(BUILD) -j $(JOBS) --target bench_step
+	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_study
 	$(BUILD)/bench/bench_step
+	$(BUILD)/bench/bench_study
 
 clean:
 	rm -rf $(BUILD)

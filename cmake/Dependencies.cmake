@@ -33,6 +33,10 @@ macro(kfbank_package name version repository tag)
 endmacro()
 
 find_package(OpenMP REQUIRED COMPONENTS CXX)
+if(KFBANK_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI QUIET COMPONENTS CXX)
+endif()
 kfbank_package(fmt 8 https://github.com/fmtlib/fmt 9.1.0)
 kfbank_headers(Eigen3::Eigen Eigen/Core https://gitlab.com/libeigen/eigen 3.4.0 . eigen3)
 kfbank_headers(Boost::headers boost/math/distributions/chi_squared.hpp

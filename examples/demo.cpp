@@ -1,10 +1,12 @@
 // Filters 100,000 simulated targets on the best back end, and checks a sample against the
 // reference.
+// Given a file name, it also writes the report of a consistency study there.
 #include <kfbank/kfbank.hpp>
 
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <fstream>
 #include <iomanip>
 #include <iostream>
 #include <random>
@@ -52,9 +54,27 @@ Scene simulate() {
   return scene;
 }
 
+bool write_report(const kfbank::Truth& truth, const char* path) {
+  const kfbank::Study study{
+      .truth = truth,
+      .filters = {{.name = "matched"},
+                  {.name = "stiff", .motion = kfbank::ConstantVelocity<2>{.q = q / 3}}},
+      .runs = 10'000,
+      .steps = steps};
+  const kfbank::StudyResult result = kfbank::run_study<float>(study);
+  for (const kfbank::FilterResult& filter : result.filters) {
+    std::cout << "study           " << filter.name << " is " << to_string(filter.verdict) << ": "
+              << filter.explanation << '\n';
+  }
+  std::ofstream file(path);
+  file << kfbank::report(study, result) << std::flush;
+  std::cout << "report          " << path << (file ? "" : " cannot be written") << '\n';
+  return file.good();
+}
+
 }  // namespace
 
-int main() {
+int main(int argc, char** argv) {
   const Scene scene = simulate();
   const kfbank::ConstantVelocity<2> motion{.q = q};
   const kfbank::Position<2> sensor{.sigma = {sigma, sigma}};
@@ -97,5 +117,6 @@ int main() {
             << "speed           " << std::fixed << std::setprecision(1)
             << steps * targets / elapsed.count() / 1e6
             << " million filter steps a second, from host memory\n";
-  return agrees ? 0 : 1;
+  const bool written = argc < 2 || write_report({motion, sensor, prior, 1 - missed_share}, argv[1]);
+  return agrees && written ? 0 : 1;
 }

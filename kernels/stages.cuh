@@ -1,60 +1,16 @@
 // The GPU's kernels: each thread gives a stage one filter.
 #pragma once
 
-#include "kernels/grid.cuh"
+#include "kernels/lane.cuh"
+#include "kernels/trial_fused.cuh"
 #include "kfbank/detail/catalogue.hpp"
 
 namespace kfbank::detail {
 
-/// Addresses for one thread. Inputs and outputs are the caller's arrays, in the caller's layout.
-template <class T>
-struct ThreadLane {
-  static constexpr int warp = cuda_tile_width;
-  static constexpr bool takes_many_steps = true;
-
-  Index filter;
-  bool full_warp;
-  int step = 0;
-
-  __device__ Slot<T, warp> slot(T* tiles, int fields) const {
-    return slot_of<warp>(tiles, fields, filter);
-  }
-  __device__ T load(const Field<const T>& field, int component) const {
-    return field.at(step, filter, component);
-  }
-  __device__ void store(const Field<T>& field, int component, T value) const {
-    field.at(step, filter, component) = value;
-  }
-  __device__ bool next_step(Index steps) { return ++step < static_cast<int>(steps); }
-
-  /// Rows of M numbers, as z usually comes, would have each load use 1/M of what it fetches. The
-  /// warp reads its rows as one run instead, and deals them out through shared memory.
-  template <int M>
-  __device__ Vector<T, M> load_vector(const Field<const T>& field) const {
-    Vector<T, M> result;
-    if (M > 1 && full_warp && field.filter_stride == M && field.component_stride == 1) {
-      __shared__ T rows[block_size * M];
-      const int lane = static_cast<int>(threadIdx.x % warp);
-      T* mine = rows + (threadIdx.x - lane) * M;
-      const T* source = &field.at(step, filter - lane, 0);
-      KFBANK_UNROLL
-      for (int i = 0; i < M; ++i) mine[i * warp + lane] = source[i * warp + lane];
-      __syncwarp();
-      KFBANK_UNROLL
-      for (int i = 0; i < M; ++i) result[i] = mine[lane * M + i];
-      __syncwarp();
-    } else {
-      KFBANK_UNROLL
-      for (int i = 0; i < M; ++i) result[i] = load(field, i);
-    }
-    return result;
-  }
-};
-
 /// Shared parameters travel as kernel arguments: no copy to wait for, and no global loads.
 template <class Stage, class T>
 struct KernelArguments {
-  Launch<T> launch;
+  typename Stage::template Arguments<T> launch;
   Vector<T, Stage::motion_values> motion;
   Vector<T, Stage::sensor_values> sensor;
 };
@@ -79,10 +35,20 @@ __global__ void __launch_bounds__(block_size, (resident_blocks<Stage, form, T>))
 struct CudaRunner {
   template <class Stage, Method method, Form form, class T>
   static void run(const Launch<T>& launch) {
-    KernelArguments<Stage, T> arguments{launch, {}, {}};
+    KernelArguments<Stage, T> arguments{
+        static_cast<const typename Stage::template Arguments<T>&>(launch), {}, {}};
     for (int k = 0; k < Stage::motion_values; ++k) arguments.motion[k] = launch.motion.values[k];
     for (int k = 0; k < Stage::sensor_values; ++k) arguments.sensor[k] = launch.sensor.values[k];
     detail::launch(stage_kernel<Stage, method, form, T>, launch.count, launch.stream, arguments);
+  }
+
+  template <class Motion, class Sensor>
+  static const KernelTable* whole_runs() {
+    if constexpr (FusedTrialRunner<Motion, Sensor>::fits) {
+      return kernel_table<FusedTrialRunner<Motion, Sensor>, Step<Motion, Sensor>>();
+    } else {
+      return nullptr;
+    }
   }
 };
 

@@ -19,7 +19,8 @@ function(kfbank_add_test name)
 endfunction()
 
 kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/models_test.cpp
-                bank/pitfalls_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp)
+                bank/pitfalls_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp
+                study/agreement_test.cpp study/theory_test.cpp)
 target_include_directories(bank_test PRIVATE ..)
 target_link_libraries(bank_test PRIVATE kfbank::xsimd)
 set(models Unicycle Compass Glide Blend Medley Cascade)
@@ -27,7 +28,9 @@ list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
 kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp MODELS ${models}
                   FUSE "kfbank::test::Unicycle<> + kfbank::RangeBearing<>")
 
-kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp)
+kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp)
+target_compile_definitions(cli_test PRIVATE
+  KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
@@ -35,11 +38,13 @@ foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
 endforeach()
 
 function(kfbank_test_example name expected)
-  add_test(NAME Example.${name} COMMAND ${name})
+  add_test(NAME Example.${name} COMMAND ${name} ${ARGN})
   set_tests_properties(Example.${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
                        SKIP_REGULAR_EXPRESSION "skipped")
 endfunction()
-kfbank_test_example(demo "200 filters agree")
+kfbank_test_example(demo "200 filters agree.*matched is consistent.*report" demo-report.html)
+kfbank_test_example(wrong_start "right start +consistent.*wrong start +overconfident")
+kfbank_test_example(nonlinear_study "The spiral.*ukf +consistent.*most accurate: +ukf")
 kfbank_test_example(first_bank "60 +-20 +3 +-1.*1000 ok")
 kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
 

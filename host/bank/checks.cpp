@@ -3,7 +3,7 @@
 #include <cmath>
 #include <limits>
 
-#include "host/support/chi_square.hpp"
+#include "host/support/quantiles.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/detail/transfer.hpp"
 #include "kfbank/gate.hpp"

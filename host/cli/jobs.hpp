@@ -1,11 +1,19 @@
 // The program's jobs, apart from the parsing of its command line.
 #pragma once
 
+#include <optional>
 #include <string>
 
+#include "host/config/precision.hpp"
 #include "kfbank/options.hpp"
+#include "kfbank/view.hpp"
 
 namespace kfbank::cli {
+
+/// Thrown on the MPI ranks that stop because of a failure that another rank reports.
+struct ReportedElsewhere {
+  int status;
+};
 
 /// The options that all jobs share.
 struct Common {
@@ -13,15 +21,29 @@ struct Common {
   bool single_precision = false;
   int threads = 0;
   std::string output;
+  std::string report;
   bool json = false;
+
+  detail::Precision precision() const {
+    return single_precision ? detail::Precision::f32 : detail::Precision::f64;
+  }
 };
 
 struct FilterArguments {
   std::string config;
   std::string data;
+  std::string study_filter;
+};
+
+struct StudyArguments {
+  std::string config;
+  std::optional<Index> runs;
+  std::optional<std::uint64_t> seed;
+  std::optional<Index> replay;
 };
 
 void filter(const FilterArguments& arguments, const Common& common);
+void study(const StudyArguments& arguments, const Common& common);
 void list_devices(bool json);
 
 }  // namespace kfbank::cli

@@ -11,27 +11,13 @@
 namespace kfbank::detail {
 namespace {
 
-/// A list of rows. A lone number is a 1 × 1 matrix, and a flat list one row.
-MatrixX read_matrix(const Setting& setting) {
-  const bool nested = setting.each()[0].kind == Setting::Kind::list;
-  const std::vector<Setting> rows = nested ? setting.items : std::vector{setting};
-  MatrixX matrix(std::ssize(rows), std::ssize(rows[0].numbers()));
-  for (int i = 0; i < matrix.rows(); ++i) {
-    const std::vector<double> row = rows[i].numbers();
-    if (std::ssize(row) != matrix.cols())
-      rows[i].refuse_value(counted(matrix.cols(), "number") + ", as in the first row");
-    for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = row[j];
-  }
-  return matrix;
-}
-
-MatrixX read_matrix(const Setting& table, std::string_view key) {
+MatrixX matrix_at(const Setting& table, std::string_view key) {
   return read_matrix(table.at(key, "a matrix, as a list of rows"));
 }
 
 /// A matrix, or a flat list of variances.
 MatrixX read_covariance(const Setting& table, std::string_view key) {
-  MatrixX matrix = read_matrix(table, key);
+  MatrixX matrix = matrix_at(table, key);
   if (table.find(key)->each()[0].kind == Setting::Kind::list) return matrix;
   MatrixX diagonal = MatrixX::Zero(matrix.cols(), matrix.cols());
   for (int i = 0; i < matrix.cols(); ++i) diagonal(i, i) = matrix(0, i);
@@ -64,11 +50,11 @@ std::vector<int> read_angles(const Setting& table, const std::vector<std::string
 
 MotionConfig linear_motion(const Setting& table) {
   table.allow_only({"model", "F", "Q", "B", "control", "states", "angles"});
-  const MatrixX F = read_matrix(table, "F");
+  const MatrixX F = matrix_at(table, "F");
   const MatrixX Q = read_covariance(table, "Q");
   LinearMotionOptions options;
   if (table.find("B") != nullptr || table.find("control") != nullptr)
-    options.B = read_matrix(table, "B");
+    options.B = matrix_at(table, "B");
   const std::vector<std::string> states = read_names(table, "states", numbered("x", F.rows()));
   if (table.find("states") != nullptr) options.states = states;
   options.angles = read_angles(table, states);
@@ -101,7 +87,7 @@ MotionConfig turn_motion(const Setting& table) {
 
 SensorConfig linear_sensor(const Setting& table, const Motion& /*motion*/) {
   table.allow_only({"model", "H", "R", "columns", "angles"});
-  const MatrixX H = read_matrix(table, "H");
+  const MatrixX H = matrix_at(table, "H");
   const MatrixX R = read_covariance(table, "R");
   const std::vector<std::string> columns = read_names(table, "columns", numbered("z", H.rows()));
   const std::vector<int> angles = read_angles(table, columns);
@@ -177,6 +163,19 @@ SigmaPoints read_sigma_points(const Setting& table) {
 }
 
 }  // namespace
+
+MatrixX read_matrix(const Setting& setting) {
+  const bool nested = setting.each()[0].kind == Setting::Kind::list;
+  const std::vector<Setting> rows = nested ? setting.items : std::vector{setting};
+  MatrixX matrix(std::ssize(rows), std::ssize(rows[0].numbers()));
+  for (int i = 0; i < matrix.rows(); ++i) {
+    const std::vector<double> row = rows[i].numbers();
+    if (std::ssize(row) != matrix.cols())
+      rows[i].refuse_value(counted(matrix.cols(), "number") + ", as in the first row");
+    for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = row[j];
+  }
+  return matrix;
+}
 
 MotionConfig read_motion(const Setting& table) {
   constexpr std::array readers{&linear_motion, &kinematic_motion<RandomWalk>,

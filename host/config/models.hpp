@@ -4,14 +4,13 @@
 #include <string>
 #include <vector>
 
+#include "host/config/precision.hpp"
 #include "host/config/setting.hpp"
 #include "kfbank/any_model.hpp"
 #include "kfbank/gaussian.hpp"
 #include "kfbank/options.hpp"
 
 namespace kfbank::detail {
-
-enum class Precision : bool { f64, f32 };
 
 struct MotionConfig {
   Motion model;
@@ -22,6 +21,9 @@ struct SensorConfig {
   Sensor model;
   std::vector<std::string> columns;  ///< One for each component.
 };
+
+/// A list of rows. A lone number is a 1 × 1 matrix, and a flat list one row.
+MatrixX read_matrix(const Setting& setting);
 
 MotionConfig read_motion(const Setting& table);
 SensorConfig read_sensor(const Setting& table, const Motion& motion, Method method);

@@ -5,6 +5,7 @@
 #include <charconv>
 #include <chrono>
 #include <cmath>
+#include <utility>
 
 #include "host/support/text.hpp"
 
@@ -144,23 +145,38 @@ std::optional<double> parse_date(std::string_view cell) {
   return clock ? std::optional(midnight + *clock) : std::nullopt;
 }
 
-void append_cell(std::string& line, std::string_view text) {
-  if (text.find_first_of(",\"\n") == std::string_view::npos) {
-    line += text;
-    return;
+void CsvLine::start_cell() {
+  if (!std::exchange(open_, true)) {
+    line_.clear();
+  } else {
+    line_ += ',';
   }
-  line += '"';
-  for (const char c : text) line.append(c == '"' ? 2 : 1, c);
-  line += '"';
 }
 
-void append_number(std::string& line, double value, bool single_precision) {
+std::string_view CsvLine::end() {
+  open_ = false;
+  return line_ += '\n';
+}
+
+void CsvLine::text(std::string_view text) {
+  start_cell();
+  if (text.find_first_of(",\"\n") == std::string_view::npos) {
+    line_ += text;
+    return;
+  }
+  line_ += '"';
+  for (const char c : text) line_.append(c == '"' ? 2 : 1, c);
+  line_ += '"';
+}
+
+void CsvLine::number(double value, bool single_precision) {
+  start_cell();
   if (std::isnan(value)) return;
   std::array<char, 32> text{};
   const std::to_chars_result result =
       single_precision ? std::to_chars(text.begin(), text.end(), static_cast<float>(value))
                        : std::to_chars(text.begin(), text.end(), value);
-  line.append(text.begin(), result.ptr);
+  line_.append(text.begin(), result.ptr);
 }
 
 }  // namespace kfbank::detail

@@ -22,10 +22,20 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark);
 /// An ISO 8601 date, with or without a time and a zone, as seconds since 1970.
 std::optional<double> parse_date(std::string_view cell);
 
-/// Appends text as one CSV cell.
-void append_cell(std::string& line, std::string_view text);
+/// Builds the lines of a CSV file, one at a time.
+class CsvLine {
+ public:
+  void text(std::string_view text);
+  /// The shortest digits that read back as this number; an empty cell for NaN.
+  void number(double value, bool single_precision = false);
+  /// The line with its line end. It holds until the next cell starts a new one.
+  std::string_view end();
 
-/// Appends the shortest digits that read back as this number; nothing for NaN.
-void append_number(std::string& line, double value, bool single_precision = false);
+ private:
+  void start_cell();
+
+  std::string line_;
+  bool open_ = false;
+};
 
 }  // namespace kfbank::detail

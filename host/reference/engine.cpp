@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "host/reference/models.hpp"
-#include "host/support/chi_square.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -47,13 +46,8 @@ std::vector<double> parameters(const AnyModel& model, const ModelArguments<T>& a
 template <class T>
 class ReferenceEngine final : public Engine<T> {
  public:
-  ReferenceEngine(const Layout& layout, const Options& options) : states_(layout.states) {
-    settings_.angles = textbook::entries_of(layout.angles);
-    if (options.method == Method::ukf) settings_.unscented = options.sigma_points;
-    for (int m = 1; options.gate && m <= max_measurements; ++m) {
-      settings_.gate.push_back(chi_square_quantile(m, *options.gate));
-    }
-  }
+  ReferenceEngine(const Layout& layout, const Options& options)
+      : states_(layout.states), settings_(textbook::settings_for(options, layout.angles)) {}
 
   void resize(Index size) override { filters_.resize(size); }
 

@@ -4,6 +4,8 @@
 #include <array>
 #include <utility>
 
+#include "host/support/quantiles.hpp"
+
 namespace kfbank::detail::textbook {
 namespace {
 
@@ -26,6 +28,14 @@ std::vector<int> entries_of(EntrySet set) {
     if (contains(set, i)) entries.push_back(i);
   }
   return entries;
+}
+
+Settings settings_for(const Options& options, EntrySet angles) {
+  Settings settings{std::nullopt, {}, entries_of(angles)};
+  if (options.method == Method::ukf) settings.unscented = options.sigma_points;
+  for (int m = 1; options.gate && m <= max_measurements; ++m)
+    settings.gate.push_back(chi_square_quantile(m, *options.gate));
+  return settings;
 }
 
 Function transition(const Motion& motion, std::vector<double> values, const VectorXd& u,

@@ -3,10 +3,13 @@
 
 #include "host/reference/textbook.hpp"
 #include "kfbank/any_model.hpp"
+#include "kfbank/options.hpp"
 
 namespace kfbank::detail::textbook {
 
 std::vector<int> entries_of(EntrySet set);
+
+Settings settings_for(const Options& options, EntrySet angles);
 
 /// `values` stand in for the model's own parameters; `u` has a number for each of its controls.
 Function transition(const Motion& motion, std::vector<double> values, const VectorXd& u, double dt);

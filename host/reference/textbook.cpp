@@ -16,11 +16,6 @@ constexpr double rounding = 1e-15;
 /// How far from a covariance a matrix may be, relative to its variances.
 constexpr double usual_tolerance = 1.5e-8;
 
-VectorXd wrapped(VectorXd v, const std::vector<int>& angles) {
-  for (const int i : angles) v(i) = std::remainder(v(i), two_pi);
-  return v;
-}
-
 MatrixXd symmetrised(const MatrixXd& A) { return (A + A.transpose()) / 2; }
 
 MatrixXd pick(const MatrixXd& A, const std::vector<int>& rows, const std::vector<int>& columns) {
@@ -46,19 +41,6 @@ bool is_covariance(const MatrixXd& P, double tolerance) {
     padded(i, i) = unused ? 1 : P(i, i) * (1 + tolerance);
   }
   return padded.llt().info() == Eigen::Success;
-}
-
-/// Cholesky's factor, with a zero column for each direction that has no variance.
-MatrixXd cholesky(const MatrixXd& P) {
-  MatrixXd L = MatrixXd::Zero(P.rows(), P.rows());
-  for (int j = 0; j < P.rows(); ++j) {
-    const double pivot = P(j, j) - L.row(j).squaredNorm();
-    if (pivot <= rounding * P(j, j)) continue;
-    for (auto i = P.rows() - 1; i > j; --i)
-      L(i, j) = (P(i, j) - L.row(i).dot(L.row(j))) / std::sqrt(pivot);
-    L(j, j) = std::sqrt(pivot);
-  }
-  return L;
 }
 
 /// The mean and covariance of g(x), without its noise, and the covariance of x with g(x).
@@ -161,6 +143,23 @@ Corrected correct(const Filter& filter, const Linearisation& h, const Moments& p
 }
 
 }  // namespace
+
+VectorXd wrapped(VectorXd v, const std::vector<int>& angles) {
+  for (const int i : angles) v(i) = std::remainder(v(i), two_pi);
+  return v;
+}
+
+MatrixXd cholesky(const MatrixXd& P) {
+  MatrixXd L = MatrixXd::Zero(P.rows(), P.rows());
+  for (int j = 0; j < P.rows(); ++j) {
+    const double pivot = P(j, j) - L.row(j).squaredNorm();
+    if (pivot <= rounding * P(j, j)) continue;
+    for (auto i = P.rows() - 1; i > j; --i)
+      L(i, j) = (P(i, j) - L.row(i).dot(L.row(j))) / std::sqrt(pivot);
+    L(j, j) = std::sqrt(pivot);
+  }
+  return L;
+}
 
 void set(Filter& filter, const VectorXd& x, const MatrixXd& P, double tolerance,
          const Settings& settings) {

@@ -49,6 +49,11 @@ struct Innovation {
   double nis;
 };
 
+VectorXd wrapped(VectorXd v, const std::vector<int>& angles);
+
+/// Cholesky's factor, with a zero column for each direction that has no variance.
+MatrixXd cholesky(const MatrixXd& P);
+
 /// `tolerance` is how far from a covariance rounding may have taken P, relative to its variances.
 void set(Filter& filter, const VectorXd& x, const MatrixXd& P, double tolerance,
          const Settings& settings);

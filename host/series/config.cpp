@@ -1,6 +1,11 @@
 #include "host/series/config.hpp"
 
+#include <algorithm>
 #include <cmath>
+
+#include "host/config/study.hpp"
+#include "host/study/spec.hpp"
+#include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -36,10 +41,30 @@ DataConfig read_data(const Setting& table, const Motion& motion) {
   return data;
 }
 
+FilterConfig from_study(const Setting& root, Precision precision, const std::string& name) {
+  const StudyConfig study = read_study_config(root, precision);
+  std::vector<std::string> names;
+  for (const Candidate& filter : study.study.filters) names.push_back(filter.name);
+  const auto position = std::find(names.begin(), names.end(), name) - names.begin();
+  if (position == std::ssize(names))
+    refuse("{}: there is no filter {}; {}", root.place, quote(name), suggest(name, names));
+
+  FilterConfig config = read_filter_config(study.filter_roots[position], precision);
+  const System system =
+      root.blame([&] { return specify<double>(study.study); }).filters[position].system;
+  const int n = system.motion.size();
+  config.prior = {Eigen::Map<const VectorX>(system.mean.data(), n),
+                  Eigen::Map<const MatrixX>(system.covariance.data(), n, n)};
+  return config;
+}
+
 }  // namespace
 
-FilterConfig read_filter_config(const Setting& root, Precision precision) {
+FilterConfig read_filter_config(const Setting& root, Precision precision,
+                                const std::string& study_filter) {
+  if (!study_filter.empty()) return from_study(root, precision, study_filter);
   std::vector<std::string> keys = option_keys;
+  keys.insert(keys.end(), study_keys.begin(), study_keys.end());
   keys.insert(keys.end(), {"motion", "sensor", "prior", "data", "dt", "output"});
   root.allow_only(keys);
 

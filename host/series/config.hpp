@@ -30,6 +30,8 @@ struct FilterConfig {
   bool diagnostics = false;
 };
 
-FilterConfig read_filter_config(const Setting& root, Precision precision);
+/// A study's config serves too: its top-level models, or the filter called `study_filter`.
+FilterConfig read_filter_config(const Setting& root, Precision precision,
+                                const std::string& study_filter = "");
 
 }  // namespace kfbank::detail

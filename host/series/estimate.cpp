@@ -105,6 +105,7 @@ class Rounds {
     const std::vector<T> control = collect(data_.control());
     log_likelihood_.resize(rows_.size());
 
+    int first_component = 0;
     for (std::size_t sensor = 0; sensor < config_.sensors.size(); ++sensor) {
       const Sensor& model = config_.sensors[sensor].model;
       const std::vector<T> z = round == 0 ? unused_readings(sensor) : collect(data_.z(sensor));
@@ -112,7 +113,10 @@ class Rounds {
                        .record = {.mean = mean,
                                   .variance = variance,
                                   .log_likelihood = log_likelihood_,
+                                  .whitened = Rows(data.rows(), components),
                                   .status = status}};
+      std::vector<T> whitened(estimates_.whitened.width > 0 ? z.size() : 0);
+      if (!whitened.empty()) step.whitened = whitened;
       if (round == 0 || sensor > 0) {
         bank_.update(model, z, step);
       } else {
@@ -123,7 +127,11 @@ class Rounds {
         Status& row_status = estimates_.status[rows_[k]];
         row_status = sensor == 0 ? status[k] : combine(row_status, status[k]);
         estimates_.nis[rows_[k]][sensor] = nis[k];
+        if (whitened.empty() || std::isnan(nis[k])) continue;
+        std::copy_n(&whitened[k * model.size()], model.size(),
+                    &estimates_.whitened[rows_[k]][first_component]);
       }
+      first_component += model.size();
     }
     scatter(mean, estimates_.mean);
     scatter(variance, estimates_.variance);
@@ -176,11 +184,15 @@ class Rounds {
 
 }  // namespace
 
-Estimates filter_series(const Dataset& data, const FilterConfig& config) {
+Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened) {
   const int n = config.motion.model.size();
+  int components = 0;
+  for (const SensorConfig& sensor : config.sensors)
+    components += with_whitened ? sensor.model.size() : 0;
   Estimates estimates{.mean = Rows(data.rows(), n),
                       .variance = Rows(data.rows(), n),
                       .nis = Rows(data.rows(), static_cast<int>(config.sensors.size())),
+                      .whitened = Rows(data.rows(), components),
                       .status = std::vector(data.rows(), Status::inactive)};
   if (config.precision == Precision::f32) {
     Rounds<float>(data, config, estimates).run();

@@ -11,11 +11,12 @@ struct Estimates {
   Backend backend = Backend::automatic;
   Rows mean;
   Rows variance;
-  Rows nis;  ///< One for each sensor.
+  Rows nis;       ///< One for each sensor.
+  Rows whitened;  ///< One for each component of each sensor, if asked for.
   std::vector<Status> status;
   double log_likelihood = 0;
 };
 
-Estimates filter_series(const Dataset& data, const FilterConfig& config);
+Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened);
 
 }  // namespace kfbank::detail

@@ -22,14 +22,11 @@ std::string header_line(const FilterConfig& config) {
   }
   if (config.diagnostics) names.insert(names.end(), {"nis", "status"});
 
-  std::string line;
+  CsvLine line;
   for (const std::string& name : names) {
-    if (name.empty()) continue;
-    append_cell(line, name);
-    line += ',';
+    if (!name.empty()) line.text(name);
   }
-  line.back() = '\n';
-  return line;
+  return std::string(line.end());
 }
 
 /// The sum over the sensors that have one.
@@ -54,33 +51,22 @@ void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset
   const bool single = config.precision == Precision::f32;
   const int x = config.motion.model.find("x");
   const int y = config.motion.model.find("y");
-  std::string line;
-  const auto add_text = [&](std::string_view text) {
-    append_cell(line, text);
-    line += ',';
-  };
-  const auto add_number = [&](double value, bool as_single) {
-    append_number(line, value, as_single);
-    line += ',';
-  };
-
+  CsvLine line;
   for (Index row = 0; row < data.rows(); ++row) {
-    line.clear();
-    if (!config.data.id.empty()) add_text(data.id_text(row));
-    if (!config.data.time.empty()) add_text(data.time_text(row));
-    for (const double value : estimates.mean[row]) add_number(value, single);
-    for (const double value : estimates.variance[row]) add_number(value, single);
+    if (!config.data.id.empty()) line.text(data.id_text(row));
+    if (!config.data.time.empty()) line.text(data.time_text(row));
+    for (const double value : estimates.mean[row]) line.number(value, single);
+    for (const double value : estimates.variance[row]) line.number(value, single);
     if (const std::optional<Projection>& projection = data.projection()) {
       const Geodetic point = projection->inverse({estimates.mean[row][x], estimates.mean[row][y]});
-      add_number(point.latitude, false);
-      add_number(point.longitude, false);
+      line.number(point.latitude);
+      line.number(point.longitude);
     }
     if (config.diagnostics) {
-      add_number(total_nis(estimates.nis[row]), single);
-      add_text(to_string(estimates.status[row]));
+      line.number(total_nis(estimates.nis[row]), single);
+      line.text(to_string(estimates.status[row]));
     }
-    line.back() = '\n';
-    file.write(line);
+    file.write(line.end());
   }
 }
 

@@ -22,7 +22,8 @@ struct PackLane {
     U* first = slot_of<width>(tiles, static_cast<int>(fields), filter).first;
     return Slot<Target, packs_per_row>{reinterpret_cast<Target*>(first)};
   }
-  KFBANK_FN Real load(const Field<const T>& field, int component) const {
+  template <class U>
+  KFBANK_FN Real load(const Field<U>& field, int component) const {
     return slot(field.data, field.filter_stride)[component];
   }
   template <int M>
@@ -46,8 +47,14 @@ struct CpuRunner {
                                                               launch.sensor.values);
     const Index count = launch.count;
     for (Index filter = 0; filter < count; filter += Pack<T>::size) {
-      body(PackLane<T>{filter}, launch);
+      body(PackLane<T>{filter}, static_cast<const typename Stage::template Arguments<T>&>(launch));
     }
+  }
+
+  /// None: a study's stages already meet in the cache.
+  template <class Motion, class Sensor>
+  static const KernelTable* whole_runs() {
+    return nullptr;
   }
 };
 

@@ -17,6 +17,10 @@ class AnyModel {
   const ModelType& type() const { return *type_; }
   std::span<const double> values() const { return {values_.data(), count_}; }
   EntrySet angles() const { return angles_; }
+  /// For sweeps, which check the result.
+  friend std::span<double> editable_values(AnyModel& model) {
+    return {model.values_.data(), model.count_};
+  }
 
  protected:
   /// Throws unless all values are finite.

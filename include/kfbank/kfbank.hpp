@@ -7,4 +7,5 @@
 #include "kfbank/models/linear.hpp"
 #include "kfbank/models/motion.hpp"
 #include "kfbank/models/sensors.hpp"
+#include "kfbank/study.hpp"
 // IWYU pragma: end_exports

@@ -1,20 +1,20 @@
-// A steady-state step allocates nothing. This program counts the allocations of the library's own
-// code: the linker sends its calls of these functions here, but not those made inside the CUDA
+// A steady-state step allocates nothing. This program counts the bytes allocated by the library's
+// own code: the linker sends its calls of these functions here, but not those made inside the CUDA
 // runtime.
 #include <atomic>
 #include <new>
 
-#include "support/banks.hpp"
+#include "support/studies.hpp"
 
 namespace {
-std::atomic<long> allocations{0};
+std::atomic<std::size_t> allocated{0};
 }
 
 // NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming): the linker's names
 #define KFBANK_COUNT(Result, name, parameters, arguments) \
   extern "C" Result __real_##name parameters;             \
   extern "C" Result __wrap_##name parameters {            \
-    ++allocations;                                        \
+    allocated += size;                                    \
     return __real_##name arguments;                       \
   }
 KFBANK_COUNT(void*, malloc, (std::size_t size), (size))
@@ -40,13 +40,24 @@ TEST_P(Allocation, NoneInASteadyStep) {
   const std::vector<float> q(size, 1);
   std::vector<float> nis(size);
   const auto steps = [&] {
-    const long before = allocations;
+    const std::size_t before = allocated;
     bank.step(0.1, Position<3>{{1, 1, 1}}, z);
     bank.step(q, RangeAzimuthElevation<>{}, z, {.motion = {{"q", q}}, .nis = nis});
-    return allocations - before;
+    return allocated - before;
   };
   EXPECT_GT(steps(), 0);
   EXPECT_EQ(steps() + steps(), 0);
+}
+
+TEST_P(Allocation, OfAStudyDoesNotGrowWithItsRuns) {
+  const auto bytes = [](Index runs) {
+    Study study = plain_study(runs, 1);
+    study.filters = {{}, {.motion = RandomWalk<2>{}}};
+    const std::size_t before = allocated;
+    run_study<float>(study, {GetParam()});
+    return static_cast<double>(allocated - before);
+  };
+  EXPECT_NEAR(bytes(70'000), bytes(280'000), 1000);  // The verdicts' words differ.
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kfbank/detail/model_type.hpp"
-#include "kfbank/detail/stages.hpp"
+#include "kfbank/detail/trial/stages.hpp"
 
 namespace kfbank::detail {
 
@@ -37,7 +37,8 @@ template <int N>
 struct Catalogue<StateSize<N>> {
   template <class Runner>
   static KernelSet kernels() {
-    return {.correct = kernel_table<Runner, Correct<N>>()};
+    return {.correct = kernel_table<Runner, Correct<N>>(),
+            .score = kernel_table<Runner, Score<N>>()};
   }
 };
 
@@ -53,6 +54,7 @@ struct Catalogue<Motion> {
       set = Catalogue<StateSize<N>>::template kernels<Runner>();
     }
     set.predict = kernel_table<Runner, Predict<Motion>>();
+    set.simulate = kernel_table<Runner, Move<Motion>>();
     return set;
   }
 };
@@ -61,7 +63,8 @@ template <SensorModel Sensor>
 struct Catalogue<Sensor> {
   template <class Runner>
   static KernelSet kernels() {
-    return {.linearise = kernel_table<Runner, Linearise<Sensor>>()};
+    return {.linearise = kernel_table<Runner, Linearise<Sensor>>(),
+            .simulate = kernel_table<Runner, Observe<Sensor>>()};
   }
 };
 
@@ -69,7 +72,8 @@ template <>
 struct Catalogue<MatrixSensor> {
   template <class Runner>
   static KernelSet kernels() {
-    return {.linearise = kernel_table<Runner, LineariseMatrix>()};
+    return {.linearise = kernel_table<Runner, LineariseMatrix>(),
+            .simulate = kernel_table<Runner, ObserveMatrix>()};
   }
 };
 
@@ -77,7 +81,8 @@ template <class Motion, class Sensor>
 struct Catalogue<Fused<Motion, Sensor>> {
   template <class Runner>
   static KernelSet kernels() {
-    return {.step = kernel_table<Runner, Step<Motion, Sensor>>()};
+    return {.step = kernel_table<Runner, Step<Motion, Sensor>>(),
+            .whole_runs = Runner::template whole_runs<Motion, Sensor>()};
   }
 };
 

@@ -97,6 +97,11 @@ struct KernelSet {
   const KernelTable* linearise = nullptr;
   const KernelTable* correct = nullptr;
   const KernelTable* step = nullptr;
+
+  // For studies. These take a TrialLaunch.
+  const KernelTable* simulate = nullptr;
+  const KernelTable* score = nullptr;
+  const KernelTable* whole_runs = nullptr;
 };
 
 }  // namespace kfbank::detail

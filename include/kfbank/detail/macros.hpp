@@ -13,8 +13,12 @@
 
 #ifdef __CUDA_ARCH__
 #define KFBANK_UNROLL _Pragma("unroll")
+#define KFBANK_UNROLL_TRIANGLE _Pragma("unroll")
 #elif defined(__CUDACC__) || defined(__clang__)
 #define KFBANK_UNROLL
+#define KFBANK_UNROLL_TRIANGLE
 #else
-#define KFBANK_UNROLL _Pragma("GCC unroll 128")
+// Some loops also run with sizes known only at run time, where this count multiplies the code.
+#define KFBANK_UNROLL _Pragma("GCC unroll 12")
+#define KFBANK_UNROLL_TRIANGLE _Pragma("GCC unroll 78")
 #endif

@@ -142,6 +142,8 @@ struct Transition {
   const Vector<Real, MotionTraits<Model>::controls>& u;
   const Real& dt;
 
+  static constexpr bool noise_varies = !requires(const Model& m, Real t) { m.noise(t); };
+
   template <class T>
   KFBANK_FN Vector<T, N> operator()(const Vector<T, N>& x) const {
     if constexpr (MotionTraits<Model>::controls > 0) {
@@ -170,6 +172,8 @@ struct Observation {
   static constexpr int K = SensorTraits<Model>::inputs;
 
   const Model& model;
+
+  static constexpr bool noise_varies = !requires(const Model& m) { m.noise(); };
 
   template <class T>
   KFBANK_FN Vector<T, M> operator()(const Vector<T, K>& x) const {

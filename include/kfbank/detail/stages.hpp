@@ -68,10 +68,9 @@ class LaneModel {
   Model model_;
 };
 
-template <Method method, Form form, class Lane, class Motion, class Real, int N, class Recall>
-KFBANK_FN void predict_lane(const Lane& lane, const Launch<ScalarOf<Real>>& launch,
-                            LaneModel<Motion>& motion, State<Real, N>& state,
-                            const Recall& recall) {
+template <class Motion, class Lane, class T, class Real = RealOf<Motion>>
+KFBANK_FN auto load_control([[maybe_unused]] const Lane& lane,
+                            [[maybe_unused]] const Launch<T>& launch) {
   constexpr int C = MotionTraits<Motion>::controls;
   Vector<Real, C> u;
   if constexpr (C > 0) {
@@ -80,6 +79,14 @@ KFBANK_FN void predict_lane(const Lane& lane, const Launch<ScalarOf<Real>>& laun
       if (j < launch.controls && launch.control) u[j] = lane.load(launch.control, j);
     }
   }
+  return u;
+}
+
+template <Method method, Form form, class Lane, class Motion, class Real, int N, class Recall>
+KFBANK_FN void predict_lane(const Lane& lane, const Launch<ScalarOf<Real>>& launch,
+                            LaneModel<Motion>& motion, State<Real, N>& state,
+                            const Recall& recall) {
+  auto u = load_control<Motion>(lane, launch);
   const Real dt = launch.dt ? lane.load(launch.dt, 0) : Real(launch.shared_dt);
   const Transition<Motion> f{motion.load(lane, launch.motion, launch.controls), u, dt};
   const EntrySet angles = is_anonymous<Motion> ? launch.state_angles : MotionTraits<Motion>::angles;
@@ -106,6 +113,8 @@ struct StoreWhitened {
 
 /// The defaults of a stage's description.
 struct BasicStage {
+  template <class T>
+  using Arguments = Launch<T>;
   static constexpr int motion_values = 0;
   static constexpr int sensor_values = 0;
   static constexpr bool has_unscented_variant = false;

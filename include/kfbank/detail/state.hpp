@@ -147,7 +147,7 @@ KFBANK_FN void restore(const MaskOf<Real>& where, const Estimate<Real, N>& old,
                        Estimate<Real, N>& next) {
   KFBANK_UNROLL
   for (int i = 0; i < N; ++i) next.mean[i] = kfbank::select(where, old.mean[i], next.mean[i]);
-  KFBANK_UNROLL
+  KFBANK_UNROLL_TRIANGLE
   for (int k = 0; k < Symmetric<Real, N>::size; ++k) {
     next.spread.entries[k] = kfbank::select(where, old.spread.entries[k], next.spread.entries[k]);
   }

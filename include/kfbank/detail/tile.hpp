@@ -91,7 +91,7 @@ struct StoredState {
     state.log_likelihood = log_likelihood();
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) state.estimate.mean[i] = through_register(mean[i]);
-    KFBANK_UNROLL
+    KFBANK_UNROLL_TRIANGLE
     for (int k = 0; k < Symmetric<Real, N>::size; ++k)
       state.estimate.spread.entries[k] = through_register(spread.fields[k]);
     return state;
@@ -101,7 +101,7 @@ struct StoredState {
   KFBANK_FN void store(const Estimate<Real, N>& estimate) const {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) mean[i] = through_register(estimate.mean[i]);
-    KFBANK_UNROLL
+    KFBANK_UNROLL_TRIANGLE
     for (int k = 0; k < Symmetric<Real, N>::size; ++k)
       spread.fields[k] = through_register(estimate.spread.entries[k]);
   }

@@ -1,0 +1,95 @@
+// `kfbank filter`.
+#include "host/bank/backends.hpp"
+#include "host/cli/json.hpp"
+#include "host/cli/outputs.hpp"
+#include "host/series/report.hpp"
+#include "host/series/results.hpp"
+#include "host/support/text.hpp"
+
+namespace kfbank::cli {
+namespace {
+
+struct FilterOutcome {
+  const detail::FilterConfig& config;
+  const detail::Dataset& data;
+  const detail::Estimates& estimates;
+  detail::RowCounts counts;
+
+  const char* precision() const {
+    return config.precision == detail::Precision::f32 ? "f32" : "f64";
+  }
+};
+
+Json to_json(const FilterOutcome& outcome) {
+  const auto& [config, data, estimates, counts] = outcome;
+  Json json{{"backend", to_string(estimates.backend)},
+            {"precision", outcome.precision()},
+            {"method", to_string(config.options.method)},
+            {"form", to_string(config.options.form)},
+            {"series", data.series().size()},
+            {"rows", data.rows()},
+            {"updated", counts.updated},
+            {"missed", counts.missed},
+            {"gated", counts.gated},
+            {"failed", counts.failed},
+            {"unstarted", counts.unstarted},
+            {"imprecise_series", counts.imprecise_series},
+            {"log_likelihood", estimates.log_likelihood},
+            {"warnings", counts.warnings}};
+  if (const auto& projection = data.projection()) {
+    json["origin"] = {projection->origin().latitude, projection->origin().longitude};
+  }
+  return json;
+}
+
+std::vector<std::string> to_lines(const FilterOutcome& outcome) {
+  const auto& [config, data, estimates, counts] = outcome;
+  std::vector<std::string> lines{
+      fmt::format("Filtered {} of {} series on {} ({}, {} form, {})",
+                  detail::counted(data.rows(), "row"), data.series().size(),
+                  to_string(estimates.backend), to_string(config.options.method),
+                  to_string(config.options.form), outcome.precision()),
+      fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
+                  counts.missed, counts.gated, counts.failed)};
+  if (counts.unstarted > 0)
+    lines.back() += fmt::format(", {} before any measurement", counts.unstarted);
+  lines.push_back(fmt::format("Log-likelihood: {:.6f}", estimates.log_likelihood));
+  if (const auto& projection = data.projection()) {
+    lines.push_back(fmt::format("x and y are metres east and north of {}, {}",
+                                projection->origin().latitude, projection->origin().longitude));
+  }
+  return lines;
+}
+
+}  // namespace
+
+void filter(const FilterArguments& arguments, const Common& common) {
+  detail::FilterConfig config = detail::read_filter_config(
+      detail::read_toml(arguments.config), common.precision(), arguments.study_filter);
+  config.options.backend = detail::resolve(common.backend);
+  config.options.threads = common.threads;
+  const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
+
+  const detail::Dataset data(arguments.data, config);
+  const detail::Estimates estimates =
+      detail::filter_series(data, config, outputs.report != nullptr);
+  const FilterOutcome outcome{config, data, estimates, detail::count_rows(estimates, data, config)};
+
+  if (outputs.rows) detail::write_estimates(*outputs.rows, estimates, data, config);
+  if (outputs.report) {
+    std::vector<std::string> lead = to_lines(outcome);
+    lead.insert(lead.end(), outcome.counts.warnings.begin(), outcome.counts.warnings.end());
+    outputs.report->write(detail::series_report(lead, estimates, data, config));
+  }
+  outputs.commit();
+  if (common.json) {
+    print(to_json(outcome));
+  } else {
+    for (const std::string& line : to_lines(outcome)) outputs.print_summary(line + "\n");
+  }
+  for (const std::string& warning : outcome.counts.warnings) {
+    fmt::print(stderr, "kfbank: warning: {}\n", warning);
+  }
+}
+
+}  // namespace kfbank::cli

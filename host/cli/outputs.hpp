@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+
+#include "host/cli/jobs.hpp"
+#include "host/io/files.hpp"
+#include "host/support/text.hpp"
+
+namespace kfbank::cli {
+
+/// The files that a job was asked for. They are checked before it starts, and appear together after
+/// it.
+class Outputs {
+ public:
+  std::unique_ptr<detail::OutputFile> rows;
+  std::unique_ptr<detail::OutputFile> report;
+
+  /// With `rows_by_default`, rows go to standard output unless they or the JSON have a place.
+  Outputs(const Common& common, std::vector<std::filesystem::path> inputs, bool rows_by_default) {
+    const std::string target =
+        common.output.empty() && rows_by_default && !common.json ? "-" : common.output;
+    const int claims =
+        (common.json ? 1 : 0) + (target == "-" ? 1 : 0) + (common.report == "-" ? 1 : 0);
+    if (claims > 1)
+      detail::refuse(
+          "only one of the rows, the report and --json can go to standard output; name a file");
+    standard_output_taken_ = claims > 0;
+    if (!target.empty()) rows = std::make_unique<detail::OutputFile>(target, inputs);
+    inputs.emplace_back(common.output);
+    if (!common.report.empty())
+      report = std::make_unique<detail::OutputFile>(common.report, inputs);
+  }
+
+  void commit() const {
+    if (rows) rows->commit();
+    if (report) report->commit();
+  }
+
+  void print_summary(const std::string& text) const {
+    fmt::print(standard_output_taken_ ? stderr : stdout, "{}", text);
+  }
+
+ private:
+  bool standard_output_taken_;
+};
+
+}  // namespace kfbank::cli

@@ -1,0 +1,48 @@
+// Charts as HTML figures with inline SVG. All text is escaped here; NaN leaves a gap.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace kfbank::detail {
+
+struct Curve {
+  std::string label;  ///< Empty: not in the legend.
+  std::vector<double> x;
+  std::vector<double> y;
+  int colour = 0;
+  enum class Style : char { solid, dashed, dots } style = Style::solid;
+};
+
+struct Band {
+  std::string label;
+  std::vector<double> x;
+  std::vector<double> low;
+  std::vector<double> high;
+};
+
+struct Chart {
+  std::string title;
+  std::string x_label;
+  std::vector<Curve> curves{};
+  std::vector<Band> bands{};
+  bool log_y = false;  ///< Takes effect if the values are positive and span a factor of 30.
+  bool map = false;    ///< Large, with one scale for both axes.
+};
+
+std::string to_html(const Chart& chart);
+
+struct HeatMap {
+  std::string title;
+  std::string x_label;
+  std::string y_label;
+  std::vector<std::string> columns;
+  std::vector<std::string> rows;
+  std::vector<double>
+      values{};     ///< Positive ratios by rows. 1 is white, more is red, less is blue.
+  int marked = -1;  ///< A cell to outline.
+};
+
+std::string to_html(const HeatMap& map);
+
+}  // namespace kfbank::detail

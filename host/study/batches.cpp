@@ -1,0 +1,273 @@
+#include "host/study/batches.hpp"
+
+#include <algorithm>
+
+namespace kfbank::detail {
+namespace {
+
+/// On the CPU, a batch's arrays for a small model then stay in the first-level cache.
+constexpr Index cpu_batch = 128;
+/// On a GPU, a batch in stages has at most this many runs and about this much memory.
+constexpr Index gpu_batch = Index{1} << 16;
+constexpr Index gpu_batch_bytes = Index{512} << 20;
+/// A fused kernel needs no memory for its runs. This many steps keep a launch well under a second.
+constexpr Index fused_batch_steps = Index{1} << 27;
+
+template <class T>
+std::unique_ptr<TrialDevice<T>> make_device([[maybe_unused]] Backend backend,
+                                            [[maybe_unused]] int device) {
+#if KFBANK_HAS_CUDA
+  if (backend == Backend::cuda) return make_cuda_trial_device<T>(device);
+#endif
+  return make_cpu_trial_device<T>();
+}
+
+Options on(Backend backend, Options options = {}) {
+  options.backend = backend;
+  return options;
+}
+
+/// A step's kernels and parameters, with no arrays yet.
+template <class T>
+Job<T> plan_step(Planner<T>& planner, const Sensor& sensor, double dt) {
+  const Interval<T> interval(dt);
+  T none = 0;
+  return planner.plan({.steps = 1,
+                       .filters = 0,
+                       .dt = &interval,
+                       .sensor = &sensor,
+                       .z = {},
+                       .data = {.whitened = View<T>(&none, 0)}});
+}
+
+/// `leading`, then the packed Cholesky factor of an n × n covariance.
+template <class T>
+std::vector<T> with_root(std::span<const double> leading, std::span<const double> covariance,
+                         int n) {
+  Symmetric<double, max_states> root;
+  for (int i = 0; i < n; ++i) {
+    for (int j = 0; j <= i; ++j) root(i, j) = covariance[i * n + j];
+  }
+  take_root(root, n);
+  std::vector<T> values(leading.begin(), leading.end());
+  values.insert(values.end(), root.entries, root.entries + triangle_size(n));
+  return values;
+}
+
+template <class T>
+std::vector<T> start_fields(const FilterSpec& filter) {
+  const System& system = filter.system;
+  const std::vector<T> mean(system.mean.begin(), system.mean.end());
+  const std::vector<T> covariance(system.covariance.begin(), system.covariance.end());
+  std::vector<T> fields(state_fields(system.motion.size()));
+  const Layout layout{system.motion.size(), filter.options.form, system.motion.angles()};
+  Import<T>(layout, {{mean.data()}, {covariance.data()}}, 0).template store<1>(fields.data(), 0);
+  return fields;
+}
+
+}  // namespace
+
+template <class T>
+Batches<T>::Batches(const StudySpec& spec, Backend backend, int device)
+    : spec_(spec),
+      backend_(backend),
+      device_(make_device<T>(backend, device)),
+      true_planner_(spec.truth.motion, on(backend)) {
+  for (const FilterSpec& each : spec.filters) {
+    Filter& filter =
+        filters_.emplace_back(Filter{Planner<T>(each.system.motion, on(backend, each.options))});
+    filter.job = plan_step(filter.planner, each.system.sensor, spec.dt);
+    filter.whole_runs = find_whole_runs(each);
+    any_in_stages_ = any_in_stages_ || filter.whole_runs == nullptr;
+  }
+  capacity_ = choose_capacity();
+  set_up_truth();
+  if (any_in_stages_) set_up_shared_arrays();
+  for (std::size_t i = 0; i < filters_.size(); ++i) set_up_filter(spec.filters[i], filters_[i]);
+}
+
+template <class T>
+Kernel<T> Batches<T>::kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
+                             const Options& options) const {
+  const KernelTable* table = (on_gpu() ? kernels.cuda : kernels.cpu)->*stage;
+  return table == nullptr ? nullptr : table->find<T>(options.method, options.form);
+}
+
+template <class T>
+Kernel<T> Batches<T>::find_whole_runs(const FilterSpec& filter) const {
+  const System& system = filter.system;
+  const bool alike = &system.motion.type() == &spec_.truth.motion.type() &&
+                     &system.sensor.type() == &spec_.truth.sensor.type();
+  const CompiledKernels* pair = FusedPair::find(system.motion.type(), system.sensor.type());
+  if (!alike || pair == nullptr || system.motion.type().anonymous) return nullptr;
+  return kernel(*pair, &KernelSet::whole_runs, filter.options);
+}
+
+template <class T>
+Index Batches<T>::choose_capacity() const {
+  if (!on_gpu()) return cpu_batch;
+  if (!any_in_stages_) return std::max(gpu_batch, fused_batch_steps / spec_.steps);
+  Index fields = 0;
+  for (const FilterSpec& filter : spec_.filters) {
+    fields += state_fields(filter.system.motion.size()) + Tally::size(filter.system.sensor.size());
+  }
+  return padded(
+      std::min({gpu_batch, spec_.runs, gpu_batch_bytes / (fields * Index{sizeof(T)}) + 1}),
+      cuda_tile_width);
+}
+
+template <class T>
+const T* Batches<T>::upload(const std::vector<T>& values) {
+  if (values.empty()) return nullptr;
+  T* copy = allocate<T>(std::ssize(values));
+  device_->copy_in(copy, values.data(), values.size() * sizeof(T));
+  return copy;
+}
+
+/// An array as the back end's kernels read it best.
+template <class T>
+Field<T> Batches<T>::per_run(int components) {
+  return {.data = allocate<T>(capacity_ * components),
+          .filter_stride = on_gpu() ? 1 : components,
+          .component_stride = capacity_,
+          .components = components};
+}
+
+template <class T>
+void Batches<T>::set_up_truth() {
+  const System& system = spec_.truth;
+  const int n = system.motion.size();
+  const int m = system.sensor.size();
+  static_cast<Launch<T>&>(truth_) = plan_step(true_planner_, system.sensor, spec_.dt).launch;
+  truth_.seed = spec_.seed;
+  truth_.layout = spec_.layout();
+  truth_.mishaps = {static_cast<T>(spec_.mishaps.detection_probability),
+                    static_cast<T>(spec_.mishaps.outlier_probability),
+                    static_cast<T>(spec_.mishaps.outlier_scale)};
+  truth_.true_start = upload(with_root<T>(system.mean, system.covariance, n));
+  if (system.sensor.columns() != 0) {
+    observe_values_ =
+        with_root<T>(system.sensor.values().first(m * n), system.sensor.values().subspan(m * n), m);
+    observe_values_.resize(max_parameter_values);
+    truth_.sensor.values = observe_values_.data();
+  }
+  truth_.true_motion = truth_.motion.values;
+  truth_.true_sensor = truth_.sensor.values;
+
+  // The CPU's kernels read a value that all runs share as a row of a tile.
+  const int copies = on_gpu() ? 1 : cpu_tile_width<T>;
+  std::vector<T> control;
+  for (const double u : spec_.control) control.insert(control.end(), copies, static_cast<T>(u));
+  control_ = {.data = upload(control), .step_stride = system.motion.controls() * copies};
+}
+
+/// Filters take turns with these, so a sweep needs them once.
+template <class T>
+void Batches<T>::set_up_shared_arrays() {
+  const int m = truth_.measurements;
+  int n = 0;
+  for (const FilterSpec& filter : spec_.filters) n = std::max(n, filter.system.motion.size());
+  truth_.draws = allocate<T>(capacity_ * truth_.layout.size());
+  truth_.truth = allocate<T>(capacity_ * truth_.states);
+  truth_.reading = per_run(m);
+  truth_.whitened = per_run(m);
+  truth_.nis = per_run(1);
+  truth_.workspace = allocate<T>(capacity_ * measurement_fields(m, n));
+  truth_.terms = allocate<T>(capacity_ * StepSums{n, m}.size());
+}
+
+template <class T>
+void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
+  TrialLaunch<T>& launch = filter.launch;
+  launch = truth_;
+  static_cast<Launch<T>&>(launch) = filter.job.launch;
+  for (int i = 0; i < launch.states; ++i) {
+    launch.scored |= spec.true_entry[i] >= 0 ? 1U << static_cast<unsigned>(i) : 0U;
+    launch.true_entry[i] = static_cast<std::int8_t>(std::max(spec.true_entry[i], 0));
+  }
+  launch.start = upload(start_fields<T>(spec));
+  launch.step_sums = filter.step_sums = allocate<double>(spec_.steps * spec.sums().size());
+  launch.run_sums = allocate<double>(RunSums::size);
+  launch.worst = allocate<RunKey>(worst_runs_kept);
+  if (filter.whole_runs != nullptr) {
+    launch.steps = spec_.steps;
+    launch.control = control_;
+    return;
+  }
+  const Field<T>& z = truth_.reading;
+  launch.z = {z.data, z.step_stride, z.filter_stride, z.component_stride, z.components};
+  launch.whitened = truth_.whitened;
+  launch.nis = truth_.nis;
+  launch.workspace = truth_.workspace;
+  launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
+  launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
+  filter.score = kernel(spec.system.motion.type().kernels, &KernelSet::score);
+}
+
+template <class T>
+void Batches<T>::run(Range runs) {
+  truth_.first_run = static_cast<std::uint32_t>(runs.first);
+  truth_.count = runs.count;
+  for (Filter& filter : filters_) {
+    filter.launch.first_run = truth_.first_run;
+    filter.launch.count = runs.count;
+    if (filter.whole_runs != nullptr) {
+      filter.whole_runs(filter.launch);
+    } else {
+      device_->start_filter(filter.launch);
+      // Lanes beyond the count must be scored too, to clear their terms.
+      if (!on_gpu()) filter.launch.count = padded(runs.count, cpu_tile_width<T>);
+    }
+  }
+  if (any_in_stages_) run_in_stages();
+  device_->end_batch();
+}
+
+template <class T>
+void Batches<T>::run_in_stages() {
+  const Kernel<T> move = kernel(spec_.truth.motion.type().kernels, &KernelSet::simulate);
+  const Kernel<T> observe = kernel(spec_.truth.sensor.type().kernels, &KernelSet::simulate);
+  truth_.step = 0;
+  device_->draw(truth_);
+  device_->start_truth(truth_);
+
+  for (Index step = 0; step < spec_.steps; ++step) {
+    ++truth_.step;
+    truth_.control = control_.from(step, 0);
+    device_->draw(truth_);
+    move(truth_);
+    observe(truth_);
+    for (Filter& filter : filters_) {
+      if (filter.whole_runs != nullptr) continue;
+      filter.launch.control = truth_.control;
+      filter.launch.step_sums = filter.step_sums + step * filter.launch.sums().size();
+      filter.job.run_stages(filter.launch);
+      filter.score(filter.launch);
+      device_->sum_terms(filter.launch);
+    }
+  }
+  for (Filter& filter : filters_) {
+    filter.launch.count = truth_.count;
+    if (filter.whole_runs == nullptr) device_->end_runs(filter.launch);
+  }
+}
+
+template <class T>
+void Batches<T>::add_to(std::vector<Totals>& totals) {
+  for (std::size_t i = 0; i < filters_.size(); ++i) {
+    const Filter& filter = filters_[i];
+    Totals& total = totals[i];
+    Totals own{std::vector<double>(total.steps.size())};
+    device_->copy_out(own.steps.data(), filter.step_sums, own.steps.size() * sizeof(double));
+    device_->copy_out(own.runs.data(), filter.launch.run_sums, sizeof own.runs);
+    device_->copy_out(own.worst.data(), filter.launch.worst, sizeof own.worst);
+    for (std::size_t k = 0; k < own.steps.size(); ++k) total.steps[k] += own.steps[k];
+    for (std::size_t k = 0; k < own.runs.size(); ++k) total.runs[k] += own.runs[k];
+    for (const RunKey key : own.worst) keep_worst(total.worst.data(), key);
+  }
+}
+
+template class Batches<float>;
+template class Batches<double>;
+
+}  // namespace kfbank::detail

@@ -1,0 +1,63 @@
+// Runs a study a batch at a time, on one GPU or one CPU thread.
+#pragma once
+
+#include <deque>
+
+#include "host/bank/planner.hpp"
+#include "host/study/spec.hpp"
+#include "kfbank/detail/trial/device.hpp"
+
+namespace kfbank::detail {
+
+template <class T>
+class Batches {
+ public:
+  /// `device` chooses the GPU.
+  Batches(const StudySpec& spec, Backend backend, int device);
+
+  /// The most runs in a batch.
+  Index capacity() const { return capacity_; }
+  void run(Range runs);
+  /// Adds the sums of all batches so far.
+  void add_to(std::vector<Totals>& totals);
+
+ private:
+  struct Filter {
+    Planner<T> planner;
+    Job<T> job{};
+    TrialLaunch<T> launch{};
+    Kernel<T> score = nullptr;
+    Kernel<T> whole_runs = nullptr;
+    double* step_sums = nullptr;
+  };
+
+  bool on_gpu() const { return backend_ == Backend::cuda; }
+  Kernel<T> kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
+                   const Options& options = {}) const;
+  Kernel<T> find_whole_runs(const FilterSpec& filter) const;
+  Index choose_capacity() const;
+
+  template <class U>
+  U* allocate(Index count) {
+    return static_cast<U*>(device_->allocate(static_cast<std::size_t>(count) * sizeof(U)));
+  }
+  const T* upload(const std::vector<T>& values);
+  Field<T> per_run(int components);
+  void set_up_truth();
+  void set_up_shared_arrays();
+  void set_up_filter(const FilterSpec& spec, Filter& filter);
+  void run_in_stages();
+
+  const StudySpec& spec_;
+  Backend backend_;
+  std::unique_ptr<TrialDevice<T>> device_;
+  Planner<T> true_planner_;
+  std::vector<T> observe_values_;
+  TrialLaunch<T> truth_;
+  Field<const T> control_;
+  std::deque<Filter> filters_;
+  bool any_in_stages_ = false;
+  Index capacity_ = 0;
+};
+
+}  // namespace kfbank::detail

@@ -1,0 +1,155 @@
+// Verdicts and rankings.
+#include <algorithm>
+#include <cmath>
+
+#include "host/study/analysis.hpp"
+#include "host/support/text.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+double ratio(const Banded& statistic) { return statistic.mean / statistic.expected; }
+
+Verdict direction(const Banded& statistic, double tolerance) {
+  if (statistic.mean > statistic.high && ratio(statistic) > 1 + tolerance)
+    return Verdict::overconfident;
+  if (statistic.mean < statistic.low && ratio(statistic) < 1 / (1 + tolerance))
+    return Verdict::underconfident;
+  return Verdict::consistent;
+}
+
+/// The mean over steps of (a figure / the filter's σ)² for one state.
+double mean_in_variances(const FilterResult& filter, std::size_t state,
+                         double StateScore::* figure) {
+  double total = 0;
+  double steps = 0;
+  for (const Scores& step : filter.steps) {
+    const StateScore& score = step.states[state];
+    if (!(score.sigma > 0)) continue;
+    total += square(score.*figure / score.sigma);
+    ++steps;
+  }
+  return steps > 0 ? total / steps : 1;
+}
+
+std::string times_off(double ratio) {
+  const double factor = ratio > 1 ? ratio : 1 / ratio;
+  const int decimals = factor < 1.2 ? 2 : (factor < 10 ? 1 : 0);
+  const std::string size =
+      factor < 1e6 ? fmt::format("{:.{}f}", factor, decimals) : fmt::format("{:.1e}", factor);
+  return fmt::format("{} times too {}", size, ratio > 1 ? "small" : "large");
+}
+
+/// Names the states that are at least three quarters as far off as the worst, unless all are.
+std::string mostly_in(const FilterResult& filter) {
+  const double sign = filter.verdict == Verdict::overconfident ? 1 : -1;
+  std::vector<double> excess;
+  for (std::size_t i = 0; i < filter.states.size(); ++i) {
+    excess.push_back(sign * std::log(mean_in_variances(filter, i, &StateScore::rmse)));
+  }
+  const double worst = *std::max_element(excess.begin(), excess.end());
+  if (worst < 0.25 * sign * std::log(ratio(filter.overall.nees)))
+    return ", mostly in the correlations between states";
+  std::vector<std::string> names;
+  for (std::size_t i = 0; i < excess.size(); ++i) {
+    if (excess[i] >= 0.75 * worst) names.push_back(filter.states[i]);
+  }
+  return names.size() == filter.states.size() ? "" : ", mostly in " + join(names);
+}
+
+/// Names the states whose bias is a quarter of their squared error, and far beyond chance.
+std::string bias_note(const FilterResult& filter, Index runs) {
+  std::vector<std::string> names;
+  for (std::size_t i = 0; i < filter.states.size(); ++i) {
+    const double share = mean_in_variances(filter, i, &StateScore::bias) /
+                         mean_in_variances(filter, i, &StateScore::rmse);
+    if (filter.overall.states[i].sigma > 0 &&
+        share > std::max(0.25, 12 / static_cast<double>(runs)))
+      names.push_back(filter.states[i]);
+  }
+  return names.empty() ? "" : "; biased in " + join(names);
+}
+
+/// The first filter with the least cost. Those that lost over 1% of their runs come last.
+template <class Cost>
+std::size_t best(const StudyResult& result, const Cost& cost) {
+  std::vector<std::pair<bool, double>> ranks;
+  for (const FilterResult& filter : result.filters) {
+    const double value = cost(filter);
+    ranks.emplace_back(100 * filter.failed > result.runs,
+                       std::isnan(value) ? infinity<double> : value);
+  }
+  return static_cast<std::size_t>(std::min_element(ranks.begin(), ranks.end()) - ranks.begin());
+}
+
+}  // namespace
+
+void judge(FilterResult& filter, Index runs, double tolerance) {
+  const Banded& nees = filter.overall.nees;
+  const Banded& nis = filter.overall.nis;
+  filter.verdict = direction(nees, tolerance);
+  if (filter.failed == runs) {
+    filter.verdict = Verdict::failed;
+    filter.explanation = "every run failed";
+    return;
+  }
+  if (filter.verdict != Verdict::consistent) {
+    filter.explanation = "covariance " + times_off(ratio(nees)) + mostly_in(filter);
+  } else if (filter.verdict = direction(nis, tolerance); filter.verdict != Verdict::consistent) {
+    filter.explanation = "innovation covariance " + times_off(ratio(nis));
+  } else if (nees.expected > 0) {
+    filter.explanation = fmt::format("squared errors are {:.2f} to {:.2f} times the covariance",
+                                     nees.mean / nees.high, nees.mean / nees.low);
+  } else {
+    filter.explanation = "no error and no variance";
+  }
+  filter.explanation += bias_note(filter, runs);
+  const std::pair<Index, const char*> troubles[] = {{filter.failed, "failed"},
+                                                    {filter.diverged, "diverged"},
+                                                    {filter.imprecise, "lost precision"}};
+  for (const auto& [count, what] : troubles) {
+    if (count > 0) filter.explanation += fmt::format("; {} {}", counted(count, "run"), what);
+  }
+}
+
+double inconsistency(const FilterResult& filter) {
+  double total = square(std::log(ratio(filter.overall.nees)));
+  if (filter.overall.nis.expected > 0) total += square(std::log(ratio(filter.overall.nis)));
+  for (std::size_t i = 0; i < filter.states.size(); ++i) {
+    total += square(std::log(mean_in_variances(filter, i, &StateScore::rmse))) /
+             static_cast<double>(filter.states.size());
+  }
+  return std::sqrt(total / 3);
+}
+
+double inaccuracy(const FilterResult& filter, const std::vector<std::string>& states) {
+  double logarithms = 0;
+  double count = 0;
+  for (std::size_t i = 0; i < filter.states.size(); ++i) {
+    const double rmse = filter.overall.states[i].rmse;
+    if (rmse == 0 || std::find(states.begin(), states.end(), filter.states[i]) == states.end())
+      continue;
+    logarithms += std::log(rmse);
+    ++count;
+  }
+  return std::exp(logarithms / count);
+}
+
+std::vector<std::string> common_states(const StudyResult& result) {
+  std::vector<std::string> states = result.filters[0].states;
+  for (const FilterResult& filter : result.filters) {
+    std::erase_if(states, [&](const std::string& name) {
+      return std::find(filter.states.begin(), filter.states.end(), name) == filter.states.end();
+    });
+  }
+  return states;
+}
+
+void name_the_best(StudyResult& result) {
+  const std::vector<std::string> states = common_states(result);
+  result.most_consistent = best(result, inconsistency);
+  result.most_accurate =
+      best(result, [&](const FilterResult& filter) { return inaccuracy(filter, states); });
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,100 @@
+// Monte Carlo consistency studies: can a filter's covariance be trusted, and which tuning is best?
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "kfbank/any_model.hpp"
+#include "kfbank/gaussian.hpp"
+#include "kfbank/options.hpp"
+#include "kfbank/study_result.hpp"
+
+namespace kfbank {
+
+/// The simulated world. Each run starts from a draw of `prior`.
+struct Truth {
+  Motion motion;
+  Sensor sensor;
+  Gaussian prior;
+  double detection_probability = 1;
+  double outlier_probability = 0;
+  double outlier_scale = 10;  ///< An outlier's noise is this many times the usual.
+};
+
+/// A filter under test. What it leaves out is the truth's. It is scored on the states whose names
+/// the truth has too.
+struct Candidate {
+  std::string name = "filter";
+  Method method = Method::ekf;
+  Form form = Form::standard;
+  SigmaPoints sigma_points{};
+  std::optional<double> gate{};
+  std::optional<Motion> motion{};
+  std::optional<Sensor> sensor{};
+  std::optional<Gaussian> prior{};
+  std::vector<Coordinate> point{};  ///< Its place in a sweep.
+};
+
+/// Each step of a run is a prediction and then an update. All filters see the same data.
+struct Study {
+  Truth truth;
+  std::vector<Candidate> filters{Candidate{}};
+  Index runs = 1000;
+  Index steps = 100;
+  double dt = 1;
+  std::uint64_t seed = 0;
+  MatrixX control{};  ///< A row of u for each step, or one row for all. None means zeros.
+  /// A covariance within this share of the right size is consistent, however many runs tell it
+  /// apart.
+  double tolerance = 0.02;
+};
+
+/// The values of one parameter: "motion." or "sensor." and the parameter's name. A value sets every
+/// entry of a vector, and multiplies a matrix.
+struct Axis {
+  std::string parameter;
+  std::vector<double> values;
+};
+
+/// The grid of filters that differ from `base` along these axes.
+std::vector<Candidate> sweep(const Truth& truth, const Candidate& base,
+                             const std::vector<Axis>& axes);
+
+/// Processes that share a study's runs. <kfbank/mpi.hpp> makes this from an MPI communicator.
+struct Ranks {
+  int rank = 0;
+  int size = 1;
+  int device = -1;  ///< This rank's GPU, modulo their number. -1 is the current one.
+  /// Replaces each number by its sum over all ranks.
+  std::function<void(std::span<double>)> sum{};
+};
+
+struct StudyOptions {
+  Backend backend = Backend::automatic;
+  int threads = 0;
+  Ranks ranks{};
+  /// Called on the calling thread with the share of this rank's runs that is done. It may throw.
+  std::function<void(double)> progress{};
+};
+
+/// Simulates, filters and scores in float or double; the sums are in double. Memory does not grow
+/// with the number of runs.
+template <class T>
+StudyResult run_study(const Study& study, const StudyOptions& options = {});
+
+/// One run of a study, alone. Row k is step k; row 0 is the start, whose z is NaN like a missed
+/// one.
+struct Replay {
+  MatrixX truth;
+  MatrixX z;
+};
+Replay replay(const Study& study, Index run);
+
+/// A self-contained HTML page.
+std::string report(const Study& study, const StudyResult& result);
+
+}  // namespace kfbank
