@@ -19,7 +19,7 @@ add_dependencies(bench_study study_baseline kfbank_program)
 # The baselines get the kernels' instruction set and floating-point freedoms, and -O3.
 separate_arguments(flags NATIVE_COMMAND "${KFBANK_CPU_FLAGS}")
 list(APPEND flags -O3 -fno-math-errno -fno-signed-zeros -fno-trapping-math -DEigen=baseline_eigen
-     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -Wno-array-bounds)
 set_source_files_properties(eigen_baseline.cpp study_baseline.cpp PROPERTIES COMPILE_OPTIONS "${flags}")
 
 add_executable(bench_traffic traffic.cpp)

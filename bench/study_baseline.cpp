@@ -2,6 +2,7 @@
 #include <Eigen/Cholesky>
 #include <Eigen/LU>
 
+#include <cmath>
 #include <iostream>
 #include <random>
 #include <vector>
@@ -61,7 +62,9 @@ int main() {
 
       const Vector4f error = x - truth;
       const float nees = error.dot(P.inverse() * error);
-      const Vector2f whitened = S.llt().matrixL().solve(y);
+      const float slope = S(1, 0) / S(0, 0);
+      const Vector2f whitened(y(0) / std::sqrt(S(0, 0)),
+                              (y(1) - slope * y(0)) / std::sqrt(S(1, 1) - slope * S(1, 0)));
       run_total += nees;
       sums.nees += nees;
       sums.nis += whitened.squaredNorm();

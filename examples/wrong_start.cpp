@@ -6,12 +6,13 @@
 #include <iostream>
 
 int main() {
-  const Eigen::Matrix<double, 1, 1> one(1);
-  kfbank::Study study{.truth = {kfbank::LinearMotion(one, 0.1 * one, {.B = one, .states = {"x"}}),
-                                kfbank::LinearSensor(one, one),
-                                {0 * one, one}}};
-  study.filters = {{.name = "right start"},
-                   {.name = "wrong start", .prior = kfbank::Gaussian{20 * one, one}}};
+  const Eigen::MatrixXd one{{1.0}};
+  const kfbank::LinearMotion motion(one, 0.1 * one, {.B = one, .states = {"x"}});
+  const kfbank::Gaussian start{0 * one, one};
+  const kfbank::Gaussian wrong_start{20 * one, one};
+
+  kfbank::Study study{.truth = {motion, kfbank::LinearSensor(one, one), start}};
+  study.filters = {{.name = "right start"}, {.name = "wrong start", .prior = wrong_start}};
   study.control.resize(study.steps, 1);
   for (int t = 0; t < study.steps; ++t) study.control(t, 0) = std::cos(t / 5.0);
 

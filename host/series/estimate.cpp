@@ -113,7 +113,6 @@ class Rounds {
                        .record = {.mean = mean,
                                   .variance = variance,
                                   .log_likelihood = log_likelihood_,
-                                  .whitened = Rows(data.rows(), components),
                                   .status = status}};
       std::vector<T> whitened(estimates_.whitened.width > 0 ? z.size() : 0);
       if (!whitened.empty()) step.whitened = whitened;
