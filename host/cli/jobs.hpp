@@ -1,6 +1,7 @@
 // The program's jobs, apart from the parsing of its command line.
 #pragma once
 
+#include <exception>
 #include <optional>
 #include <string>
 
@@ -11,7 +12,8 @@
 namespace kfbank::cli {
 
 /// Thrown on the MPI ranks that stop because of a failure that another rank reports.
-struct ReportedElsewhere {
+struct ReportedElsewhere : std::exception {
+  explicit ReportedElsewhere(int exit_status) : status(exit_status) {}
   int status;
 };
 

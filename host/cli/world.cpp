@@ -63,7 +63,7 @@ void World::agree(int status) {
   const auto first =
       std::find_if(statuses.begin(), statuses.end(), [](double each) { return each != 0; });
   if (first != statuses.end() && first - statuses.begin() != ranks_.rank)
-    throw ReportedElsewhere{static_cast<int>(*first)};
+    throw ReportedElsewhere(static_cast<int>(*first));
 }
 
 }  // namespace kfbank::cli

@@ -45,7 +45,12 @@ std::vector<Setting> values_of_range(const Setting& range) {
   for (int k = 0; k < count; ++k) {
     const double share = k / static_cast<double>(count - 1);
     values[k].value = log ? from * std::pow(to / from, share) : std::lerp(from, to, share);
-    values[k].written = fmt::format("{:.4g}", values[k].value);
+  }
+  // The labels get the fewest digits that tell them apart.
+  const auto alike = [](const Setting& a, const Setting& b) { return a.written == b.written; };
+  for (int digits = 3; digits <= 17; ++digits) {
+    for (Setting& value : values) value.written = fmt::format("{:.{}g}", value.value, digits);
+    if (std::adjacent_find(values.begin(), values.end(), alike) == values.end()) break;
   }
   return values;
 }

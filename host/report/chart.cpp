@@ -238,7 +238,10 @@ std::string to_html(const HeatMap& map) {
       svg += text_at(x_of(column + 0.5), y_of(row + 0.5) + 4, "middle", value, R"( class="cell")");
     if (cell == map.marked) outline = fmt::format(R"(<rect {} class="marked"/>)", box);
   }
-  for (int column = 0; column < columns; column += static_cast<int>(std::ceil(40 / cell_width))) {
+  std::size_t longest = 1;
+  for (const std::string& label : map.columns) longest = std::max(longest, label.size());
+  const int spacing = static_cast<int>(std::ceil(8.0 * static_cast<double>(longest) / cell_width));
+  for (int column = 0; column < columns; column += spacing) {
     svg += text_at(x_of(column + 0.5), bottom + 15, "middle", map.columns[column]);
   }
   for (int row = 0; row < rows; row += static_cast<int>(std::ceil(14 / cell_height))) {

@@ -100,11 +100,7 @@ class Charts {
   std::vector<std::string> details(const Series& series) const {
     std::vector<std::string> figures{residuals(series)};
     for (int i = 0; i < estimates_.mean.width; ++i) {
-      Band band{"3σ", times(series), {}, {}};
-      for (const Index row : series) {
-        band.low.push_back(estimates_.mean[row][i] - 3 * std::sqrt(estimates_.variance[row][i]));
-        band.high.push_back(estimates_.mean[row][i] + 3 * std::sqrt(estimates_.variance[row][i]));
-      }
+      const Band band = envelope(series, i);
       figures.push_back(to_html(Chart{config_.motion.model.states()[i],
                                       time_label(),
                                       {{"estimate", band.x, column(series, estimates_.mean, i)}},
@@ -114,6 +110,19 @@ class Charts {
   }
 
  private:
+  /// Leaves out the rows of a wide start, which would flatten the rest of the chart.
+  Band envelope(const Series& series, int state) const {
+    const double widest = 1e3 * estimates_.variance[series[series.size() / 2]][state];
+    Band band{"3σ", times(series), {}, {}};
+    for (const Index row : series) {
+      const double variance = estimates_.variance[row][state];
+      const double reach = variance > widest ? not_a_number<double> : 3 * std::sqrt(variance);
+      band.low.push_back(estimates_.mean[row][state] - reach);
+      band.high.push_back(estimates_.mean[row][state] + reach);
+    }
+    return band;
+  }
+
   std::string residuals(const Series& series) const {
     const std::vector<double> x = times(series);
     Chart chart{"Residuals in standard deviations",

@@ -13,7 +13,8 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
 /// Sets the verdict and its explanation from the other figures.
 void judge(FilterResult& filter, Index runs, double tolerance);
 
-/// How far NEES, NIS and each state's error are from what the filter expects: 0 if not at all.
+/// How far NEES, NIS, the errors and the whiteness are from what the filter expects: 0 if not at
+/// all.
 double inconsistency(const FilterResult& filter);
 
 /// The geometric mean of the RMSEs of these states, which ranks filters alike in any units.

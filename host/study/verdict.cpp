@@ -70,6 +70,14 @@ std::string bias_note(const FilterResult& filter, Index runs) {
   return names.empty() ? "" : "; biased in " + join(names);
 }
 
+/// Mentions a correlation that is both sizeable and far beyond chance.
+std::string whiteness_note(const FilterResult& filter) {
+  const double chance =
+      1 / std::sqrt(filter.overall.runs * static_cast<double>(filter.steps.size()));
+  return std::abs(filter.overall.whiteness) > std::max(0.2, 6 * chance) ? "; innovations not white"
+                                                                        : "";
+}
+
 /// The first filter with the least cost. Those that lost over 1% of their runs come last.
 template <class Cost>
 std::size_t best(const StudyResult& result, const Cost& cost) {
@@ -103,7 +111,7 @@ void judge(FilterResult& filter, Index runs, double tolerance) {
   } else {
     filter.explanation = "no error and no variance";
   }
-  filter.explanation += bias_note(filter, runs);
+  filter.explanation += bias_note(filter, runs) + whiteness_note(filter);
   const std::pair<Index, const char*> troubles[] = {{filter.failed, "failed"},
                                                     {filter.diverged, "diverged"},
                                                     {filter.imprecise, "lost precision"}};
@@ -119,7 +127,7 @@ double inconsistency(const FilterResult& filter) {
     total += square(std::log(mean_in_variances(filter, i, &StateScore::rmse))) /
              static_cast<double>(filter.states.size());
   }
-  return std::sqrt(total / 3);
+  return total + (std::isnan(filter.overall.whiteness) ? 0 : square(filter.overall.whiteness));
 }
 
 double inaccuracy(const FilterResult& filter, const std::vector<std::string>& states) {

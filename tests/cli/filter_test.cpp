@@ -116,6 +116,9 @@ TEST_F(Program, DegreesBecomeMetresAndComeBackAcrossTheDateLine) {
 
 TEST_F(Program, ReadsFilesAsPeopleSaveThem) {
   const std::string clean = "id,t,level\na,0,3.5\na,3,8\na,4,\n";
+  const std::string dates =
+      "id,t,level\na,2020-02-29 23:59:59,3.5\n"
+      "a,2020-03-01T01:00:02+01:00,8\na,2020-03-01T00:00:03Z,\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : clean) utf16 += {c, '\0'};
   for (const std::string& text :
@@ -124,8 +127,7 @@ TEST_F(Program, ReadsFilesAsPeopleSaveThem) {
              "# id t level\na  0 3.5\n# a remark\na  3   8\na  4 nan\n",
              "note,\"id\",t,level\n\"two\nlines, "
              "\"\"quoted\"\"\",a,0,\"3.5\"\ncaf\xE9,a,3,8\n,a,4,\n",
-             "id,t,level\na,2020-02-29 "
-             "23:59:59,3.5\na,2020-03-01T01:00:02+01:00,8\na,2020-03-01T00:00:03Z,\n"}) {
+             dates}) {
     EXPECT_LT(distance(rows(walk, text).numbers("x"), {3.5, 7.1, 7.1}), 1e-14) << text;
   }
 }

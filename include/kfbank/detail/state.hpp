@@ -137,7 +137,7 @@ KFBANK_FN MaskOf<Real> has_negative_diagonal(const Symmetric<Real, N>& matrix) {
 struct RecallCopy {
   template <class Real, int N>
   KFBANK_FN const Estimate<Real, N>& operator()(const Estimate<Real, N>& kept) const {
-    return kept;
+    return kept;  // NOLINT(bugprone-return-const-ref-from-parameter): never a temporary
   }
 };
 
