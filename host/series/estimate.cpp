@@ -63,14 +63,24 @@ class Rounds {
       round += count;
       retire(round);
     }
-    // A start row has used its measurement, though no update saw it.
-    for (const Lane& lane : lanes_) {
-      Status& first = estimates_.status[lane.rows[0]];
-      if (lane.start) first = without(first, Status::missed);
-    }
+    for (std::size_t k = 0; k < lanes_.size(); ++k) settle_start(lanes_[k], start_status_[k]);
   }
 
  private:
+  void settle_start(const Lane& lane, Status start_status) {
+    // A start row has used its measurement, though no update saw it.
+    Status& first = estimates_.status[lane.rows[0]];
+    if (lane.start) first = without(first, Status::missed);
+    if (start_status == Status::ok) return;
+    for (const Index row : lane.rows) {
+      estimates_.status[row] = Status::update_failed | start_status;
+      for (Rows* values : {&estimates_.mean, &estimates_.variance}) {
+        std::fill_n((*values)[row].begin(), values->width, not_a_number<double>);
+      }
+    }
+  }
+
+  /// A start can be beyond the range of T. That series is masked, and all its rows fail.
   void start() {
     std::vector<T> means;
     std::vector<T> covariances;
@@ -85,6 +95,11 @@ class Rounds {
       bank_.reset(*config_.prior);
     } else {
       bank_.reset(means, covariances);
+    }
+    start_status_.resize(lanes_.size());
+    bank_.read({.status = start_status_});
+    for (Index k = 0; k < bank_.size(); ++k) {
+      if (start_status_[k] != Status::ok) bank_.set_active(k, false);
     }
   }
 
@@ -179,6 +194,7 @@ class Rounds {
   Bank<T> bank_;
   std::vector<Index> rows_;  ///< Those of the call in hand, by round and filter.
   std::vector<double> log_likelihood_;
+  std::vector<Status> start_status_;
 };
 
 }  // namespace

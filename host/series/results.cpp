@@ -43,6 +43,16 @@ std::string place(const Dataset& data, Index row) {
   return fmt::format("line {}{}", data.line(row), id.empty() ? "" : " (series " + quote(id) + ")");
 }
 
+/// Whether some state is so large that a float's steps there are over a tenth of its σ.
+bool too_large_for_float(const Estimates& estimates) {
+  for (std::size_t k = 0; k < estimates.mean.values.size(); ++k) {
+    const double variance = estimates.variance.values[k];
+    if (variance > 0 && square(10 * epsilon<float> * estimates.mean.values[k]) > variance)
+      return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data,
@@ -86,10 +96,9 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
     }
   }
   if (counts.failed > 0) {
-    counts.warnings.push_back(
-        fmt::format("{} failed and kept the estimate from before; the first is {}: {}",
-                    counted(counts.failed, "row"), place(data, first_failed),
-                    to_string(estimates.status[first_failed])));
+    counts.warnings.push_back(fmt::format("{} failed; the first is {}: {}",
+                                          counted(counts.failed, "row"), place(data, first_failed),
+                                          to_string(estimates.status[first_failed])));
   }
 
   for (const Series& series : data.series()) {
@@ -99,6 +108,11 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
     counts.warnings.push_back(fmt::format(
         R"(rounding spoiled the covariance of {} series; set form = "square_root", or narrow the prior)",
         counts.imprecise_series));
+  }
+  if (config.precision == Precision::f32 && too_large_for_float(estimates)) {
+    counts.warnings.emplace_back(
+        "some values are too large for f32 to resolve their uncertainty; use f64, or move the "
+        "origin");
   }
   // In seconds since 1970, such a time is beyond the year 5000.
   if (data.time(0) > 1e11 && !config.data.time_unit && !config.motion.model.type().anonymous) {

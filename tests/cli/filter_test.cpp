@@ -203,6 +203,13 @@ TEST_F(Program, AnAbsentBackEndIsAnErrorAndAutoSaysWhatItChose) {
                        {"cuda       not available", "reference", "auto chooses cpu"}));
 }
 
+TEST_F(Program, ValuesBeyondAFloatAreNeverSilentlyWrong) {
+  const Outcome outcome =
+      filter(walk, "id,t,level\na,0,1e100\na,1,2\nb,0,1e8\n", "--precision f32");
+  EXPECT_TRUE(mentions(outcome.out, {"\na,0,,\na,1,,\nb,0,1e+08,1\n"}));
+  EXPECT_TRUE(mentions(outcome.err, {"2 rows failed", "line 2", "too large for f32"}));
+}
+
 TEST_F(Program, AFailedRowIsNamedAndTheOthersGoOn) {
   const Outcome outcome =
       filter(changed(walk, "[1]", "[0]"), "id,t,level\na,0,1\na,0,2\nb,0,3\nb,1,4\n", "--json");
