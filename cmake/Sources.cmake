@@ -10,6 +10,7 @@ target_sources(kfbank PRIVATE
   host/study/analysis.cpp host/study/batches.cpp host/study/run.cpp host/study/spec.cpp
   host/study/sweep.cpp host/study/verdict.cpp
   host/support/quantiles.cpp host/support/text.cpp
+  host/tracking/assignment.cpp host/tracking/augmenting.cpp
   ${reference_sources})
 kfbank_use_kernel_flags(kfbank host/simd/staging.cpp host/simd/trial_loops.cpp)
 # Eigen's inline functions depend on compiler flags. Under another name, the linker cannot mix the

@@ -32,6 +32,8 @@ kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp cli/study_te
 target_compile_definitions(cli_test PRIVATE
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
+kfbank_add_test(tracking_test tracking/assignment_test.cpp)
+
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})

@@ -2,6 +2,7 @@
 #pragma once
 
 // IWYU pragma: begin_exports
+#include "kfbank/assignment.hpp"
 #include "kfbank/bank.hpp"
 #include "kfbank/devices.hpp"
 #include "kfbank/models/linear.hpp"
