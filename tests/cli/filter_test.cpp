@@ -119,15 +119,15 @@ TEST_F(Program, ReadsFilesAsPeopleSaveThem) {
   const std::string dates =
       "id,t,level\na,2020-02-29 23:59:59,3.5\n"
       "a,2020-03-01T01:00:02+01:00,8\na,2020-03-01T00:00:03Z,\n";
+  const std::string notes =
+      "note,\"id\",t,level\n\"two\nlines, "
+      "\"\"quoted\"\"\",a,0,\"3.5\"\ncaf\xE9,a,3,8\n,a,4,\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : clean) utf16 += {c, '\0'};
   for (const std::string& text :
        Texts{utf16, "\xEF\xBB\xBF" + clean, "id;t;level\r\na;0;3,5\r\na;3;8\r\na;4;NA\r\n;;\r\n",
              "Levels by id and t\n\n ID \tT\tLevel\ra\t0\t+3.5\ra\t3\t8e0\ra\t4\tNaN",
-             "# id t level\na  0 3.5\n# a remark\na  3   8\na  4 nan\n",
-             "note,\"id\",t,level\n\"two\nlines, "
-             "\"\"quoted\"\"\",a,0,\"3.5\"\ncaf\xE9,a,3,8\n,a,4,\n",
-             dates}) {
+             "# id t level\na  0 3.5\n# a remark\na  3   8\na  4 nan\n", notes, dates}) {
     EXPECT_LT(distance(rows(walk, text).numbers("x"), {3.5, 7.1, 7.1}), 1e-14) << text;
   }
 }
