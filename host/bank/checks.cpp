@@ -91,11 +91,14 @@ void check_gaussian(const Gaussian& gaussian, int n) {
 
 template <class T>
 void check_options(const Options& options, const Motion& motion) {
-  if (options.threads < 0)
-    refuse("threads is {}; expected 0 (the default) or more", options.threads);
+  check_threads(options.threads);
   if (options.gate) check_gate(*options.gate);
   if (options.method == Method::ukf) check_sigma_points<T>(options.sigma_points, motion.size());
   check_method(options.method, motion);
+}
+
+void check_threads(int threads) {
+  if (threads < 0) refuse("threads is {}; expected 0 (the default) or more", threads);
 }
 
 void check_method(Method method, const AnyModel& model) {

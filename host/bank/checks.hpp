@@ -23,6 +23,8 @@ void check_gaussian(const Gaussian& gaussian, int n);
 template <class T>
 void check_options(const Options& options, const Motion& motion);
 
+void check_threads(int threads);
+
 void check_method(Method method, const AnyModel& model);
 
 /// The state entry behind each of the sensor's inputs.

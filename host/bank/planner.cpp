@@ -148,8 +148,7 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
 template <class T>
 void Planner<T>::choose_kernels(Job<T>& job) const {
   const auto add = [&](const CompiledKernels& kernels, const KernelTable* KernelSet::* stage) {
-    const KernelSet& set = options_.backend == Backend::cuda ? *kernels.cuda : *kernels.cpu;
-    job.stages[job.stage_count++] = (set.*stage)->template find<T>(options_.method, options_.form);
+    job.stages[job.stage_count++] = find_kernel<T>(kernels, stage, options_);
   };
 
   // A fused kernel has the states' names and angles compiled in.

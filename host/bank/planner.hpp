@@ -8,6 +8,15 @@
 
 namespace kfbank::detail {
 
+/// One stage of a model for these options, whose back end is cpu or cuda. Null if it has none.
+template <class T>
+Kernel<T> find_kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
+                      const Options& options) {
+  const KernelTable* table =
+      (options.backend == Backend::cuda ? kernels.cuda : kernels.cpu)->*stage;
+  return table == nullptr ? nullptr : table->find<T>(options.method, options.form);
+}
+
 template <class T>
 struct Request {
   Index steps;

@@ -8,8 +8,7 @@
 
 namespace kfbank::cli {
 
-/// The files that a job was asked for. They are checked before it starts, and appear together after
-/// it.
+/// The files that a job was asked for. They are checked before it starts, and appear after it.
 class Outputs {
  public:
   std::unique_ptr<detail::OutputFile> rows;

@@ -106,6 +106,10 @@ void write_steps(OutputFile& file, const Study& study, const StudyResult& result
   }
 }
 
+double control_into(const Study& study, Index step, int k) {
+  return study.control.size() == 0 ? 0 : study.control((step - 1) % study.control.rows(), k);
+}
+
 /// The first row is the start and has no z, so that `kfbank filter` puts its prior there.
 void write_replay(OutputFile& file, const detail::StudyConfig& config, Index run,
                   const Replay& data) {
@@ -123,10 +127,7 @@ void write_replay(OutputFile& file, const detail::StudyConfig& config, Index run
     line.number(static_cast<double>(step) * study.dt);
     for (const double z : data.z.row(step)) line.number(z);
     for (int k = 0; k < std::ssize(config.control_columns); ++k) {
-      const double u = study.control.size() == 0 || step == 0
-                           ? 0
-                           : study.control((step - 1) % study.control.rows(), k);
-      line.number(step == 0 ? std::nan("") : u);
+      line.number(step == 0 ? std::nan("") : control_into(study, step, k));
     }
     for (const double x : data.truth.row(step)) line.number(x);
     file.write(line.end());

@@ -131,12 +131,15 @@ void read_mishaps(const Setting& table, Truth& truth) {
 
 }  // namespace
 
-StudyConfig read_study_config(const Setting& root, Precision precision) {
+void check_top_level_keys(const Setting& root) {
   std::vector<std::string> keys = option_keys;
-  keys.insert(keys.end(), study_keys.begin(), study_keys.end());
-  keys.insert(keys.end(), {"motion", "sensor", "prior", "dt", "data", "output"});
+  keys.insert(keys.end(), {"runs", "steps", "seed", "control", "tolerance", "truth", "filter",
+                           "motion", "sensor", "prior", "data", "dt", "output"});
   root.allow_only(keys);
+}
 
+StudyConfig read_study_config(const Setting& root, Precision precision) {
+  check_top_level_keys(root);
   const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
   const SensorConfig sensor =
       read_sensor(root.at("sensor", "a [sensor] table"), motion.model, Method::ekf);

@@ -6,9 +6,8 @@
 
 namespace kfbank::detail {
 
-/// The top-level keys that only a study reads.
-inline const std::vector<std::string> study_keys{"runs",      "steps", "seed",  "control",
-                                                 "tolerance", "truth", "filter"};
+/// `kfbank filter` reads a study's config too, so both jobs allow the same top-level keys.
+void check_top_level_keys(const Setting& root);
 
 struct StudyConfig {
   Study study;

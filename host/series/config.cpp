@@ -63,11 +63,7 @@ FilterConfig from_study(const Setting& root, Precision precision, const std::str
 FilterConfig read_filter_config(const Setting& root, Precision precision,
                                 const std::string& study_filter) {
   if (!study_filter.empty()) return from_study(root, precision, study_filter);
-  std::vector<std::string> keys = option_keys;
-  keys.insert(keys.end(), study_keys.begin(), study_keys.end());
-  keys.insert(keys.end(), {"motion", "sensor", "prior", "data", "dt", "output"});
-  root.allow_only(keys);
-
+  check_top_level_keys(root);
   const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
   FilterConfig config{read_options(root, motion.model, precision), precision, motion, {}, {}, {}};
   for (const Setting& sensor :

@@ -10,7 +10,7 @@ constexpr Index cpu_batch = 128;
 /// On a GPU, a batch in stages has at most this many runs and about this much memory.
 constexpr Index gpu_batch = Index{1} << 16;
 constexpr Index gpu_batch_bytes = Index{512} << 20;
-/// A fused kernel needs no memory for its runs. This many steps keep a launch well under a second.
+/// A fused kernel needs no memory for its runs. Bounding a launch lets progress be reported.
 constexpr Index fused_batch_steps = Index{1} << 27;
 
 template <class T>
@@ -87,20 +87,13 @@ Batches<T>::Batches(const StudySpec& spec, Backend backend, int device)
 }
 
 template <class T>
-Kernel<T> Batches<T>::kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
-                             const Options& options) const {
-  const KernelTable* table = (on_gpu() ? kernels.cuda : kernels.cpu)->*stage;
-  return table == nullptr ? nullptr : table->find<T>(options.method, options.form);
-}
-
-template <class T>
 Kernel<T> Batches<T>::find_whole_runs(const FilterSpec& filter) const {
   const System& system = filter.system;
   const bool alike = &system.motion.type() == &spec_.truth.motion.type() &&
                      &system.sensor.type() == &spec_.truth.sensor.type();
   const CompiledKernels* pair = FusedPair::find(system.motion.type(), system.sensor.type());
   if (!alike || pair == nullptr || system.motion.type().anonymous) return nullptr;
-  return kernel(*pair, &KernelSet::whole_runs, filter.options);
+  return find_kernel<T>(*pair, &KernelSet::whole_runs, on(backend_, filter.options));
 }
 
 template <class T>
@@ -201,7 +194,7 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
   launch.workspace = truth_.workspace;
   launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
   launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
-  filter.score = kernel(spec.system.motion.type().kernels, &KernelSet::score);
+  filter.score = find_kernel<T>(spec.system.motion.type().kernels, &KernelSet::score, on(backend_));
 }
 
 template <class T>
@@ -225,8 +218,10 @@ void Batches<T>::run(Range runs) {
 
 template <class T>
 void Batches<T>::run_in_stages() {
-  const Kernel<T> move = kernel(spec_.truth.motion.type().kernels, &KernelSet::simulate);
-  const Kernel<T> observe = kernel(spec_.truth.sensor.type().kernels, &KernelSet::simulate);
+  const Kernel<T> move =
+      find_kernel<T>(spec_.truth.motion.type().kernels, &KernelSet::simulate, on(backend_));
+  const Kernel<T> observe =
+      find_kernel<T>(spec_.truth.sensor.type().kernels, &KernelSet::simulate, on(backend_));
   truth_.step = 0;
   device_->draw(truth_);
   device_->start_truth(truth_);

@@ -32,8 +32,6 @@ class Batches {
   };
 
   bool on_gpu() const { return backend_ == Backend::cuda; }
-  Kernel<T> kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
-                   const Options& options = {}) const;
   Kernel<T> find_whole_runs(const FilterSpec& filter) const;
   Index choose_capacity() const;
 

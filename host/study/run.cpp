@@ -6,6 +6,7 @@
 #include <exception>
 
 #include "host/bank/backends.hpp"
+#include "host/bank/checks.hpp"
 #include "host/reference/trial.hpp"
 #include "host/study/analysis.hpp"
 #include "host/study/batches.hpp"
@@ -98,8 +99,7 @@ void sum_over_ranks(const Ranks& ranks, Totals& totals) {
 
 void check(const StudyOptions& options) {
   const Ranks& ranks = options.ranks;
-  if (options.threads < 0)
-    detail::refuse("threads is {}; expected 0 (the default) or more", options.threads);
+  detail::check_threads(options.threads);
   if (ranks.rank < 0 || ranks.rank >= ranks.size)
     detail::refuse("rank is {} of {}; expected 0 to size - 1", ranks.rank, ranks.size);
   if (ranks.size > 1 && !ranks.sum)
