@@ -1,4 +1,5 @@
 // What only CUDA has: device arrays, streams, graphs, transfers in blocks, and device memory.
+#include <kfbank/filter.hpp>
 #include <thrust/device_vector.h>
 
 #include "support/banks.hpp"
@@ -20,6 +21,42 @@ std::size_t free_memory() {
   std::size_t total = 0;
   EXPECT_EQ(cudaMemGetInfo(&free, &total), cudaSuccess);
   return free;
+}
+
+/// Leaves the mean, the covariance and the log-likelihood after one step from N((50, 20, 1, 2, 0),
+/// I).
+template <Method method, Form form>
+__global__ void step_one_filter(double* out) {
+  Symmetric<double, 5> identity;
+  for (int i = 0; i < 5; ++i) identity(i, i) = 1;
+  Filter<CoordinatedTurn<>, method, form> filter({}, {50, 20, 1, 2, 0}, identity);
+  filter.predict(0.5);
+  filter.update(RangeBearing<>{}, {56, 0.4});
+  for (int i = 0; i < 5; ++i) out[i] = filter.mean()[i];
+  for (int k = 0; k < 25; ++k) out[5 + k] = filter.covariance(k / 5, k % 5);
+  out[30] = filter.log_likelihood();
+}
+
+template <Method method, Form form>
+void expect_own_kernel_to_equal_the_reference() {
+  thrust::device_vector<double> out = Numbers(31);
+  step_one_filter<method, form><<<1, 1>>>(out.data().get());
+  Numbers got(31);
+  thrust::copy(out.begin(), out.end(), got.begin());
+
+  Bank<double> bank(CoordinatedTurn<>{}, 1, {.method = method, .backend = Backend::reference});
+  bank.reset(gaussian({50, 20, 1, 2, 0}, Numbers(5, 1)));
+  bank.step(0.5, RangeBearing<>{}, Numbers{56, 0.4});
+  Numbers expected(31);
+  const std::span<double> all(expected);
+  bank.read(
+      {.mean = all.first(5), .covariance = all.subspan(5, 25), .log_likelihood = all.last(1)});
+  EXPECT_LT(distance(got, expected), 1e-12);
+}
+
+TEST_F(OnDevice, OneFilterInAUsersKernelEqualsTheReference) {
+  expect_own_kernel_to_equal_the_reference<Method::ekf, Form::standard>();
+  expect_own_kernel_to_equal_the_reference<Method::ukf, Form::square_root>();
 }
 
 TEST_F(OnDevice, ThrustVectorsGoInAndOut) {
