@@ -30,3 +30,4 @@ kfbank_add_models(kfbank HEADERS ${headers} MODELS ${walks} ${accelerations})
 kfbank_add_models(kfbank HEADERS ${headers} KERNELS kfbank::detail::MatrixSensor
                   MODELS ${positions} kfbank::RangeBearing<> kfbank::RangeBearingRate<>
                          kfbank::RangeAzimuthElevation<>)
+kfbank_add_models(kfbank HEADERS kfbank/models/boxes.hpp MODELS kfbank::MovingBox<> kfbank::BoxDetector<>)

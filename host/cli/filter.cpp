@@ -14,16 +14,12 @@ struct FilterOutcome {
   const detail::Dataset& data;
   const detail::Estimates& estimates;
   detail::RowCounts counts;
-
-  const char* precision() const {
-    return config.precision == detail::Precision::f32 ? "f32" : "f64";
-  }
 };
 
 Json to_json(const FilterOutcome& outcome) {
   const auto& [config, data, estimates, counts] = outcome;
   Json json{{"backend", to_string(estimates.backend)},
-            {"precision", outcome.precision()},
+            {"precision", to_string(config.precision)},
             {"method", to_string(config.options.method)},
             {"form", to_string(config.options.form)},
             {"series", data.series().size()},
@@ -48,7 +44,7 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
       fmt::format("Filtered {} of {} series on {} ({}, {} form, {})",
                   detail::counted(data.rows(), "row"), data.series().size(),
                   to_string(estimates.backend), to_string(config.options.method),
-                  to_string(config.options.form), outcome.precision()),
+                  to_string(config.options.form), to_string(config.precision)),
       fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
                   counts.missed, counts.gated, counts.failed)};
   if (counts.unstarted > 0)
@@ -66,6 +62,9 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
 void filter(const FilterArguments& arguments, const Common& common) {
   detail::FilterConfig config = detail::read_filter_config(
       detail::read_toml(arguments.config), common.precision(), arguments.study_filter);
+  if (config.data.format == detail::DataFormat::mot) {
+    detail::refuse(R"({}: format = "mot" is for `kfbank track`)", arguments.config);
+  }
   config.options.backend = detail::resolve(common.backend);
   config.options.threads = common.threads;
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
@@ -87,9 +86,7 @@ void filter(const FilterArguments& arguments, const Common& common) {
   } else {
     for (const std::string& line : to_lines(outcome)) outputs.print_summary(line + "\n");
   }
-  for (const std::string& warning : outcome.counts.warnings) {
-    fmt::print(stderr, "kfbank: warning: {}\n", warning);
-  }
+  print_warnings(outcome.counts.warnings);
 }
 
 }  // namespace kfbank::cli

@@ -4,6 +4,7 @@
 #include <exception>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "host/config/precision.hpp"
 #include "kfbank/options.hpp"
@@ -44,8 +45,35 @@ struct StudyArguments {
   std::optional<Index> replay;
 };
 
+struct TrackArguments {
+  std::string config;
+  std::string detections;
+  std::optional<int> lag;
+};
+
+struct SceneArguments {
+  std::string config;
+  std::string truth;
+  std::optional<Index> targets;
+  std::optional<std::uint64_t> seed;
+};
+
+struct ScoreArguments {
+  std::string truth;
+  std::string tracks;
+  bool mot = false;
+  std::vector<std::string> columns{"x", "y"};
+  std::optional<double> cutoff;
+  double order = 1;
+  std::optional<double> from;
+  std::optional<double> to;
+};
+
 void filter(const FilterArguments& arguments, const Common& common);
 void study(const StudyArguments& arguments, const Common& common);
+void track(const TrackArguments& arguments, const Common& common);
+void scene(const SceneArguments& arguments, const Common& common);
+void score(const ScoreArguments& arguments, const Common& common);
 void list_devices(bool json);
 
 }  // namespace kfbank::cli

@@ -55,61 +55,116 @@ void add_common(CLI::App& job, cli::Common& common) {
   job.add_flag("--json", common.json, "Print the summary as JSON on standard output");
 }
 
+void add_seed(CLI::App& job, std::optional<std::uint64_t>& seed) {
+  add_count(job, "--seed", 0, std::numeric_limits<std::uint64_t>::max(),
+            "The seed, in place of the config's", seed);
+}
+
+/// Adds a job, which runs with its own arguments once the whole line has been parsed.
+template <class Arguments>
+std::pair<CLI::App*, Arguments*> add_job(CLI::App& app, const std::string& name,
+                                         const std::string& help, const cli::Common& common,
+                                         void (*job)(const Arguments&, const cli::Common&)) {
+  const auto arguments = std::make_shared<Arguments>();
+  CLI::App* command = app.add_subcommand(name, help);
+  command->callback([arguments, job, &common] { job(*arguments, common); });
+  return {command, arguments.get()};
+}
+
+void add_filter(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "filter", "Filter each series of a CSV file", common, &cli::filter);
+  job->add_option("config", arguments->config, "The models and columns, in TOML")->required();
+  job->add_option("data", arguments->data, "The measurements, in CSV")->required();
+  job->add_option("--as", arguments->study_filter, "With a study's config: the [[filter]] to run")
+      ->type_name("NAME");
+  add_common(*job, common);
+  job->footer(
+      "Without -o, --report or --json the rows go to standard output.\n\nExample:\n"
+      "  kfbank filter examples/configs/nile.toml nile.csv -o level.csv");
+}
+
+void add_study(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "study", "Test filters on simulated runs: is the covariance right?", common,
+              &cli::study);
+  job->add_option("config", arguments->config, "The truth and the filters, in TOML")->required();
+  add_count(*job, "--runs", 1, most_runs, "The number of runs, in place of the config's",
+            arguments->runs);
+  add_seed(*job, arguments->seed);
+  add_count(*job, "--replay", 0, most_runs - 1,
+            "Only write this run's data, as CSV for `kfbank filter`", arguments->replay);
+  add_common(*job, common);
+  job->footer(
+      "-o gets the statistics of each step. Under mpirun the ranks share the runs.\n\nExample:\n"
+      "  kfbank study examples/configs/mistuned.toml --report study.html");
+}
+
+void add_track(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "track", "Find tracks in scans of unlabelled detections", common, &cli::track);
+  job->add_option("config", arguments->config, "The models and the tracker, in TOML")->required();
+  job->add_option("detections", arguments->detections, "In CSV, or MOTChallenge text")->required();
+  add_count(*job, "--lag", 0, 10'000, "Give each scan as decided N scans later (default: 0)",
+            arguments->lag);
+  add_common(*job, common);
+  job->footer(
+      "Without -o, --report or --json the rows go to standard output.\n\nExample:\n"
+      "  kfbank track examples/configs/scene.toml detections.csv -o tracks.csv");
+}
+
+void add_scene(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "scene", "Simulate targets and their detections", common, &cli::scene);
+  job->add_option("config", arguments->config, "The models and the [scene], in TOML")->required();
+  job->add_option("-o,--output", common.output, "The CSV file for the detections")
+      ->type_name("FILE");
+  job->add_option("--truth", arguments->truth, "The CSV file for the targets")->type_name("FILE");
+  add_count(*job, "--targets", 0, 100'000'000, "The number of targets, in place of the config's",
+            arguments->targets);
+  add_seed(*job, arguments->seed);
+  job->footer(
+      "Example:\n  kfbank scene examples/configs/scene.toml -o detections.csv --truth truth.csv");
+}
+
+void add_score(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "score", "Score tracks by GOSPA, MOTA and IDF1", common, &cli::score);
+  job->add_option("truth", arguments->truth, "CSV with the columns time and target")->required();
+  job->add_option("tracks", arguments->tracks, "CSV with the columns time and track")->required();
+  job->add_flag("--mot", arguments->mot, "Both files are MOTChallenge text");
+  job->add_option("--columns", arguments->columns, "The coordinates to compare (default: x,y)")
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  job->add_option("--cutoff", arguments->cutoff,
+                  "The longest distance of a pair (default: 25; with --mot, 1 - IoU of 0.5)");
+  job->add_option("--order", arguments->order, "GOSPA's p (default: 1)");
+  job->add_option("--from", arguments->from, "The first time to score");
+  job->add_option("--to", arguments->to, "The last time to score");
+  job->add_flag("--json", common.json, "Print the scores as JSON");
+  job->footer("Example:\n  kfbank score truth.csv tracks.csv --from 10 --to 34");
+}
+
 int run(int argc, char** argv) {
   CLI::App app("Runs many Kalman filters at once, on a GPU or the CPU.", "kfbank");
   app.set_version_flag("--version", "kfbank " KFBANK_VERSION);
   app.require_subcommand(0, 1);
   cli::Common common;
-
-  cli::FilterArguments filter_arguments;
-  CLI::App* filter = app.add_subcommand("filter", "Filter each series of a CSV file");
-  filter->add_option("config", filter_arguments.config, "The models and columns, in TOML")
-      ->required();
-  filter->add_option("data", filter_arguments.data, "The measurements, in CSV")->required();
-  filter
-      ->add_option("--as", filter_arguments.study_filter,
-                   "With a study's config: the [[filter]] to run")
-      ->type_name("NAME");
-  add_common(*filter, common);
-  filter->footer(
-      "Without -o, --report or --json the rows go to standard output.\n\nExample:\n"
-      "  kfbank filter examples/configs/nile.toml nile.csv -o level.csv");
-
-  cli::StudyArguments study_arguments;
-  CLI::App* study =
-      app.add_subcommand("study", "Test filters on simulated runs: is the covariance right?");
-  study->add_option("config", study_arguments.config, "The truth and the filters, in TOML")
-      ->required();
-  add_count(*study, "--runs", 1, most_runs, "The number of runs, in place of the config's",
-            study_arguments.runs);
-  add_count(*study, "--seed", 0, std::numeric_limits<std::uint64_t>::max(),
-            "The seed, in place of the config's", study_arguments.seed);
-  add_count(*study, "--replay", 0, most_runs - 1,
-            "Only write this run's data, as CSV for `kfbank filter`", study_arguments.replay);
-  add_common(*study, common);
-  study->footer(
-      "-o gets the statistics of each step. Under mpirun the ranks share the runs.\n\nExample:\n"
-      "  kfbank study examples/configs/mistuned.toml --report study.html");
-
-  CLI::App* devices = app.add_subcommand("devices", "List the back ends that can run here");
-  devices->add_flag("--json", common.json, "Print the list as JSON");
+  for (const auto add : {&add_filter, &add_study, &add_track, &add_scene, &add_score}) {
+    add(app, common);
+  }
+  app.add_subcommand("devices", "List the back ends that can run here")
+      ->callback([&common] { cli::list_devices(common.json); })
+      ->add_flag("--json", common.json, "Print the list as JSON");
 
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : bad_input;
   }
-  if (*filter) {
-    cli::filter(filter_arguments, common);
-  } else if (*study) {
-    cli::study(study_arguments, common);
-  } else if (*devices) {
-    cli::list_devices(common.json);
-  } else {
-    std::cerr << app.help();
-    return bad_input;
-  }
-  return 0;
+  if (!app.get_subcommands().empty()) return 0;
+  std::cerr << app.help();
+  return bad_input;
 }
 
 }  // namespace

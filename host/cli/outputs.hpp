@@ -43,4 +43,8 @@ class Outputs {
   bool standard_output_taken_;
 };
 
+inline void print_warnings(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) fmt::print(stderr, "kfbank: warning: {}\n", warning);
+}
+
 }  // namespace kfbank::cli

@@ -4,6 +4,7 @@
 
 #include "host/bank/checks.hpp"
 #include "host/support/text.hpp"
+#include "kfbank/models/boxes.hpp"
 #include "kfbank/models/linear.hpp"
 #include "kfbank/models/motion.hpp"
 #include "kfbank/models/sensors.hpp"
@@ -85,6 +86,11 @@ MotionConfig turn_motion(const Setting& table) {
   return {CoordinatedTurn<>{read_q(table, "q"), read_q(table, "q_turn")}, {}};
 }
 
+MotionConfig box_motion(const Setting& table) {
+  table.allow_only({"model", "q", "q_drift", "q_size"});
+  return {MovingBox<>{read_q(table, "q"), read_q(table, "q_drift"), read_q(table, "q_size")}, {}};
+}
+
 SensorConfig linear_sensor(const Setting& table, const Motion& /*motion*/) {
   table.allow_only({"model", "H", "R", "columns", "angles"});
   const MatrixX H = matrix_at(table, "H");
@@ -140,6 +146,11 @@ SensorConfig polar_sensor(const Setting& table, const Motion& /*motion*/) {
   return sensor_from_sigma<Model>(table, false);
 }
 
+SensorConfig box_sensor(const Setting& table, const Motion& /*motion*/) {
+  table.allow_only({"model", "sigma", "columns"});
+  return sensor_from_sigma<BoxDetector<>>(table, true);
+}
+
 /// The position of the table's `model` among `names`.
 std::size_t chosen_model(const Setting& table, const std::vector<std::string>& names) {
   if (table.find("model") == nullptr) {
@@ -178,20 +189,28 @@ MatrixX read_matrix(const Setting& setting) {
 }
 
 MotionConfig read_motion(const Setting& table) {
-  constexpr std::array readers{&linear_motion, &kinematic_motion<RandomWalk>,
+  constexpr std::array readers{&linear_motion,
+                               &kinematic_motion<RandomWalk>,
                                &kinematic_motion<ConstantVelocity>,
-                               &kinematic_motion<ConstantAcceleration>, &turn_motion};
-  const std::size_t model = chosen_model(table, {"linear", "random_walk", "constant_velocity",
-                                                 "constant_acceleration", "coordinated_turn"});
+                               &kinematic_motion<ConstantAcceleration>,
+                               &turn_motion,
+                               &box_motion};
+  const std::size_t model =
+      chosen_model(table, {"linear", "random_walk", "constant_velocity", "constant_acceleration",
+                           "coordinated_turn", "box"});
   return readers.at(model)(table);
 }
 
 SensorConfig read_sensor(const Setting& table, const Motion& motion, Method method) {
-  constexpr std::array readers{&linear_sensor, &position_sensor, &polar_sensor<RangeBearing<>>,
+  constexpr std::array readers{&linear_sensor,
+                               &position_sensor,
+                               &polar_sensor<RangeBearing<>>,
                                &polar_sensor<RangeBearingRate<>>,
-                               &polar_sensor<RangeAzimuthElevation<>>};
-  const std::size_t model = chosen_model(table, {"linear", "position", "range_bearing",
-                                                 "range_bearing_rate", "range_azimuth_elevation"});
+                               &polar_sensor<RangeAzimuthElevation<>>,
+                               &box_sensor};
+  const std::size_t model =
+      chosen_model(table, {"linear", "position", "range_bearing", "range_bearing_rate",
+                           "range_azimuth_elevation", "box"});
   SensorConfig sensor = readers.at(model)(table, motion);
   table.blame([&] {
     bind_sensor(sensor.model, motion);

@@ -133,8 +133,9 @@ void read_mishaps(const Setting& table, Truth& truth) {
 
 void check_top_level_keys(const Setting& root) {
   std::vector<std::string> keys = option_keys;
-  keys.insert(keys.end(), {"runs", "steps", "seed", "control", "tolerance", "truth", "filter",
-                           "motion", "sensor", "prior", "data", "dt", "output"});
+  keys.insert(keys.end(),
+              {"runs", "steps", "seed", "control", "tolerance", "truth", "filter", "motion",
+               "sensor", "prior", "data", "dt", "output", "tracker", "scene"});
   root.allow_only(keys);
 }
 

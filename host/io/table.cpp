@@ -103,7 +103,8 @@ bool all_empty(const std::vector<std::string>& cells, std::size_t from) {
 
 }  // namespace
 
-Table::Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark)
+Table::Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
+             Rows expected)
     : file_(path.string()),
       columns_(std::move(columns)),
       decimal_marks_(columns_.size(), decimal_mark) {
@@ -139,7 +140,7 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
       ends_.push_back(cells_.size());
     }
   }
-  if (lines_.empty()) refuse("{}: has a header but no rows", file_);
+  if (lines_.empty() && expected == Rows::some) refuse("{}: has a header but no rows", file_);
   if (decimal_mark == 0) settle_decimal_marks(header.delimiter);
 }
 

@@ -20,8 +20,11 @@ struct Column {
 /// delimiter. Lines above it, empty rows and rows that start with "# " are passed over.
 class Table {
  public:
+  enum class Rows : bool { some, any_number };
+
   /// `decimal_mark` is '.', ',' or, to find it from the cells, 0.
-  Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark);
+  Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
+        Rows expected = Rows::some);
 
   Index rows() const { return std::ssize(lines_); }
   Index line(Index row) const { return lines_[row]; }

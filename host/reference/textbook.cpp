@@ -198,6 +198,12 @@ void predict(Filter& filter, const Function& f, double dt, const Settings& setti
   filter.P = P;
 }
 
+Filter predict_measurement(const Filter& filter, const Function& h, const Settings& settings) {
+  const Linearisation at_mean = h.at(filter.x);
+  const Moments predicted = moments(filter, h, at_mean, settings, false);
+  return {predicted.mean, predicted.covariance + at_mean.noise};
+}
+
 Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings) {
   const Linearisation at_mean = h.at(filter.x);
   const Moments predicted = moments(filter, h, at_mean, settings, false);

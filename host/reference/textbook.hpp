@@ -58,6 +58,8 @@ MatrixXd cholesky(const MatrixXd& P);
 void set(Filter& filter, const VectorXd& x, const MatrixXd& P, double tolerance,
          const Settings& settings);
 void predict(Filter& filter, const Function& f, double dt, const Settings& settings);
+/// The distribution of the next measurement, as `x` and `P`.
+Filter predict_measurement(const Filter& filter, const Function& h, const Settings& settings);
 Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings);
 
 }  // namespace kfbank::detail::textbook

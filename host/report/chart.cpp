@@ -17,7 +17,6 @@ constexpr double right = width - 14;
 constexpr double top = 10;
 constexpr double below = 38;
 constexpr std::size_t most_points = 600;
-constexpr int colours = 6;
 
 /// From data to pixels along one axis.
 class Scale {
@@ -115,7 +114,22 @@ std::vector<std::size_t> shown_points(const std::vector<double>& y) {
   return shown;
 }
 
+std::string colour_of(const Curve& curve) {
+  const bool grey = curve.colour == Curve::grey && curve.style == Curve::Style::cloud;
+  return grey ? "grey" : fmt::format("c{}", curve.colour % Curve::grey);
+}
+
+std::string draw_cloud(const Curve& curve, const Frame& frame) {
+  std::string path;
+  for (std::size_t k = 0; k < curve.y.size(); ++k) {
+    const std::string point = frame.point(curve.x[k], curve.y[k]);
+    if (!point.empty()) path += "M" + point + "h0";
+  }
+  return fmt::format(R"(<path class="cloud {}" d="{}"/>)", colour_of(curve), path);
+}
+
 std::string draw(const Curve& curve, const Frame& frame) {
+  if (curve.style == Curve::Style::cloud) return draw_cloud(curve, frame);
   const bool dots = curve.style == Curve::Style::dots || curve.y.size() == 1;
   std::string path;
   bool joined = false;
@@ -125,7 +139,7 @@ std::string draw(const Curve& curve, const Frame& frame) {
     joined = !point.empty() && !dots;
   }
   const char* style = dots ? "dots" : (curve.style == Curve::Style::dashed ? "dashed" : "solid");
-  return fmt::format(R"(<path class="{} c{}" d="{}"/>)", style, curve.colour % colours, path);
+  return fmt::format(R"(<path class="{} {}" d="{}"/>)", style, colour_of(curve), path);
 }
 
 std::string draw(const Band& band, const Frame& frame) {
@@ -163,7 +177,7 @@ std::string legend(const Chart& chart) {
   std::string html;
   for (const Curve& curve : chart.curves) {
     if (curve.label.empty()) continue;
-    html += fmt::format(R"(<span><i class="c{}{}"></i>{}</span> )", curve.colour % colours,
+    html += fmt::format(R"(<span><i class="{}{}"></i>{}</span> )", colour_of(curve),
                         curve.style == Curve::Style::solid ? "" : " broken", escaped(curve.label));
   }
   for (const Band& band : chart.bands)
@@ -189,7 +203,7 @@ std::string heat_colour(double ratio) {
 }  // namespace
 
 std::string to_html(const Chart& chart) {
-  const double height = chart.map ? width : 230;
+  const double height = chart.map || chart.large ? width : 230;
   Frame frame;
   for (const Curve& curve : chart.curves) {
     frame.x.cover(curve.x);
@@ -211,7 +225,7 @@ std::string to_html(const Chart& chart) {
   std::string svg = axes(frame, height - below, chart.x_label);
   for (const Band& band : chart.bands) svg += draw(band, frame);
   for (const Curve& curve : chart.curves) svg += draw(curve, frame);
-  return figure(chart.title, height, svg, legend(chart), chart.map);
+  return figure(chart.title, height, svg, legend(chart), chart.map || chart.large);
 }
 
 std::string to_html(const HeatMap& map) {

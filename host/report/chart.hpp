@@ -7,11 +7,14 @@
 namespace kfbank::detail {
 
 struct Curve {
+  static constexpr int grey = 6;  ///< The other colours repeat after this many.
+
   std::string label;  ///< Empty: not in the legend.
   std::vector<double> x;
   std::vector<double> y;
   int colour = 0;
-  enum class Style : char { solid, dashed, dots } style = Style::solid;
+  /// A cloud shows every point. The others thin out a long curve.
+  enum class Style : char { solid, dashed, dots, cloud } style = Style::solid;
 };
 
 struct Band {
@@ -28,6 +31,7 @@ struct Chart {
   std::vector<Band> bands{};
   bool log_y = false;  ///< Takes effect if the values are positive and span a factor of 30.
   bool map = false;    ///< Large, with one scale for both axes.
+  bool large = false;
 };
 
 std::string to_html(const Chart& chart);

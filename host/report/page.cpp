@@ -27,12 +27,15 @@ th { position: sticky; top: 0; background: var(--paper); color: var(--soft); fon
   grid-template-columns: repeat(auto-fill, minmax(min(330px, 100%), 1fr)); }
 figure { margin: 0; } figcaption { font-weight: 600; font-size: 14px; }
 .large { grid-column: 1 / -1; max-width: 620px; }
+.figures:not(:has(figure:not(.large))) { display: flex; flex-wrap: wrap; }
+.figures > .large { flex: 1 1 420px; }
 svg { display: block; width: 100%; } svg text { font-size: 12px; fill: var(--soft); }
 svg .cell { fill: #1c2330; } .marked { fill: none; stroke: var(--ink); stroke-width: 2; }
 path { fill: none; stroke: currentColor; stroke-width: 1.6; stroke-linejoin: round; stroke-linecap: round;
   vector-effect: non-scaling-stroke; }
 .grid { color: var(--rule); stroke-width: 1; } .band { fill: var(--area); }
 .dashed { stroke-dasharray: 5 5; } .dots { stroke-width: 3.5; }
+.cloud { stroke-width: 2.6; opacity: 0.6; } .grey { color: var(--soft); }
 .key { font-size: 13px; color: var(--soft); } .key span { display: inline-block; margin-right: 10px; }
 .key i { display: inline-block; width: 18px; margin-right: 5px; vertical-align: middle; border-top: 2px solid; }
 .key .broken { border-top-style: dashed; } .key .area { border: 0; height: 10px; background: var(--area); }

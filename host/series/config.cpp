@@ -11,8 +11,12 @@ namespace kfbank::detail {
 namespace {
 
 DataConfig read_data(const Setting& table, const Motion& motion) {
-  table.allow_only({"id", "time", "time_unit", "latitude", "longitude", "origin", "decimal"});
+  table.allow_only(
+      {"format", "id", "time", "time_unit", "latitude", "longitude", "origin", "decimal"});
   DataConfig data;
+  if (const Setting* format = table.find("format")) {
+    data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));
+  }
   if (const Setting* id = table.find("id")) data.id = id->text();
   if (const Setting* time = table.find("time")) data.time = time->text();
   if (const Setting* unit = table.find("time_unit")) {
@@ -80,6 +84,15 @@ FilterConfig read_filter_config(const Setting& root, Precision precision,
       config.diagnostics = diagnostics->boolean();
   }
   return config;
+}
+
+std::vector<std::string> geodetic_columns(const FilterConfig& config) {
+  if (config.data.latitude.empty()) return {};
+  std::vector<std::string> names{config.data.latitude, config.data.longitude};
+  for (std::string& name : names) {
+    if (config.motion.model.find(name) >= 0) name += "_degrees";
+  }
+  return names;
 }
 
 }  // namespace kfbank::detail

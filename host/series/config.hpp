@@ -8,8 +8,11 @@
 
 namespace kfbank::detail {
 
+enum class DataFormat : bool { csv, mot };
+
 /// Column names are empty where the config gives none.
 struct DataConfig {
+  DataFormat format = DataFormat::csv;
   std::string id;
   std::string time;
   std::string latitude;
@@ -33,5 +36,8 @@ struct FilterConfig {
 /// A study's config serves too: its top-level models, or the filter called `study_filter`.
 FilterConfig read_filter_config(const Setting& root, Precision precision,
                                 const std::string& study_filter = "");
+
+/// The output columns for latitude and longitude; none if the data has none.
+std::vector<std::string> geodetic_columns(const FilterConfig& config);
 
 }  // namespace kfbank::detail

@@ -141,4 +141,22 @@ void Dataset::read_control(const FilterConfig& config) {
   }
 }
 
+std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& config) {
+  std::vector<std::string> warnings;
+  // In seconds since 1970, such a time is beyond the year 5000.
+  if (data.time(0) > 1e11 && !config.data.time_unit && !config.motion.model.type().anonymous) {
+    warnings.push_back(fmt::format(
+        R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
+        data.time_text(0)));
+  }
+  if (data.stretch() > 0.01) {
+    warnings.push_back(
+        fmt::format("the positions spread so far that the projection stretches lengths and speeds "
+                    "by up to {:.0f}%; "
+                    "take each region on its own",
+                    100 * data.stretch()));
+  }
+  return warnings;
+}
+
 }  // namespace kfbank::detail

@@ -64,4 +64,7 @@ class Dataset {
   double stretch_ = 0;
 };
 
+/// Signs that the times or positions may not mean what the config takes them for.
+std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& config);
+
 }  // namespace kfbank::detail

@@ -16,10 +16,7 @@ std::string header_line(const FilterConfig& config) {
   std::vector<std::string> names{config.data.id, config.data.time};
   names.insert(names.end(), states.begin(), states.end());
   for (const std::string& state : states) names.push_back("var_" + state);
-  for (const std::string& column : {config.data.latitude, config.data.longitude}) {
-    const bool taken = std::find(states.begin(), states.end(), column) != states.end();
-    names.push_back(taken ? column + "_degrees" : column);
-  }
+  for (const std::string& column : geodetic_columns(config)) names.push_back(column);
   if (config.diagnostics) names.insert(names.end(), {"nis", "status"});
 
   CsvLine line;
@@ -114,19 +111,7 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
         "some values are too large for f32 to resolve their uncertainty; use f64, or move the "
         "origin");
   }
-  // In seconds since 1970, such a time is beyond the year 5000.
-  if (data.time(0) > 1e11 && !config.data.time_unit && !config.motion.model.type().anonymous) {
-    counts.warnings.push_back(fmt::format(
-        R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
-        data.time_text(0)));
-  }
-  if (data.stretch() > 0.01) {
-    counts.warnings.push_back(
-        fmt::format("the positions spread so far that the projection stretches lengths and speeds "
-                    "by up to {:.0f}%; "
-                    "filter each region on its own",
-                    100 * data.stretch()));
-  }
+  for (const std::string& warning : data_warnings(data, config)) counts.warnings.push_back(warning);
   return counts;
 }
 

@@ -5,8 +5,12 @@
 #include "kfbank/assignment.hpp"
 #include "kfbank/bank.hpp"
 #include "kfbank/devices.hpp"
+#include "kfbank/models/boxes.hpp"
 #include "kfbank/models/linear.hpp"
 #include "kfbank/models/motion.hpp"
 #include "kfbank/models/sensors.hpp"
+#include "kfbank/scene.hpp"
+#include "kfbank/scores.hpp"
 #include "kfbank/study.hpp"
+#include "kfbank/tracker.hpp"
 // IWYU pragma: end_exports

@@ -38,7 +38,7 @@ struct Catalogue<StateSize<N>> {
   template <class Runner>
   static KernelSet kernels() {
     return {.correct = kernel_table<Runner, Correct<N>>(),
-            .score = kernel_table<Runner, Score<N>>()};
+            .score = kernel_table<Runner, ScoreFilter<N>>()};
   }
 };
 

@@ -55,10 +55,12 @@ ModelType describe() {
   if constexpr (MotionModel<Model>) {
     type.inputs = type.outputs = Model::states;
     type.angles = MotionTraits<Model>::angles;
+    type.noise_varies = Transition<Model>::noise_varies;
   } else {
     type.inputs = Model::inputs;
     type.outputs = Model::outputs;
     type.angles = SensorTraits<Model>::angles;
+    type.noise_varies = Observation<Model>::noise_varies;
   }
   type.controls = controls_of<Model>();
   type.parameters = parameters_of<Model>();

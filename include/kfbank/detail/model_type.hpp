@@ -28,6 +28,7 @@ struct ModelType {
   EntrySet angles = 0;  ///< Among the outputs.
   bool linear = false;
   bool anonymous = false;
+  bool noise_varies = false;  ///< Q or R depends on the state.
   /// Sensors ignore u and dt.
   Evaluation (*evaluate)(const double* parameters, const double* x, const double* u,
                          double dt) = nullptr;

@@ -180,7 +180,8 @@ struct Linearise : BasicStage {
       KFBANK_UNROLL
       for (int i = 0; i < M; ++i) {
         out.y[i] = rows.y[i];
-        out.R(i, i) = rows.R(i, i);
+        KFBANK_UNROLL
+        for (int j = 0; j <= i; ++j) out.R(i, j) = rows.R(i, j);
         KFBANK_UNROLL
         for (int k = 0; k < K; ++k) out.H(i, entries[k]) = rows.H(i, k);
       }

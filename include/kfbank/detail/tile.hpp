@@ -150,7 +150,8 @@ KFBANK_FN constexpr int measurement_fields(int m, int n) {
 }
 
 /// A Measurement in the workspace, on its way from one half of an update to the other.
-/// H has a column for each of the n states.
+/// H has a column for each of the n states. R holds the factors L and D of the noise, and y and H
+/// have been multiplied by L⁻¹.
 template <class Real, int Stride>
 struct StoredMeasurement {
   using Fields = Slot<Real, Stride>;

@@ -25,7 +25,7 @@ class TrialDevice {
   virtual void draw(const TrialLaunch<T>& truth) = 0;
   virtual void start_truth(const TrialLaunch<T>& truth) = 0;
   virtual void start_filter(const TrialLaunch<T>& filter) = 0;
-  /// Adds the terms that Score has left to the step's sums.
+  /// Adds the terms that ScoreFilter has left to the step's sums.
   virtual void sum_terms(const TrialLaunch<T>& filter) = 0;
   virtual void end_runs(const TrialLaunch<T>& filter) = 0;
   /// Reports a failed launch, and waits for the batch.

@@ -1,6 +1,6 @@
 // The stages that a study adds to a bank's. One step of any truth and any filter is
 //
-//   draw → Move<Motion> → Observe<Sensor> → the filter's own stages → Score<state size> → sum
+//   draw → Move<Motion> → Observe<Sensor> → the filter's own stages → ScoreFilter<state size> → sum
 #pragma once
 
 #include "kfbank/detail/stages.hpp"
@@ -119,7 +119,7 @@ struct StoreTerms {
 };
 
 template <int N>
-struct Score : TrialStage {
+struct ScoreFilter : TrialStage {
   template <Method, Form, class Real, class T = ScalarOf<Real>>
   struct Body {
     KFBANK_FN Body(const T* /*motion_values*/, const T* /*sensor_values*/) {}

@@ -1,0 +1,24 @@
+// Scores from a file of true targets and a file of tracks.
+#pragma once
+
+#include <filesystem>
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "kfbank/scores.hpp"
+
+namespace kfbank::detail {
+
+struct ScoreJob {
+  std::filesystem::path truth;
+  std::filesystem::path tracks;
+  ScoreOptions options;  ///< With `boxes`, both files are MOTChallenge text.
+  std::vector<std::string> columns;
+  double from = -std::numeric_limits<double>::infinity();
+  double to = std::numeric_limits<double>::infinity();
+};
+
+Scores score_files(const ScoreJob& job);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,109 @@
+// The tracker on the CPU: its loops on OpenMP threads, and its filters on the SIMD kernels.
+#include <omp.h>
+
+#include <algorithm>
+#include <cstring>
+#include <numeric>
+
+#include "host/simd/aligned.hpp"
+#include "host/simd/forecast.hpp"
+#include "host/tracking/backend.hpp"
+#include "kfbank/detail/tracking/flat_forest.hpp"
+#include "kfbank/detail/tracking/tile_filters.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+struct CpuLoops {
+  template <class T>
+  static constexpr int width = cpu_tile_width<T>;
+  template <class T>
+  static constexpr int field_width = cpu_tile_width<T>;
+
+  /// A chunk's filters and scratch fit in the first-level cache.
+  static constexpr Index chunk = 128;
+  /// Threads take work in pieces of this size, since old trees cost more than new ones. It is more
+  /// than a chunk, so a loop within a chunk stays on its thread.
+  static constexpr Index piece = 8 * chunk;
+
+  int threads;
+
+  template <class Body>
+  void for_each(Index count, const Body& shared) const {
+    const auto run = [&shared](Index first, Index end) {
+      const Body body = shared;  // No store can change a local copy, so it stays in registers.
+      for (Index k = first; k < end; ++k) body(k);
+    };
+    if (count <= piece) return run(0, count);
+#pragma omp parallel for num_threads(threads) schedule(dynamic)
+    for (Index first = 0; first < count; first += piece) run(first, std::min(first + piece, count));
+  }
+
+  template <class Work>
+  void for_chunks(Index count, const Work& work) const {
+#pragma omp parallel for num_threads(threads) schedule(dynamic, piece / chunk) if (count > piece)
+    for (Index first = 0; first < count; first += chunk) {
+      work(first, std::min(chunk, count - first), omp_get_thread_num() * chunk);
+    }
+  }
+  Index scratch_lanes(Index /*count*/) const { return threads * chunk; }
+
+  template <class T>
+  static void forecast(const ForecastLaunch<T>& launch) {
+    cpu_forecast(launch);
+  }
+};
+
+class CpuTracking final : public TrackingBackend {
+ public:
+  explicit CpuTracking(int threads) : loops_{threads} {}
+
+  std::unique_ptr<Forest> make_forest(const Rules& rules) override {
+    return std::make_unique<FlatForest<CpuLoops>>(rules, *this, loops_);
+  }
+  std::unique_ptr<FiltersOf<float>> make_filters(const FilterPlan<float>& plan) override {
+    return std::make_unique<TileFilters<float, CpuLoops>>(plan, *this, loops_);
+  }
+  std::unique_ptr<FiltersOf<double>> make_filters(const FilterPlan<double>& plan) override {
+    return std::make_unique<TileFilters<double, CpuLoops>>(plan, *this, loops_);
+  }
+
+  Place scan(Place* sizes, Index count) override {
+    sizes[count] = 0;
+    std::exclusive_scan(sizes, sizes + count + 1, sizes, 0);
+    return sizes[count];
+  }
+
+  void sort(const std::uint64_t* keys, Index count, std::uint64_t* sorted,
+            Place* sources) override {
+    pairs_.resize(count);
+    for (Place k = 0; k < count; ++k) pairs_[k] = {keys[k], k};
+    std::sort(pairs_.begin(), pairs_.end());
+    for (Place k = 0; k < count; ++k) std::tie(sorted[k], sources[k]) = pairs_[k];
+  }
+
+ private:
+  bool is_host() const override { return true; }
+
+  std::shared_ptr<void> allocate(std::size_t bytes) override {
+    const auto array = std::make_shared<AlignedArray<std::byte>>(static_cast<Index>(bytes));
+    return {array, array->data()};
+  }
+  void copy_in(void* target, const void* source, std::size_t bytes) override {
+    std::memcpy(target, source, bytes);
+  }
+  void copy_out(void* target, const void* source, std::size_t bytes) override {
+    std::memcpy(target, source, bytes);
+  }
+
+  CpuLoops loops_;
+  std::vector<std::pair<std::uint64_t, Place>> pairs_;
+};
+
+}  // namespace
+
+std::unique_ptr<TrackingBackend> make_cpu_tracking(int threads) {
+  return std::make_unique<CpuTracking>(threads);
+}
+
+}  // namespace kfbank::detail

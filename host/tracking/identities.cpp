@@ -1,0 +1,65 @@
+#include "host/tracking/identities.hpp"
+
+#include <algorithm>
+
+namespace kfbank::detail {
+namespace {
+
+constexpr Index none = -1;
+
+}  // namespace
+
+void Identities::name(std::vector<Confirmed>& tracks, Place detections) {
+  ++scan_;
+  holders_.emplace_front(detections, none);
+  if (std::ssize(holders_) > window_) holders_.pop_back();
+
+  std::vector<Confirmed*> unnamed;
+  for (Confirmed& track : tracks) {
+    if (!track.tokens.empty() && track.tokens[0] != nowhere) {
+      holders_[0][track.tokens[0]] = track.pick.origin;
+    }
+    const auto known = identities_.find(track.pick.origin);
+    if (known == identities_.end()) {
+      unnamed.push_back(&track);
+    } else {
+      known->second.last_scan = scan_;
+      track.id = known->second.id;
+    }
+  }
+
+  // The order of the trees depends on the back end, and that of their origins does not.
+  std::sort(unnamed.begin(), unnamed.end(),
+            [](const Confirmed* a, const Confirmed* b) { return a->pick.origin < b->pick.origin; });
+  for (Confirmed* track : unnamed) {
+    track->id = inherit(track->tokens);
+    if (track->id == none) track->id = ++given_;
+    identities_[track->pick.origin] = {track->id, scan_};
+  }
+
+  if (scan_ % patience_ == 0) {
+    std::erase_if(identities_,
+                  [&](const auto& entry) { return entry.second.last_scan + patience_ < scan_; });
+  }
+  std::sort(tracks.begin(), tracks.end(),
+            [](const Confirmed& a, const Confirmed& b) { return a.id < b.id; });
+}
+
+Index Identities::inherit(std::span<const Place> tokens) {
+  Index first_token = 0;
+  for (std::size_t age = 0; age < std::min(tokens.size(), holders_.size()); ++age) {
+    const Origin holder = tokens[age] == nowhere ? none : holders_[age][tokens[age] - first_token];
+    first_token += std::ssize(holders_[age]);
+    const auto known = identities_.find(holder);
+    if (known == identities_.end() || known->second.last_scan == scan_) continue;
+    return identities_.extract(known).mapped().id;
+  }
+  return none;
+}
+
+Index Identities::id_of(Origin origin) const {
+  const auto known = identities_.find(origin);
+  return known == identities_.end() ? none : known->second.id;
+}
+
+}  // namespace kfbank::detail

@@ -1,0 +1,288 @@
+#include "kfbank/tracker.hpp"
+
+#include <omp.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/bank/backends.hpp"
+#include "host/bank/planner.hpp"
+#include "host/support/text.hpp"
+#include "host/tracking/associator.hpp"
+#include "host/tracking/birth_prior.hpp"
+
+namespace kfbank {
+namespace {
+
+using namespace detail;  // NOLINT(google-build-using-namespace)
+
+constexpr Index most_detections = 100'000'000;
+
+TrackerOptions settled(TrackerOptions options) {
+  options.filter.backend = resolve(options.filter.backend);
+  if (options.filter.threads == 0) options.filter.threads = omp_get_max_threads();
+  return options;
+}
+
+std::unique_ptr<TrackingBackend> make_device(const Options& options) {
+#if KFBANK_HAS_CUDA
+  if (options.backend == Backend::cuda) return make_cuda_tracking(options.stream);
+#endif
+  return make_cpu_tracking(options.threads);
+}
+
+template <class T>
+Index count_detections(const View<const T>& z, int m) {
+  const bool flat = z.columns <= 1;
+  if (z.size() > 0 && (flat ? z.size() % m != 0 : z.columns != m)) {
+    refuse("detections has {}; expected {} for each detection",
+           flat ? counted(z.size(), "number") : counted(z.columns, "column"), m);
+  }
+  if (z.size() / m > most_detections) {
+    refuse("the scan has {} detections; expected at most {}", z.size() / m, most_detections);
+  }
+  return z.size() / m;
+}
+
+std::vector<Gain> to_gains(std::span<const double> evidence, Index count) {
+  if (!evidence.empty() && std::ssize(evidence) != count) {
+    refuse("evidence has {}; expected none or {}, one for each detection",
+           counted(std::ssize(evidence), "number"), count);
+  }
+  std::vector<Gain> gains;
+  for (const double value : evidence) {
+    if (std::isnan(value)) refuse("evidence[{}] is NaN; expected a number", gains.size());
+    gains.push_back(to_gain(value));
+  }
+  return gains;
+}
+
+}  // namespace
+
+template <class T>
+struct Tracker<T>::Parts {
+  TrackerOptions options;
+  Planner<T> planner;
+  Sensor sensor;
+  Policy policy;
+  FilterPlan<T> plan;
+  TrackerSummary summary;
+
+  std::unique_ptr<TrackingBackend> device;
+  std::unique_ptr<FiltersOf<T>> filters;
+  std::unique_ptr<Associator> associator;
+  Identities identities;
+  DeviceArray<T> z;
+  DeviceArray<Gain> evidence;
+
+  std::vector<Confirmed> confirmed;
+  double time = 0;
+  bool interrupted = false;
+
+  Parts(const Motion& motion, const Sensor& first_sensor, const TrackerOptions& given)
+      : options(settled(given)),
+        planner(motion, options.filter),
+        sensor(first_sensor),
+        policy(make_policy(options, sensor.size())),
+        device(make_device(options.filter)),
+        identities(policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1) {
+    plan_filters();
+    plan.birth = make_birth_prior(motion, sensor, options);
+    summary.backend = options.filter.backend;
+    filters = summary.backend == Backend::reference
+                  ? make_reference_filters(planner.motion(), sensor, options.filter, plan)
+                  : device->make_filters(plan);
+    const Workshop shop{*device, *filters, policy, options, summary};
+    associator = options.association == Association::mht ? make_mht(shop) : make_single_scan(shop);
+  }
+
+  void plan_filters() {
+    const Motion& motion = planner.motion();
+    const Interval<T> dt(0);
+    plan.launch = planner.plan({1, 0, &dt, &sensor, {}, {}}).launch;
+    plan.launch.stream = options.filter.stream;
+    plan.launch.gate = {};  // The tracker gates before it updates.
+    plan.layout = {motion.size(), options.filter.form, motion.angles()};
+    plan.gate = policy.gate;
+    plan.max_lag = options.max_lag;
+
+    Options by_jacobian = options.filter;
+    by_jacobian.method = Method::ekf;
+    const CompiledKernels& of_sensor = sensor.type().kernels;
+    plan.predict = find_kernel<T>(motion.type().kernels, &KernelSet::predict, options.filter);
+    plan.linearise = find_kernel<T>(of_sensor, &KernelSet::linearise, options.filter);
+    plan.differentiate = find_kernel<T>(of_sensor, &KernelSet::linearise, by_jacobian);
+    plan.correct = find_kernel<T>(motion.type().kernels, &KernelSet::correct, options.filter);
+  }
+
+  [[nodiscard]] std::shared_ptr<void> enter() const {
+    if (interrupted) throw DeviceError("an earlier scan failed half way; make a new tracker");
+    return device->enter();
+  }
+
+  double interval_to(double next) const {
+    if (!std::isfinite(next)) refuse("the scan's time is {}; expected a finite number", next);
+    if (summary.scans == 0) return 0;
+    if (next < time) {
+      refuse("the scan at time {} is older than the last, at {}; expected scans in order of time",
+             next, time);
+    }
+    return next - time;
+  }
+
+  /// Checks the detections, and brings them to the device if they are not there.
+  Field<const T> admit(const View<const T>& given, Index count) {
+    const int m = sensor.size();
+    if (count == 0) return {};
+    const Field<const T> field = Shapes(summary.backend, 1, count).required("detections", given, m);
+    if (field.on_device) {
+      if (!filters->all_finite(field, count)) refuse("detections holds a NaN or an infinity");
+      return field;
+    }
+    std::vector<T> rows(count * m);
+    for (Index row = 0; row < count; ++row) {
+      for (int k = 0; k < m; ++k) {
+        rows[row * m + k] = field.at(0, row, k);
+        if (std::isfinite(rows[row * m + k])) continue;
+        refuse("component {} of detection {} is {}; expected a finite number", k, row,
+               field.at(0, row, k));
+      }
+    }
+    return {.data = device->upload(z, rows), .filter_stride = m, .components = m};
+  }
+
+  void run_scan(double dt, const Field<const T>& detections, Place count,
+                const std::vector<Gain>& gains, Stopwatch& watch) {
+    StageSeconds& seconds = summary.seconds;
+    const bool rated = !gains.empty();
+    filters->index(detections, count, rated ? device->upload(evidence, gains) : nullptr,
+                   rated ? *std::max_element(gains.begin(), gains.end()) : 0);
+    watch.lap(seconds.index);
+    const Detection* started = filters->start();
+    watch.lap(seconds.birth);
+    filters->predict(dt);
+    watch.lap(seconds.predict);
+    const Gates gates = filters->gate(associator->least_gains());
+    watch.lap(seconds.gate);
+
+    confirmed = associator->associate({gates, started, count, summary.detections}, watch);
+    identities.name(confirmed, count);
+    const FilterCounts counts = filters->take_counts();
+    watch.lap(seconds.report);
+
+    ++summary.scans;
+    summary.detections += count;
+    summary.tracks = identities.given();
+    summary.peak_hypotheses = std::max(summary.peak_hypotheses, summary.hypotheses);
+    summary.failed_filters += counts.failed;
+    summary.cuts.narrowed_gates += counts.narrowed_gates;
+    summary.cuts.full_gates += counts.full_gates;
+  }
+
+  /// Leaves out those that were born since.
+  std::vector<Track> describe(const std::vector<Confirmed>& chosen, const TrackQuery& query) {
+    const auto scope = enter();
+    Stopwatch watch(*device);
+    std::vector<Place> places;
+    places.reserve(chosen.size());
+    for (const Confirmed& track : chosen) places.push_back(track.pick.filter);
+    const Estimated estimated = filters->read(places, query.lag, query.covariance);
+
+    const Index n = planner.motion().size();
+    std::vector<Track> tracks;
+    tracks.reserve(chosen.size());
+    for (Index k = 0; k < std::ssize(chosen); ++k) {
+      if (estimated.rows[k] == unborn) continue;
+      Track& track = tracks.emplace_back(
+          Track{chosen[k].id, estimated.rows[k], to_logarithm(chosen[k].pick.leaf.score),
+                without(estimated.statuses[k], Status::missed),
+                Eigen::Map<const VectorX>(&estimated.means[k * n], n)});
+      if (query.covariance) {
+        track.covariance = Eigen::Map<const MatrixX>(&estimated.covariances[k * n * n], n, n);
+      }
+    }
+    watch.lap(summary.seconds.report);
+    return tracks;
+  }
+};
+
+template <class T>
+Tracker<T>::Tracker(const Motion& motion, const Sensor& sensor, const TrackerOptions& options)
+    : parts_(std::make_unique<Parts>(motion, sensor, options)) {}
+
+template <class T>
+Tracker<T>::Tracker(Tracker&& other) noexcept = default;
+template <class T>
+Tracker<T>& Tracker<T>::operator=(Tracker&& other) noexcept = default;
+template <class T>
+Tracker<T>::~Tracker() = default;
+
+template <class T>
+void Tracker<T>::scan(double time, const View<const T>& detections,
+                      std::span<const double> evidence) {
+  Parts& parts = *parts_;
+  const auto scope = parts.enter();
+  Stopwatch watch(*parts.device);
+  const double dt = parts.interval_to(time);
+  const Index count = count_detections(detections, parts.sensor.size());
+  const std::vector<Gain> gains = to_gains(evidence, count);
+  const Field<const T> admitted = parts.admit(detections, count);
+
+  parts.interrupted = true;
+  parts.run_scan(dt, admitted, static_cast<Place>(count), gains, watch);
+  parts.time = time;
+  parts.interrupted = false;
+}
+
+template <class T>
+void Tracker<T>::set_sensor(const Sensor& sensor) {
+  const Sensor& old = parts_->sensor;
+  if (&sensor.type() != &old.type() || sensor.size() != old.size() ||
+      sensor.angles() != old.angles()) {
+    refuse(
+        "the new sensor is a {} of {}; expected the tracker's kind, a {} of {}, with the same "
+        "angles",
+        sensor.type().name, counted(sensor.size(), "component"), old.type().name, old.size());
+  }
+  make_birth_prior(parts_->planner.motion(), sensor, parts_->options);  // For its checks.
+  parts_->sensor = sensor;
+  parts_->plan_filters();
+}
+
+template <class T>
+std::vector<Track> Tracker<T>::tracks(const TrackQuery& query) const {
+  if (query.lag < 0 || query.lag > parts_->options.max_lag) {
+    refuse("lag is {}; expected 0 to the tracker's max_lag, {}", query.lag,
+           parts_->options.max_lag);
+  }
+  if (query.lag >= parts_->summary.scans) return {};
+  // A gap is reported if it is short, or if a detection has come since.
+  const int most_misses = std::max(parts_->policy.coast, query.lag);
+  std::vector<Confirmed> shown;
+  std::copy_if(parts_->confirmed.begin(), parts_->confirmed.end(), std::back_inserter(shown),
+               [&](const Confirmed& track) { return track.pick.leaf.misses <= most_misses; });
+  return parts_->describe(shown, query);
+}
+
+template <class T>
+std::vector<Track> Tracker<T>::hypotheses() const {
+  const auto scope = parts_->enter();
+  std::vector<Confirmed> all;
+  for (const Pick& pick : parts_->associator->leaves()) {
+    all.push_back({pick, {}, parts_->identities.id_of(pick.origin)});
+  }
+  return parts_->describe(all, {});
+}
+
+template <class T>
+TrackerSummary Tracker<T>::summary() const {
+  TrackerSummary summary = parts_->summary;
+  summary.bytes_to_device = parts_->device->bytes_to_device;
+  summary.bytes_to_host = parts_->device->bytes_to_host;
+  return summary;
+}
+
+template class Tracker<float>;
+template class Tracker<double>;
+
+}  // namespace kfbank
