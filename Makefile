@@ -27,6 +27,7 @@ bench: configure
 	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_study
 	$(BUILD)/bench/bench_step
 	$(BUILD)/bench/bench_study
+	python3 bench/tracker.py $(BUILD)/kfbank
 
 clean:
 	rm -rf $(BUILD)

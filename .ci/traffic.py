@@ -1,6 +1,7 @@
 """Checks the CUDA kernels' memory traffic, as counted by the PTX simulator."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -44,6 +45,17 @@ def study_stays_on_the_device(simulator: str, build: str) -> bool:
     return len(returned) == 1
 
 
+def tracker_counts_its_copies(simulator: str, build: str) -> bool:
+    kfbank, config = f"{build}/kfbank", "examples/configs/scene.toml"
+    with tempfile.NamedTemporaryFile(suffix=".csv") as scans:
+        subprocess.run([kfbank, "scene", config, "-o", scans.name], check=True, capture_output=True)
+        track = [kfbank, "track", config, scans.name, "--backend=cuda", "--json", "-o", os.devnull]
+        counted = counts(simulator, *track)["device_to_host_bytes"]
+        summary = json.loads(subprocess.check_output([simulator, *track]))
+    print(f"tracker, 300 targets: {counted / summary['scans']:.0f} bytes to the host in a scan")
+    return bool(counted == summary["bytes_to_host"])
+
+
 if __name__ == "__main__":
-    checks = (step_is_coalesced, study_stays_on_the_device)
+    checks = (step_is_coalesced, study_stays_on_the_device, tracker_counts_its_copies)
     sys.exit(0 if all(check(sys.argv[1], sys.argv[2]) for check in checks) else 1)

@@ -20,7 +20,7 @@ endfunction()
 
 kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/models_test.cpp
                 bank/pitfalls_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp
-                study/agreement_test.cpp study/theory_test.cpp)
+                study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
 target_include_directories(bank_test PRIVATE ..)
 target_link_libraries(bank_test PRIVATE kfbank::xsimd)
 set(models Unicycle Compass Glide Blend Medley Cascade)
@@ -28,11 +28,14 @@ list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
 kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp MODELS ${models}
                   FUSE "kfbank::test::Unicycle<> + kfbank::RangeBearing<>")
 
-kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp)
+kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
+                cli/track_test.cpp)
 target_compile_definitions(cli_test PRIVATE
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
-kfbank_add_test(tracking_test tracking/assignment_test.cpp)
+kfbank_add_test(tracking_test tracking/assignment_test.cpp tracking/pitfalls_test.cpp
+                tracking/scores_test.cpp tracking/solvers_test.cpp tracking/tracker_test.cpp)
+target_include_directories(tracking_test PRIVATE ..)
 
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
@@ -48,6 +51,9 @@ kfbank_test_example(demo "200 filters agree.*matched is consistent.*report" demo
 kfbank_test_example(wrong_start "right start +consistent.*wrong start +overconfident")
 kfbank_test_example(nonlinear_study "The spiral.*ukf +consistent.*most accurate: +ukf")
 kfbank_test_example(first_bank "60 +-20 +3 +-1.*1000 ok")
+kfbank_test_example(first_tracker "3[0-9][0-9] tracks.*MOTA 9[89]")
+kfbank_test_example(crossing "GNN swaps and MHT does not")
+kfbank_test_example(moving_objects "^(109[0-9]|1100) of 1100")
 kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
 
 if(KFBANK_HAS_CUDA)

@@ -36,7 +36,7 @@ void score(const ScoreArguments& arguments, const Common& common) {
   job.options.order = arguments.order;
   job.from = arguments.from.value_or(job.from);
   job.to = arguments.to.value_or(job.to);
-  const Scores scores = detail::score_files(job);
+  const TrackScores scores = detail::score_files(job);
   if (!common.json) {
     std::ostringstream text;
     text << scores;

@@ -202,7 +202,9 @@ class StudyJob {
 }  // namespace
 
 void study(const StudyArguments& arguments, const Common& common) {
-  World world;
+  // Static, so that the ranks part only after main() has printed an error. A launcher kills them
+  // all as soon as one exits with a failure.
+  static World world;
   std::unique_ptr<StudyJob> job;
   world.together([&] { job = std::make_unique<StudyJob>(arguments, common, world.leads()); });
   world.together([&] { job->run(world); });

@@ -142,8 +142,12 @@ class ReferenceFilters final : public FiltersOf<T> {
       const textbook::Linearisation h = h_.at(filter.x);
       const MatrixXd weighted = h.noise.llt().solve(h.jacobian).transpose();
       const MatrixXd normal = information + weighted * h.jacobian;
-      const VectorXd pull = information * wrapped(prior_mean - filter.x, settings_.angles) +
-                            weighted * wrapped(z - h.value, h_.angles);
+      VectorXd residual = wrapped(z - h.value, h_.angles);
+      for (int k = 0; k < z.size() && iteration < birth.aiming_iterations; ++k) {
+        if (!contains(sensor_.angles(), k)) residual(k) = 0;
+      }
+      const VectorXd pull =
+          information * wrapped(prior_mean - filter.x, settings_.angles) + weighted * residual;
       const Eigen::LLT<MatrixXd> solver(normal);
       filter.P = solver.solve(MatrixXd(MatrixXd::Identity(n, n)));
       filter.x = wrapped(filter.x + filter.P * pull, settings_.angles);

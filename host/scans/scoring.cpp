@@ -47,7 +47,7 @@ Scans read_points(const std::filesystem::path& path, const std::string& id_colum
 
 }  // namespace
 
-Scores score_files(const ScoreJob& job) {
+TrackScores score_files(const ScoreJob& job) {
   ScoreOptions options = job.options;
   options.dimensions = static_cast<int>(job.columns.size());
   Scorer scorer(options);
@@ -66,7 +66,7 @@ Scores score_files(const ScoreJob& job) {
              job.tracks.string(), time);
     }
   }
-  const Scores scores = scorer.scores();
+  const TrackScores scores = scorer.scores();
   if (scores.targets == 0) refuse("{}: has no target at the times scored", job.truth.string());
   return scores;
 }

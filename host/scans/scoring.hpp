@@ -19,6 +19,6 @@ struct ScoreJob {
   double to = std::numeric_limits<double>::infinity();
 };
 
-Scores score_files(const ScoreJob& job);
+TrackScores score_files(const ScoreJob& job);
 
 }  // namespace kfbank::detail

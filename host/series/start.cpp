@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "host/bank/checks.hpp"
+#include "host/bank/evaluate.hpp"
 #include "kfbank/math.hpp"
 
 namespace kfbank::detail {
@@ -18,18 +19,6 @@ struct Reading {
   VectorX residual;
   MatrixX R;
 };
-
-Reading read_linear(const Sensor& sensor, std::span<const double> z) {
-  const int m = sensor.size();
-  const int n = sensor.columns();
-  Reading reading{VectorX::Zero(n), MatrixX(m, n), VectorX(m), MatrixX(m, m)};
-  for (int i = 0; i < m; ++i) {
-    reading.residual(i) = z[i];
-    for (int j = 0; j < n; ++j) reading.H(i, j) = sensor.values()[i * n + j];
-    for (int j = 0; j < m; ++j) reading.R(i, j) = sensor.values()[m * n + i * m + j];
-  }
-  return reading;
-}
 
 /// The sensor's inputs to linearise at: for a polar sensor, the position that z points to.
 Vector<double, max_states> seen_inputs(const Sensor& sensor, std::span<const double> z) {
@@ -45,20 +34,19 @@ Vector<double, max_states> seen_inputs(const Sensor& sensor, std::span<const dou
   return inputs;
 }
 
-Reading read_named(const Sensor& sensor, const Motion& motion, std::span<const double> z) {
+Reading read(const Sensor& sensor, const Motion& motion, std::span<const double> z) {
   const int m = sensor.size();
-  const int inputs = sensor.type().inputs.size();
+  const int n = motion.size();
   const Vector<int, max_states> entries = bind_sensor(sensor, motion);
-  const Vector<double, max_states> point = seen_inputs(sensor, z);
-  const Evaluation h = sensor.type().evaluate(sensor.values().data(), point.entries, nullptr, 0);
+  const Vector<double, max_states> inputs = seen_inputs(sensor, z);
+  Reading reading{VectorX::Zero(n), MatrixX(m, n), VectorX(m), MatrixX(m, m)};
+  for (int k = 0; k < sensor.type().inputs.size(); ++k) reading.point(entries[k]) = inputs[k];
 
-  Reading reading{VectorX::Zero(motion.size()), MatrixX::Zero(m, motion.size()), VectorX(m),
-                  MatrixX(m, m)};
-  for (int k = 0; k < inputs; ++k) reading.point(entries[k]) = point[k];
+  const Evaluation h = observe(sensor, entries, {reading.point.data(), motion.states().size()});
   for (int i = 0; i < m; ++i) {
     reading.residual(i) =
         contains(sensor.angles(), i) ? wrap_angle(z[i] - h.value[i]) : z[i] - h.value[i];
-    for (int k = 0; k < inputs; ++k) reading.H(i, entries[k]) = h.jacobian[i * inputs + k];
+    for (int j = 0; j < n; ++j) reading.H(i, j) = h.jacobian[i * n + j];
     for (int j = 0; j < m; ++j) reading.R(i, j) = h.noise[i * m + j];
   }
   return reading;
@@ -92,7 +80,7 @@ struct Fix {
 };
 
 std::optional<Fix> solve(const Sensor& sensor, const Motion& motion, std::span<const double> z) {
-  Reading reading = sensor.columns() != 0 ? read_linear(sensor, z) : read_named(sensor, motion, z);
+  Reading reading = read(sensor, motion, z);
   for (int i = 0; i < sensor.size(); ++i) {
     if (!std::isnan(z[i])) continue;
     reading.H.row(i).setZero();

@@ -13,6 +13,7 @@ namespace {
 
 /// Enough for a polar sensor to go from the first guess to any direction and range.
 constexpr int nonlinear_iterations = 16;
+constexpr int aiming_iterations = 8;
 
 /// Near the origin, but where no sensor is likely to stand and no derivative likely to vanish.
 double first_guess(int state) { return 1 / std::sqrt(state + 2.0); }
@@ -88,6 +89,7 @@ BirthPrior make_birth_prior(const Motion& motion, const Sensor& sensor,
   const ModelType& type = sensor.type();
   // Where R depends on the state, a linear sensor takes it again at the state found.
   prior.iterations = type.linear ? 1 + (type.noise_varies ? 2 : 0) : nonlinear_iterations;
+  if (!type.linear && sensor.angles() != 0) prior.aiming_iterations = aiming_iterations;
   for (int i = 0; i < n && prior.iterations > 1; ++i) prior.guess[i] = first_guess(i);
   if (options.birth) take_given(*options.birth, n, prior);
 

@@ -75,7 +75,7 @@ Assignment cheapest(Index rows, Index columns, std::vector<Pairing> pairs, doubl
 
 struct Scorer::Parts {
   ScoreOptions options;
-  Scores sums{};
+  TrackScores sums{};
   double powers = 0;  ///< Σ GOSPAᵖ
   double distances = 0;
   std::unordered_map<Index, Index> last_track{};        ///< By target.
@@ -172,11 +172,11 @@ void Scorer::add(const std::vector<Object>& truth, std::span<const Track> tracks
   add(truth, objects);
 }
 
-Scores Scorer::scores() const {
+TrackScores Scorer::scores() const {
   const auto per = [](double total, Index count) {
     return count > 0 ? total / static_cast<double>(count) : std::nan("");
   };
-  Scores scores = parts_->sums;
+  TrackScores scores = parts_->sums;
   const Index errors = scores.misses + scores.false_positives + scores.switches;
   scores.gospa = per(scores.gospa, scores.scans);
   scores.gospa_per_target =
@@ -187,7 +187,7 @@ Scores Scorer::scores() const {
   return scores;
 }
 
-std::ostream& operator<<(std::ostream& out, const Scores& scores) {
+std::ostream& operator<<(std::ostream& out, const TrackScores& scores) {
   return out << fmt::format(
              "GOSPA {:.4g} a scan, {:.4g} a target\n"
              "MOTA {:.1f}%: {} missed, {} false and {} switched, of {} in {}\n"

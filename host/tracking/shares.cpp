@@ -25,7 +25,7 @@ template <class Worth>
 Graph make_graph(const std::vector<Claimant>& tracks, Place detections, const Rules& rules,
                  bool with_miss_columns, const Worth& worth) {
   Graph graph{detections};
-  for (const auto& [leaf, hits] : tracks) {
+  for (const auto& [leaf, hits, origin] : tracks) {
     const double miss = softplus(rules.after_miss(leaf).score);
     for (const Hit& hit : hits) {
       graph.edges.push_back({hit.detection, miss - worth(rules.after_hit(leaf, hit.gain).score)});
@@ -62,7 +62,7 @@ void assign(bool greedy, const std::vector<Claimant>& tracks, const Rules& rules
   // Every track has a column of its own for a miss, so there is always a match.
   const auto edges = greedy ? match_greedily(graph) : match_all_rows(graph).value();  // NOLINT
   for (std::size_t row = 0; row < tracks.size(); ++row) {
-    const auto& [leaf, hits] = tracks[row];
+    const auto& [leaf, hits, origin] = tracks[row];
     const std::size_t k = edges[row] - graph.starts[row];
     const bool missed = k == hits.size();
     result.leaves.push_back(missed ? rules.after_miss(leaf) : rules.after_hit(leaf, hits[k].gain));
@@ -89,7 +89,7 @@ class Seniority {
     const Place holder = holders_.empty() ? nowhere : holders_[detection];
     if (holder == nowhere) return true;
     const Score lead = tracks_[track].leaf.score - tracks_[holder].leaf.score;
-    return lead != 0 ? lead > 0 : track <= holder;
+    return lead != 0 ? lead > 0 : tracks_[track].origin <= tracks_[holder].origin;
   }
 
  private:

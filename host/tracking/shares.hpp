@@ -6,7 +6,7 @@
 
 #include <span>
 
-#include "kfbank/detail/tracking/filters.hpp"
+#include "kfbank/detail/tracking/forest.hpp"
 #include "kfbank/tracker_options.hpp"
 
 namespace kfbank::detail {
@@ -15,6 +15,7 @@ namespace kfbank::detail {
 struct Claimant {
   Leaf leaf;
   std::span<const Hit> hits;
+  Origin origin{};  ///< Breaks ties the same way on every back end.
 };
 
 struct Share {

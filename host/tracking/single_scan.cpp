@@ -79,8 +79,9 @@ class SingleScan final : public Associator {
     std::vector<Claimant> claimants;
     claimants.reserve(tracks_.size());
     for (const Pick& track : tracks_) {
-      claimants.push_back(
-          {track.leaf, hits.subspan(Index{track.filter} * gates.width, counts[track.filter])});
+      claimants.push_back({track.leaf,
+                           hits.subspan(Index{track.filter} * gates.width, counts[track.filter]),
+                           track.origin});
     }
     return claimants;
   }

@@ -148,7 +148,7 @@ struct Tracker<T>::Parts {
                field.at(0, row, k));
       }
     }
-    return {.data = device->upload(z, rows), .filter_stride = m, .components = m};
+    return rows_of<const T>(device->upload(z, rows), m);
   }
 
   void run_scan(double dt, const Field<const T>& detections, Place count,

@@ -26,7 +26,7 @@ struct ScoreOptions {
   bool boxes = false;
 };
 
-struct Scores {
+struct TrackScores {
   Index scans = 0;
   Index targets = 0;  ///< This and the other counts are sums over the scans.
   Index tracks = 0;
@@ -44,7 +44,7 @@ struct Scores {
   double idf1 = 0;
 };
 
-std::ostream& operator<<(std::ostream& out, const Scores& scores);
+std::ostream& operator<<(std::ostream& out, const TrackScores& scores);
 
 /// Takes scans in order. A score with nothing to divide by is NaN.
 class Scorer {
@@ -57,7 +57,7 @@ class Scorer {
   /// Within each list, ids must differ.
   void add(const std::vector<Object>& truth, const std::vector<Object>& tracks);
   void add(const std::vector<Object>& truth, std::span<const Track> tracks);
-  Scores scores() const;
+  TrackScores scores() const;
 
  private:
   struct Parts;

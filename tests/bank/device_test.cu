@@ -2,7 +2,7 @@
 #include <kfbank/filter.hpp>
 #include <thrust/device_vector.h>
 
-#include "support/banks.hpp"
+#include "support/trackers.hpp"
 
 namespace kfbank::test {
 namespace {
@@ -52,6 +52,28 @@ void expect_own_kernel_to_equal_the_reference() {
   bank.read(
       {.mean = all.first(5), .covariance = all.subspan(5, 25), .log_likelihood = all.last(1)});
   EXPECT_LT(distance(got, expected), 1e-12);
+}
+
+TEST_F(OnDevice, ATrackerTakesDetectionsThatAreThereAlreadyOnItsOwnStream) {
+  TrackerOptions options = usual_options(Backend::cuda);
+  Tracker<double> from_host(cruise, radar, options);
+  ASSERT_EQ(cudaStreamCreateWithFlags(&options.filter.stream, cudaStreamNonBlocking), cudaSuccess);
+  Tracker<double> from_device(cruise, radar, options);
+  SceneSimulator simulator({.targets = 20});
+  Index bytes = 0;
+  for (int k = 0; k < 6; ++k) {
+    const SceneScan& scan = simulator.next();
+    const thrust::device_vector<double> there = scan.detections;
+    from_host.scan(scan.time, scan.detections);
+    from_device.scan(scan.time, there);
+    bytes += 8 * std::ssize(scan.detections) - 4;  // It sends a counter for the check instead.
+  }
+  EXPECT_EQ(from_host.summary().bytes_to_device - from_device.summary().bytes_to_device, bytes);
+  const thrust::device_vector<double> spoiled = Numbers{1, nan};
+  EXPECT_TRUE(refuses([&] { from_device.scan(9, spoiled); }, {"NaN"}));
+  EXPECT_GT(from_host.tracks().size(), 10);
+  EXPECT_EQ(distance(from_device.tracks({0, true}), from_host.tracks({0, true})), 0);
+  cudaStreamDestroy(options.filter.stream);
 }
 
 TEST_F(OnDevice, OneFilterInAUsersKernelEqualsTheReference) {

@@ -55,6 +55,7 @@ struct RefineBirth {
   T* workspace;
   Detection* detections;
   FilterCounts* counts;
+  EntrySet heeded;  ///< The rows whose residuals count in this step.
   bool last;
 
   KFBANK_FN void operator()(Index place) const {
@@ -97,7 +98,7 @@ struct RefineBirth {
       const double weight = 1.0 / rows.R(row, row);
       for (int i = 0; i < n; ++i) {
         const double weighted = weight * rows.H(row, i);
-        pull[i] += weighted * rows.y[row];
+        if (contains(heeded, row)) pull[i] += weighted * rows.y[row];
         for (int j = 0; j <= i; ++j) A(i, j) += weighted * rows.H(row, j);
       }
     }

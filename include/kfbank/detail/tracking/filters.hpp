@@ -7,6 +7,13 @@
 
 namespace kfbank::detail {
 
+/// Rows of `size` numbers, one after another. With 0, all filters share one row. It names no field,
+/// since nvcc 13 can drop the designators of an initialiser in a template.
+template <class U>
+Field<U> rows_of(U* data, int size) {
+  return {data, 0, size, 1, size};
+}
+
 /// A detection. Its place among the others is the back end's choice.
 struct Detection {
   Place row;      ///< In the caller's scan.
@@ -61,6 +68,9 @@ struct BirthPrior {
   Symmetric<double, max_states> information;  ///< The inverse of its covariance.
   Vector<double, max_states> guess;           ///< Where the search for the state starts.
   int iterations = 1;
+  /// The first few turn the guess towards the measured angles and leave the other components be. A
+  /// step to a short range, taken while the direction is wrong, would swing past the sensor.
+  int aiming_iterations = 0;
 };
 
 /// The models' kernels and arguments. The tracker owns it, and may change the sensor's values.

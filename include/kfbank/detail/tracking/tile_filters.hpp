@@ -2,9 +2,8 @@
 //
 // `Loops` is the device's way to run things:
 //   for_each(count, f)        calls f(i) for each i
-//   for_chunks(count, f)      calls f(first, size, scratch lane) for chunks of filters: one on a
-//   GPU,
-//                             and on a CPU many that each stay in the cache
+//   for_chunks(count, f)      calls f(first, size, scratch lane) for chunks of filters: one on
+//                             a GPU, and on a CPU many that each stay in the cache
 //   scratch_lanes(count)      how many filters those chunks hold at one time
 //   width<T>, field_width<T>  the tiles of states, and those of the z that stages read
 #pragma once
@@ -42,7 +41,7 @@ class TileFilters final : public FiltersOf<T> {
   void index(const Field<const T>& z, Index count, const Gain* evidence,
              Gain most_evidence) override {
     most_evidence_ = most_evidence;
-    index_ = {.count = static_cast<Place>(count), .m = m_};
+    index_ = {static_cast<Place>(count), m_};
     index_.angles = plan_.launch.measurement_angles;
     index_.strip_size = index_.best_strip_size(index_.count, m_);
     index_.z = device_.room(z_, count * m_);
@@ -67,13 +66,15 @@ class TileFilters final : public FiltersOf<T> {
       loops_.for_each(lanes, GuessBirth<T, width>{plan_.birth.guess, n_, launch.tiles});
       loops_.for_each(lanes,
                       StageDetection<T, field_width>{index_.z + first * m_, m_, launch.count, z});
-      launch.z = as_field<const T>(z, m_);
-      for (int left = plan_.birth.iterations; left > 0; --left) {
+      launch.z = rows_of<const T>(z, m_);
+      for (int done = 0; done < plan_.birth.iterations; ++done) {
+        const EntrySet heeded = done < plan_.birth.aiming_iterations ? index_.angles : ~0U;
+        const bool last = done + 1 == plan_.birth.iterations;
         plan_.differentiate(launch);
         loops_.for_each(
             launch.count,
             RefineBirth<T, width>{prior_.data(), plan_.layout, m_, launch.tiles, launch.workspace,
-                                  index_.detections + first, counts_.data(), left == 1});
+                                  index_.detections + first, counts_.data(), heeded, last});
       }
     });
     return index_.detections;
@@ -92,8 +93,8 @@ class TileFilters final : public FiltersOf<T> {
                       device_.room(hit_counts_, now_.count), plan_.gate.branches};
     for_chunks(now_.count, now_.tiles.data(), [&](Index first, const Launch<T>& common, T* z) {
       ForecastLaunch<T> launch{common, z + padded(common.count, width) * m_};
-      launch.z = as_field<const T>(zeros_.data(), 0);
-      launch.innovation = as_field(z, m_);
+      launch.z = rows_of<const T>(zeros_.data(), 0);
+      launch.innovation = rows_of(z, m_);
       plan_.linearise(launch);
       Loops::forecast(launch);
       loops_.for_each(launch.count,
@@ -111,7 +112,7 @@ class TileFilters final : public FiltersOf<T> {
                                                      now_.tiles.data(), newborn_.data(), index_.z,
                                                      index_.detections, launch.tiles,
                                                      next_.lineages.data() + first, z});
-      launch.z = as_field<const T>(z, m_);
+      launch.z = rows_of<const T>(z, m_);
       plan_.linearise(launch);
       plan_.correct(launch);
     });
@@ -139,9 +140,9 @@ class TileFilters final : public FiltersOf<T> {
     const int entries = covariances ? n_ * n_ : 0;
     T* means = device_.room(exported_, count * (n_ + entries));
     Readout<T> readout{};
-    readout.mean = {.data = means, .filter_stride = n_};
-    if (covariances) readout.covariance = {.data = means + count * n_, .filter_stride = entries};
-    readout.status = {.data = device_.room(statuses_, count), .filter_stride = 1};
+    readout.mean = rows_of(means, n_);
+    if (covariances) readout.covariance = rows_of(means + count * n_, entries);
+    readout.status = rows_of(device_.room(statuses_, count), 1);
     loops_.for_each(count, ExportChosen<T, width>{plan_.layout, generation->tiles.data(),
                                                   generation->lineages.data(), places, readout});
     return {to_host<Place>(places, count), to_host<Status>(statuses_.data(), count),
@@ -185,11 +186,6 @@ class TileFilters final : public FiltersOf<T> {
     loops_.for_each(tile_size(now_.count), CopyElement<T>{now_.tiles.data(), kept.tiles.data()});
     std::swap(kept.lineages, now_.lineages);
     past_.push_front(std::move(kept));
-  }
-
-  template <class U>
-  Field<U> as_field(U* data, int stride) const {
-    return {.data = data, .filter_stride = stride, .components = m_};
   }
 
   /// Calls work(first, launch, spare) with a launch for each chunk of these tiles. `spare` has room

@@ -1,0 +1,103 @@
+"""Times `kfbank track` on the standard scene as a whole process, and scores its associators."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+STANDARD_SCENE = (Path(__file__).parent.parent / "examples/configs/scene.toml").read_text()
+
+
+@dataclass
+class Run:
+    summary: Any
+    seconds: float
+    megabytes: float
+
+
+class Program:
+    """Runs kfbank in a scratch folder."""
+
+    def __init__(self, path: Path, folder: str) -> None:
+        self.path = path.resolve()
+        self.folder = Path(folder)
+
+    def __call__(self, line: str) -> Run:
+        start = time.perf_counter()
+        command = [str(self.path), *line.split()]
+        with subprocess.Popen(command, cwd=self.folder, stdout=subprocess.PIPE) as process:
+            assert process.stdout is not None
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        if status != 0:
+            sys.exit(f"kfbank {line} failed")
+        summary = json.loads(output) if "--json" in line else None
+        return Run(summary, time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6)
+
+    def configure(self, association: str = "mht", clutter: int = 1) -> None:
+        text = STANDARD_SCENE.replace('"mht"', f'"{association}"')
+        (self.folder / "scene.toml").write_text(text.replace("2.5e-5", str(clutter * 2.5e-5)))
+
+    def track(self, options: str = "") -> Run:
+        return self(f"track scene.toml scans.csv -o tracks.csv --json {options}")
+
+
+def describe(name: str, run: Run) -> None:
+    summary = run.summary
+    print(
+        f"{name} on {summary['backend']}: {run.seconds:.2f} s,"
+        f" {summary['scans'] / run.seconds:.1f} scans/s, {run.megabytes:.0f} MB,"
+        f" {summary['peak_hypotheses']} hypotheses at most"
+    )
+    print("  " + ", ".join(f"{stage} {time:.2f}" for stage, time in summary["seconds"].items()))
+
+
+def speed(kfbank: Program) -> None:
+    kfbank.configure()
+    for targets in (10_000, 100_000):
+        kfbank(f"scene scene.toml -o scans.csv --targets {targets}")
+        runs = sorted((kfbank.track() for _ in range(3)), key=lambda run: run.seconds)
+        describe(f"{targets} targets", runs[1])
+
+
+def crowd(kfbank: Program) -> None:
+    kfbank.configure()
+    rows = (f"{scan},{k % 50 / 10},{k // 50 / 10}\n" for scan in range(10) for k in range(2000))
+    (kfbank.folder / "scans.csv").write_text("time,x,y\n" + "".join(rows))
+    describe("10 scans of 2000 detections in one gate", kfbank.track())
+
+
+def gospa(kfbank: Program, seed: int, lag: int) -> float:
+    kfbank(f"scene scene.toml -o scans.csv --truth truth.csv --seed {seed}")
+    kfbank.track(f"--lag {lag}")
+    scores = kfbank("score truth.csv tracks.csv --from 10 --to 34 --json")
+    return float(scores.summary["gospa_per_target"])
+
+
+def accuracy(kfbank: Program) -> None:
+    print("GOSPA for each target, mean of five seeds, with 1 and 6 false detections a target:")
+    for association, lag in (
+        ("mht", 0),
+        ("mht", 4),
+        ("gnn", 0),
+        ("nn", 0),
+        ("pda", 0),
+        ("jpda", 0),
+    ):
+        means = []
+        for clutter in (1, 6):
+            kfbank.configure(association, clutter)
+            means.append(statistics.mean(gospa(kfbank, seed, lag) for seed in range(1, 6)))
+        print(f"  {association:4} lag {lag}: {means[0]:.2f} {means[1]:.2f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in (speed, crowd, accuracy):
+            part(Program(Path(sys.argv[1]), scratch))
