@@ -62,8 +62,7 @@ def speed(kfbank: Program) -> None:
     kfbank.configure()
     for targets in (10_000, 100_000):
         kfbank(f"scene scene.toml -o scans.csv --targets {targets}")
-        runs = sorted((kfbank.track() for _ in range(3)), key=lambda run: run.seconds)
-        describe(f"{targets} targets", runs[1])
+        describe(f"{targets} targets", kfbank.track())
 
 
 def crowd(kfbank: Program) -> None:

@@ -23,10 +23,10 @@ std::string_view to_string(Association association);
 
 /// These bound the time and memory of a scan. TrackerSummary::cuts counts what they cost.
 struct TrackerLimits {
-  int candidates = 256;  ///< Detections looked at for one hypothesis, before its gate is halved.
-  int branches = 8;      ///< Detections kept for one hypothesis: the likeliest.
-  int tree_leaves = 64;  ///< Hypotheses of one track.
-  Index leaves = 5'000'000;        ///< Hypotheses in all.
+  int candidates = 256;      ///< Detections looked at for one hypothesis, before its gate narrows.
+  int branches = 8;          ///< Detections kept for one hypothesis: the likeliest.
+  int tree_leaves = 64;      ///< Hypotheses of one track.
+  Index leaves = 5'000'000;  ///< Hypotheses in all.
   Index solver_work = 20'000'000;  ///< Visits to hypotheses, for the best choice in one cluster.
 };
 

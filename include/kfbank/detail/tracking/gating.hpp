@@ -30,8 +30,8 @@ struct Shortlist {
 /// For a chunk of filters that starts at `first`.
 template <class T, int Width>
 struct GateFilter {
-  /// A crowded search is repeated in a box of half the size, this many times at most.
-  static constexpr int most_halvings = 6;
+  /// A crowded search is repeated in a box a quarter as wide, this many times at most.
+  static constexpr int most_narrowings = 2;
 
   ScanIndex<T> index;
   GateSettings settings;
@@ -59,9 +59,9 @@ struct GateFilter {
     if (useful >= 0 && examine.least_gain != unreachable) {
       // The extra covers rounding: the box must not cut the ellipsoid.
       double reach = 1.001 * kfbank::sqrt(kfbank::min(useful, settings.limit));
-      int halvings = 0;
-      while (!search(examine, reach) && ++halvings <= most_halvings) reach /= 2;
-      if (halvings > 0) tally(counts->narrowed_gates);
+      int narrowings = 0;
+      while (!search(examine, reach) && ++narrowings <= most_narrowings) reach /= 4;
+      if (narrowings > 0) tally(counts->narrowed_gates);
       if (examine.shortlist.overflowed) tally(counts->full_gates);
     }
     gates.counts[filter] = examine.shortlist.size;
