@@ -143,7 +143,7 @@ class Packer {
       adjust_prices(boldness * static_cast<double>(bound - best_.total));
       reduce_scores();
     }
-    prices_ = best_prices;
+    prices_ = std::move(best_prices);
     reduce_scores();
   }
 

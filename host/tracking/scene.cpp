@@ -31,7 +31,8 @@ class Dice {
   Index below(Index count) { return static_cast<Index>(uniform() * static_cast<double>(count)); }
   Index poisson(double mean) {
     Index count = 0;
-    for (double time = -std::log(uniform()); time < mean; time -= std::log(uniform())) ++count;
+    double time = -std::log(uniform());
+    for (; time < mean; ++count) time -= std::log(uniform());
     return count;
   }
 
