@@ -24,8 +24,9 @@ test: configure
 	$(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
 
 bench: configure
-	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_study
+	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_estimators bench_study
 	$(BUILD)/bench/bench_step
+	$(BUILD)/bench/bench_estimators
 	$(BUILD)/bench/bench_study
 	python3 bench/tracker.py $(BUILD)/kfbank
 

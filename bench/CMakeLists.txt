@@ -7,6 +7,9 @@ target_link_libraries(bench_ratios PUBLIC benchmark::benchmark PRIVATE fmt::fmt)
 add_executable(bench_step step.cpp eigen_baseline.cpp)
 target_link_libraries(bench_step PRIVATE kfbank::kfbank bench_ratios)
 
+add_executable(bench_estimators estimators.cpp estimator_baselines.cpp)
+target_link_libraries(bench_estimators PRIVATE kfbank::kfbank bench_ratios)
+
 add_executable(study_baseline study_baseline.cpp)
 target_link_libraries(study_baseline PRIVATE Eigen3::Eigen)
 add_executable(bench_study study.cpp)
@@ -20,7 +23,8 @@ add_dependencies(bench_study study_baseline kfbank_program)
 separate_arguments(flags NATIVE_COMMAND "${KFBANK_CPU_FLAGS}")
 list(APPEND flags -O3 -fno-math-errno -fno-signed-zeros -fno-trapping-math -DEigen=baseline_eigen
      $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -Wno-array-bounds)
-set_source_files_properties(eigen_baseline.cpp study_baseline.cpp PROPERTIES COMPILE_OPTIONS "${flags}")
+set_source_files_properties(eigen_baseline.cpp estimator_baselines.cpp study_baseline.cpp
+                            PROPERTIES COMPILE_OPTIONS "${flags}")
 
 add_executable(bench_traffic traffic.cpp)
 target_link_libraries(bench_traffic PRIVATE kfbank::kfbank)

@@ -31,3 +31,21 @@ kfbank_add_models(kfbank HEADERS ${headers} KERNELS kfbank::detail::MatrixSensor
                   MODELS ${positions} kfbank::RangeBearing<> kfbank::RangeBearingRate<>
                          kfbank::RangeAzimuthElevation<>)
 kfbank_add_models(kfbank HEADERS kfbank/models/boxes.hpp MODELS kfbank::MovingBox<> kfbank::BoxDetector<>)
+kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp MODELS kfbank::VelocityMotion<>)
+
+# The kernels that belong to no model.
+foreach(family Large Smoother Mixture)
+  string(TOLOWER ${family} name)
+  set(stem ${CMAKE_CURRENT_BINARY_DIR}/models/${name})
+  set(body "namespace kfbank::detail {\n")
+  foreach(type float double)
+    string(APPEND body "template const ${family}Kernels<${type}>& ${name}_kernels<TEAMS, ${type}>();\n")
+  endforeach()
+  string(REPLACE TEAMS CpuTeams for_cpu "${body}}\n")
+  kfbank_write_source(kfbank ${stem}_cpu.cpp host/simd/teams.hpp "" "${for_cpu}")
+  kfbank_use_kernel_flags(kfbank ${stem}_cpu.cpp)
+  if(KFBANK_HAS_CUDA)
+    string(REPLACE TEAMS CudaTeams for_cuda "${body}}\n")
+    kfbank_write_source(kfbank ${stem}_cuda.cu kernels/teams.cuh "" "${for_cuda}")
+  endif()
+endforeach()

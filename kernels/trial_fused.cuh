@@ -55,7 +55,9 @@ __global__ void __launch_bounds__(block_size)
   using Model = With<Motion, T>;
   constexpr int N = Shape::N;
   constexpr int M = Shape::M;
-  constexpr DrawLayout layout{N, M};
+  constexpr int W = Transition<Model>::noise_size;
+  constexpr int V = Observation<With<Sensor, T>>::noise_size;
+  constexpr DrawLayout layout{W > N ? W : N, V};
   constexpr EntrySet angles = MotionTraits<Motion>::angles;
   constexpr std::make_integer_sequence<int, SensorTraits<Sensor>::inputs> inputs;
   __shared__ TermTable<T, Shape::rows> table;
@@ -71,8 +73,8 @@ __global__ void __launch_bounds__(block_size)
   State<T, N> state = StoredState(Slot<T, 1>{const_cast<T*>(launch.start)}, N).template load<N>();
   Vector<T, Tally::size(M)> tally;
   tally[Tally::alive] = real ? 1 : 0;
-  NoiseRoot<T, N> process_noise;
-  NoiseRoot<T, M> sensor_noise;
+  NoiseRoot<T, W> process_noise;
+  NoiseRoot<T, V> sensor_noise;
 
   ThreadLane<T> lane{0, false};
   do {

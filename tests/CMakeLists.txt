@@ -2,7 +2,8 @@ set(INSTALL_GTEST OFF)
 kfbank_package(GTest 1.11 https://github.com/google/googletest v1.14.0)
 include(GoogleTest)
 
-add_library(test_support STATIC support/banks.cpp support/files.cpp)
+add_library(test_support STATIC support/banks.cpp support/files.cpp support/paths.cpp)
+target_compile_options(test_support PRIVATE -O0)
 target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC kfbank::kfbank GTest::gtest_main)
 target_compile_definitions(test_support PRIVATE
@@ -28,8 +29,13 @@ list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
 kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp MODELS ${models}
                   FUSE "kfbank::test::Unicycle<> + kfbank::RangeBearing<>")
 
+kfbank_add_test(estimator_test estimators/algebra_test.cpp estimators/mixture_test.cpp
+                estimators/smoother_test.cpp estimators/variants_test.cpp)
+kfbank_add_models(estimator_test HEADERS support/noisy_models.hpp
+                  MODELS kfbank::test::Buffeted<> kfbank::test::Tape<>)
+
 kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
-                cli/track_test.cpp)
+                cli/track_test.cpp cli/estimators_test.cpp)
 target_compile_definitions(cli_test PRIVATE
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
@@ -57,7 +63,7 @@ kfbank_test_example(moving_objects "^(109[0-9]|1100) of 1100")
 kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
 
 if(KFBANK_HAS_CUDA)
-  kfbank_add_test(device_test bank/device_test.cu)
+  kfbank_add_test(device_test bank/device_test.cu estimators/device_test.cu)
   target_compile_definitions(device_test PRIVATE EIGEN_NO_CUDA)
   kfbank_test_example(own_kernel "target 7 moves at 7 m/s")
 endif()

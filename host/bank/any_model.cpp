@@ -49,7 +49,8 @@ const CompiledKernels* FusedPair::find(const ModelType& motion, const ModelType&
 
 AnyModel::AnyModel(const ModelType& type, std::span<const double> values, EntrySet angles)
     : type_(&type), count_(values.size()), angles_(angles) {
-  std::copy(values.begin(), values.end(), values_.begin());
+  if (count_ > small_.size()) large_.resize(count_);
+  std::copy(values.begin(), values.end(), editable_values(*this).begin());
   const auto bad =
       std::find_if(values.begin(), values.end(), [](double v) { return !std::isfinite(v); });
   if (bad == values.end()) return;
@@ -67,9 +68,10 @@ void Motion::describe(int controls, const std::vector<std::string>& states) {
   controls_ = controls;
   named_ = !type().anonymous || !states.empty();
   states_ = states.empty() ? detail::to_strings(type().outputs) : states;
+  while (size() < type().large_states) states_.push_back(fmt::format("x{}", size()));
 
   // A linear model's Q is the same at every state, so a negative q shows at once.
-  if (!type().linear) return;
+  if (!type().linear || type().large_states > 0) return;
   const std::array<double, max_states> zeros{};
   const detail::Evaluation sample = type().evaluate(values().data(), zeros.data(), zeros.data(), 1);
   for (int i = 0; i < size(); ++i) {

@@ -10,6 +10,10 @@ namespace kfbank::detail {
 
 /// Settles `automatic`. Throws, with the reason, if the back end asked for is not there.
 Backend resolve(Backend backend);
+inline Options resolve(Options options) {
+  options.backend = resolve(options.backend);
+  return options;
+}
 
 /// One entry for each GPU, or one that says why there is none.
 std::vector<Device> cuda_devices();

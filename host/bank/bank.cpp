@@ -1,85 +1,28 @@
 #include "kfbank/bank.hpp"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "host/bank/backends.hpp"
 #include "host/bank/checks.hpp"
+#include "host/bank/moments.hpp"
 #include "host/bank/planner.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
 namespace {
 
-using detail::Field;
-using detail::refuse;
-
-/// Far beyond any memory, and small enough that no size in bytes overflows.
-constexpr Index max_filters = Index{1} << 40;
-
-void check_size(std::string_view name, Index size) {
-  if (size < 0 || size > max_filters) refuse("{} is {}; expected 0 to 2^40 filters", name, size);
-}
-
-Options resolved(Options options) {
-  options.backend = detail::resolve(options.backend);
-  return options;
-}
+using detail::check_size, detail::Moments, detail::one_row, detail::refuse;
 
 template <class T>
 std::unique_ptr<detail::Engine<T>> make_engine(const Motion& motion, const Options& options) {
-  const detail::Layout layout{motion.size(), options.form, motion.angles()};
-#if KFBANK_HAS_CUDA
-  if (options.backend == Backend::cuda) return detail::make_cuda_engine<T>(layout, options);
-#endif
-  if (options.backend == Backend::cpu) return detail::make_cpu_engine<T>(layout, options);
-  return detail::make_reference_engine<T>(layout, options);
+  const detail::Layout layout = detail::layout_of(motion, options);
+  if (options.backend == Backend::reference) {
+    return detail::make_reference_engine<T>(layout, options);
+  }
+  return detail::make_tile_engine<T>(layout, options);
 }
-
-/// The same few numbers for every filter of a range.
-template <class T>
-Field<T> one_row(T* data, int components) {
-  return {.data = data, .components = components};
-}
-
-/// A Gaussian in the bank's precision.
-template <class T>
-class Moments {
- public:
-  /// N(0, I).
-  explicit Moments(int n) : n_(n) {
-    for (int i = 0; i < n; ++i) covariance_[i * n + i] = 1;
-  }
-  Moments(const Gaussian& gaussian, int n) : n_(n) {
-    detail::check_gaussian<T>(gaussian, n);
-    for (int i = 0; i < n; ++i) {
-      mean_[i] = static_cast<T>(gaussian.mean(i));
-      for (int j = 0; j < n; ++j)
-        covariance_[i * n + j] = static_cast<T>(gaussian.covariance(i, j));
-    }
-  }
-
-  detail::Priors<T> priors() const {
-    return {one_row(mean_.entries, n_), one_row(covariance_.entries, n_ * n_)};
-  }
-  detail::Readout<T> readout() {
-    detail::Readout<T> result;
-    result.mean = one_row(mean_.entries, n_);
-    result.covariance = one_row(covariance_.entries, n_ * n_);
-    return result;
-  }
-  Gaussian gaussian() const {
-    Gaussian result{VectorX(n_), MatrixX(n_, n_)};
-    std::copy_n(mean_.entries, n_, result.mean.data());
-    std::copy_n(covariance_.entries, n_ * n_, result.covariance.data());
-    return result;
-  }
-
- private:
-  int n_;
-  Vector<T, max_states> mean_;
-  Vector<T, max_states * max_states> covariance_;
-};
 
 void count_status(Status status, Summary& summary) {
   summary.ok += status == Status::ok ? 1 : 0;
@@ -87,6 +30,7 @@ void count_status(Status status, Summary& summary) {
   summary.gated += has(status, Status::gated) ? 1 : 0;
   summary.failed += has(status, Status::failed) ? 1 : 0;
   summary.imprecise += has(status, Status::imprecise) ? 1 : 0;
+  summary.unconverged += has(status, Status::unconverged) ? 1 : 0;
   summary.inactive += has(status, Status::inactive) ? 1 : 0;
 }
 
@@ -105,11 +49,11 @@ struct Bank<T>::Parts {
   detail::Range all() const { return {0, size}; }
   detail::Shapes shapes(Index filters) const { return {planner.options().backend, 1, filters}; }
 
-  detail::Range one(Index filter) const {
-    if (filter < 0 || filter >= size) {
-      refuse("there is no filter {} in a bank of {}", filter, detail::counted(size, "filter"));
-    }
-    return {filter, 1};
+  detail::Range one(Index filter) const { return detail::one_of(filter, size); }
+
+  Moments<T> moments(const Gaussian& gaussian) const {
+    detail::check_gaussian<T>(gaussian, states(), planner.options().form);
+    return Moments<T>(gaussian);
   }
 
   detail::Priors<T> priors(const View<const T>& means, const View<const T>& covariances,
@@ -131,15 +75,34 @@ struct Bank<T>::Parts {
     return first;
   }
 
-  void advance(const detail::Request<T>& request) {
+  void advance(detail::Request<T> request) {
+    request.remembers =
+        planner.options().max_lag > 0 && (request.dt != nullptr || engine->past() > 0);
     const detail::Job<T> job = planner.plan(request);
-    if (size > 0 && request.steps > 0) engine->advance(job);
+    if (request.steps > 0) engine->advance(job);
+  }
+
+  void forecast(const detail::Request<T>& request, const ExpectedReading<T>& z) {
+    const detail::Job<T> job = planner.plan_forecast(request, z);
+    if (size > 0 && request.steps > 0) engine->forecast(job);
+  }
+
+  void recall(Index lag, bool whole_path, const Record<T>& record) const {
+    const Index max_lag = planner.options().max_lag;
+    if (lag < 0 || lag > engine->past()) {
+      refuse("a lag of {} is asked for; expected 0 to {}, {}", lag, engine->past(),
+             lag > max_lag ? fmt::format("since max_lag is {}", max_lag) : "the predictions so far");
+    }
+    detail::Job<T> back = planner.plan_recall(lag, size);
+    back.history = detail::Shapes(planner.options().backend, whole_path ? lag + 1 : 1, size)
+                       .readout(record, states());
+    if (size > 0) engine->recall(back, whole_path);
   }
 };
 
 template <class T>
 Bank<T>::Bank(const Motion& motion, Index size, const Options& options)
-    : parts_(std::make_unique<Parts>(motion, resolved(options))) {
+    : parts_(std::make_unique<Parts>(motion, detail::resolve(options))) {
   resize(size);
 }
 
@@ -172,22 +135,26 @@ void Bank<T>::set_motion(const Motion& motion) {
 
 template <class T>
 void Bank<T>::reset(const Gaussian& prior) {
-  parts_->write(parts_->all(), Moments<T>(prior, parts_->states()).priors());
+  const Moments<T> moments = parts_->moments(prior);
+  parts_->engine->forget();
+  parts_->write(parts_->all(), moments.priors());
 }
 
 template <class T>
 void Bank<T>::reset(const View<const T>& means, const View<const T>& covariances) {
-  parts_->write(parts_->all(), parts_->priors(means, covariances, size()));
+  const detail::Priors<T> priors = parts_->priors(means, covariances, size());
+  parts_->engine->forget();
+  parts_->write(parts_->all(), priors);
 }
 
 template <class T>
 void Bank<T>::set(Index filter, const Gaussian& estimate) {
-  parts_->write(parts_->one(filter), Moments<T>(estimate, parts_->states()).priors());
+  parts_->write(parts_->one(filter), parts_->moments(estimate).priors());
 }
 
 template <class T>
 Index Bank<T>::add(const Gaussian& prior, Index count) {
-  return parts_->append(Moments<T>(prior, parts_->states()), count);
+  return parts_->append(parts_->moments(prior), count);
 }
 
 template <class T>
@@ -265,6 +232,43 @@ template <class T>
 void Bank<T>::run(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
                   const StepData<T>& data) {
   parts_->advance({steps, size(), &dt, &sensor, z, data});
+}
+
+template <class T>
+void Bank<T>::smooth(Index steps, const Interval<T>& dt, const Sensor& sensor,
+                     const View<const T>& z, const StepData<T>& data) {
+  detail::Job<T> forth = parts_->planner.plan({steps, size(), &dt, &sensor, z, data, true});
+  detail::Job<T> back = parts_->planner.plan_recall(steps - 1, size());
+  back.history = std::exchange(forth.history, {});
+  std::swap(back.history.log_likelihood, forth.history.log_likelihood);
+  if (size() > 0 && steps > 0) parts_->engine->smooth(forth, back);
+  parts_->engine->forget();
+}
+
+template <class T>
+Index Bank<T>::past() const {
+  return parts_->engine->past();
+}
+
+template <class T>
+void Bank<T>::smoothed(Index lag, const Record<T>& record) const {
+  parts_->recall(lag, false, record);
+}
+
+template <class T>
+void Bank<T>::smoothed_path(Index steps, const Record<T>& record) const {
+  if (steps != 0) parts_->recall(steps - 1, true, record);
+}
+
+template <class T>
+void Bank<T>::forecast(Index steps, const Interval<T>& dt, const StepData<T>& data) const {
+  parts_->forecast({steps, size(), &dt, nullptr, {}, data}, {});
+}
+
+template <class T>
+void Bank<T>::forecast(Index steps, const Interval<T>& dt, const Sensor& sensor,
+                       const ExpectedReading<T>& z, const StepData<T>& data) const {
+  parts_->forecast({steps, size(), &dt, &sensor, {}, data}, z);
 }
 
 template <class T>

@@ -37,7 +37,53 @@ void check_sigma_points(const SigmaPoints& points, int n) {
   }
 }
 
+/// Gives the states that are not known at all a variance of 1, if the form allows any.
+Gaussian without_unknowns(Gaussian gaussian, Form form) {
+  MatrixX& P = gaussian.covariance;
+  for (int i = 0; i < std::min(P.rows(), P.cols()); ++i) {
+    if (P(i, i) != infinity<double>) continue;
+    if (form != Form::information) {
+      refuse("covariance({}, {}) is inf; expected a finite number, or the information form", i, i);
+    }
+    P.row(i).setZero();
+    P.col(i).setZero();
+    P(i, i) = 1;
+  }
+  return gaussian;
+}
+
+bool has_inverse(std::span<const double> rows, int n) {
+  MatrixX F = Eigen::Map<const MatrixX>(rows.data(), n, n);
+  for (int j = 0; j < n; ++j) {
+    Eigen::Index pivot = 0;
+    if (F.col(j).cwiseAbs().maxCoeff(&pivot) == 0) return false;
+    const VectorX shares = F.col(j) / F(pivot, j);
+    for (int k = n - 1; k >= j; --k) {
+      const VectorX removed = shares * F(pivot, k);
+      F.col(k) = ((F.col(k) - removed).array().abs() < 1e-14 * removed.array().abs())
+                     .select(0, F.col(k) - removed);
+    }
+  }
+  return true;
+}
+
 }  // namespace
+
+void check_size(std::string_view name, Index size) {
+  // Far beyond any memory, and small enough that no size in bytes overflows.
+  constexpr Index most = Index{1} << 40;
+  if (size < 0 || size > most) refuse("{} is {}; expected 0 to 2^40 filters", name, size);
+}
+
+void check_plain_filter(std::string_view job, const Options& options, const Motion& motion) {
+  if (options.form == Form::information) {
+    refuse("the form is information; {} takes standard or square_root", job);
+  }
+  if (options.max_lag != 0) refuse("the filters' max_lag is {}; {} cannot smooth", options.max_lag, job);
+  if (motion.type().large_states > 0) {
+    refuse("the linear model has {} states; {} takes up to 8", motion.size(), job);
+  }
+}
 
 void check_shape(std::string_view name, const MatrixX& matrix, Eigen::Index rows,
                  Eigen::Index columns) {
@@ -48,7 +94,7 @@ void check_shape(std::string_view name, const MatrixX& matrix, Eigen::Index rows
 
 void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
   check_shape(name, matrix, n, n);
-  Symmetric<double, max_states> factors;
+  Symmetric<double, max_linear_states> factors;
   if (check_covariance(matrix, n, factors) == Status::ok) return;
 
   for (int i = 0; i < n; ++i) {
@@ -71,7 +117,8 @@ void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
 }
 
 template <class T>
-void check_gaussian(const Gaussian& gaussian, int n) {
+void check_gaussian(const Gaussian& given, int n, Form form) {
+  const Gaussian gaussian = without_unknowns(given, form);
   if (gaussian.mean.size() != n) {
     refuse("mean has {}; expected {}, one for each state", counted(gaussian.mean.size(), "number"),
            n);
@@ -95,6 +142,15 @@ void check_options(const Options& options, const Motion& motion) {
   if (options.gate) check_gate(*options.gate);
   if (options.method == Method::ukf) check_sigma_points<T>(options.sigma_points, motion.size());
   check_method(options.method, motion);
+  const auto [most, tolerance] = options.iterations;
+  if (most < 1 || most > 1000) refuse("the most iterations is {}; expected 1 to 1000", most);
+  if (!(tolerance >= 0)) refuse("the iterations' tolerance is {}; expected 0 or more", tolerance);
+  if (options.max_lag < 0) refuse("max_lag is {}; expected 0 or more", options.max_lag);
+  const bool from_matrices = motion.type().anonymous && motion.type().parameters.find("F") == 0;
+  if (options.form == Form::information && from_matrices &&
+      !has_inverse(motion.values(), motion.size())) {
+    refuse("F has no inverse, which the information form needs; use square_root with a wide prior");
+  }
 }
 
 void check_threads(int threads) {
@@ -124,12 +180,19 @@ Vector<int, max_states> bind_sensor(const Sensor& sensor, const Motion& motion) 
   return entries;
 }
 
-template void check_gaussian<float>(const Gaussian&, int);
-template void check_gaussian<double>(const Gaussian&, int);
+template void check_gaussian<float>(const Gaussian&, int, Form);
+template void check_gaussian<double>(const Gaussian&, int, Form);
 template void check_options<float>(const Options&, const Motion&);
 template void check_options<double>(const Options&, const Motion&);
 
 }  // namespace detail
+
+Gaussian no_knowledge(int states) {
+  if (states < 0) detail::refuse("states is {}; expected 0 or more", states);
+  Gaussian prior{VectorX::Zero(states), MatrixX::Zero(states, states)};
+  prior.covariance.diagonal().setConstant(detail::infinity<double>);
+  return prior;
+}
 
 template <class T>
 Gate<T> chi_square_gate(double probability) {

@@ -15,9 +15,15 @@ void check_shape(std::string_view name, const MatrixX& matrix, Eigen::Index rows
 /// n × n, finite, symmetric and positive semi-definite.
 void check_covariance(std::string_view name, const MatrixX& matrix, int n);
 
-/// Of n states, and within the range of T.
+/// Of n states, and within the range of T. The information form allows infinite variances.
 template <class T>
-void check_gaussian(const Gaussian& gaussian, int n);
+void check_gaussian(const Gaussian& gaussian, int n, Form form = Form::standard);
+
+/// Of a bank.
+void check_size(std::string_view name, Index size);
+
+/// Refuses what only a Bank offers. `job` is such as "a tracker".
+void check_plain_filter(std::string_view job, const Options& options, const Motion& motion);
 
 /// Also that the method suits the model, and the sigma points the precision.
 template <class T>

@@ -35,7 +35,7 @@ void append(std::vector<double>& values, std::string_view name, const MatrixX& m
 detail::EntrySet angle_set(const std::vector<int>& angles, Eigen::Index size) {
   detail::EntrySet set = 0;
   for (const int entry : angles) {
-    if (entry < 0 || entry >= std::min<Eigen::Index>(size, max_states)) {
+    if (entry < 0 || entry >= std::min<Eigen::Index>(size, max_linear_states)) {
       refuse("angles holds {}; expected positions from 0 to {}", entry, size - 1);
     }
     set |= 1U << static_cast<unsigned>(entry);
@@ -55,10 +55,28 @@ void check_state_names(const std::vector<std::string>& names, int n) {
   }
 }
 
+/// Up to this size a filter fits in a thread's registers, and has kernels of its own.
+constexpr int compiled_states = 8;
+
+const detail::ModelType& large_type(int states) {
+  static const auto types = [] {
+    std::array<detail::ModelType, max_linear_states + 1> all;
+    for (int n = compiled_states + 1; n <= max_linear_states; ++n) {
+      all[n].name = "LinearMotion";
+      all[n].parameters = {{"F", n, n}, {"Q", n, n}, {"B", n, max_controls, true}};
+      all[n].linear = all[n].anonymous = true;
+      all[n].large_states = n;
+    }
+    return all;
+  }();
+  return types[states];
+}
+
 template <int... Smaller>
 const detail::ModelType& motion_type(const MatrixX& F,
                                      std::integer_sequence<int, Smaller...> /*sizes*/) {
   check_count("F", F.rows(), "row", max_linear_states);
+  if (F.rows() > compiled_states) return large_type(static_cast<int>(F.rows()));
   const std::array types{&detail::compiled_by_kfbank_add_models<FixedLinearMotion<Smaller + 1>>...};
   return types[static_cast<std::size_t>(F.rows() - 1)]();
 }
@@ -96,7 +114,7 @@ const detail::ModelType& sensor_type() {
 
 std::vector<double> sensor_values(const MatrixX& H, const MatrixX& R) {
   check_count("H", H.rows(), "row", max_measurements);
-  check_count("H", H.cols(), "column", max_states);
+  check_count("H", H.cols(), "column", max_linear_states);
   detail::check_covariance("R", R, static_cast<int>(H.rows()));
   std::vector<double> values;
   append(values, "H", H, H.rows(), H.cols());
@@ -107,7 +125,7 @@ std::vector<double> sensor_values(const MatrixX& H, const MatrixX& R) {
 }  // namespace
 
 LinearMotion::LinearMotion(const MatrixX& F, const MatrixX& Q, const LinearMotionOptions& options)
-    : Motion{motion_type(F, std::make_integer_sequence<int, max_linear_states>{}),
+    : Motion{motion_type(F, std::make_integer_sequence<int, compiled_states>{}),
              motion_values(F, Q, options), angle_set(options.angles, F.rows()),
              static_cast<int>(options.B.cols()), options.states} {}
 

@@ -16,12 +16,13 @@ std::string_view to_string(Backend backend) {
 }
 
 std::string_view to_string(Method method) {
-  constexpr std::array names{"kf", "ekf", "ukf"};
+  constexpr std::array names{"kf", "ekf", "ukf", "iekf"};
   return names.at(static_cast<std::size_t>(method));
 }
 
 std::string_view to_string(Form form) {
-  return form == Form::standard ? "standard" : "square_root";
+  constexpr std::array names{"standard", "square_root", "information"};
+  return names.at(static_cast<std::size_t>(form));
 }
 
 std::string to_string(Status status) {
@@ -34,6 +35,7 @@ std::string to_string(Status status) {
       {Status::not_positive_definite, "not_positive_definite"},
       {Status::not_finite, "not_finite"},
       {Status::imprecise, "imprecise"},
+      {Status::unconverged, "unconverged"},
       {Status::inactive, "inactive"}};
   std::string text;
   for (const auto& [flag, name] : flags) {
@@ -49,7 +51,7 @@ std::ostream& operator<<(std::ostream& out, const Summary& summary) {
                                                   {summary.gated, "gated"},
                                                   {summary.failed, "failed"},
                                                   {summary.imprecise, "imprecise"},
-                                                  {summary.inactive, "inactive"}};
+                                                  {summary.unconverged, "unconverged"}, {summary.inactive, "inactive"}};
   for (const auto& [count, name] : counts) {
     if (count > 0) out << fmt::format(", {} {}", count, name);
   }

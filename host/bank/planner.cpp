@@ -9,8 +9,8 @@
 namespace kfbank::detail {
 namespace {
 
-template <class T>
-void convert(std::span<const double> values, std::array<T, max_parameter_values>& converted) {
+template <class T, std::size_t Size>
+void convert(std::span<const double> values, std::array<T, Size>& converted) {
   std::transform(values.begin(), values.end(), converted.begin(),
                  [](double value) { return static_cast<T>(value); });
 }
@@ -40,7 +40,25 @@ bool has_diagonal_noise(const Sensor& matrices) {
   return true;
 }
 
+/// Parameters that are too many for a kernel's arguments reach the GPU as arrays that all filters
+/// share. These are the sizes of the model's matrices.
+template <class T>
+void pass_as_arrays(std::initializer_list<int> sizes, ModelArguments<T>& arguments) {
+  const T* values = arguments.values;
+  int position = 0;
+  for (const int size : sizes) {
+    Field<const T>& own = arguments.own[position++];
+    if (!own && size > 0) own = {.data = values, .components = size};
+    values += size;
+  }
+}
+
 }  // namespace
+
+Layout layout_of(const Motion& motion, const Options& options) {
+  const bool informed = options.form == Form::information;
+  return {motion.size(), informed ? Form::standard : options.form, motion.angles(), informed};
+}
 
 template <class T>
 Planner<T>::Planner(const Motion& motion, const Options& options)
@@ -56,7 +74,7 @@ void Planner<T>::set_motion(const Motion& motion) {
     refuse("the new motion model has the states {}; expected the bank's, {}, with the same angles",
            join(motion.states()), join(motion_.states()));
   }
-  check_method(options_.method, motion);
+  check_options<T>(options_, motion);
   motion_ = motion;
   convert(motion.values(), motion_values_);
 }
@@ -67,13 +85,8 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
   const Shapes shapes(options_.backend, request.steps, request.filters);
   const StepData<T>& data = request.data;
 
-  Job<T> job;
-  job.launch.count = request.filters;
-  job.launch.steps = request.steps;
-  job.launch.states = motion_.size();
-  job.launch.form = options_.form;
-  job.launch.state_angles = motion_.angles();
-  job.launch.weights = SigmaWeights<T>(options_.sigma_points, motion_.size());
+  Job<T> job = blank_job(request.steps, request.filters);
+  job.remembers = request.remembers;
   job.history = shapes.readout(data.record, motion_.size());
 
   if (request.dt != nullptr) {
@@ -87,7 +100,47 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
              data.sensor.begin() != data.sensor.end()) {
     refuse("predict() has no innovation, NIS or sensor parameters; use update() or step()");
   }
-  if (options_.backend != Backend::reference) choose_kernels(job);
+  if (options_.backend != Backend::reference) choose_stages(motion_, options_, job);
+  return job;
+}
+
+template <class T>
+Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
+  const Layout layout = layout_of(motion_, options_);
+  Job<T> job;
+  job.launch.count = filters;
+  job.launch.steps = steps;
+  job.launch.states = layout.states;
+  job.launch.fields = layout.fields();
+  job.launch.form = layout.form;
+  job.launch.state_angles = layout.angles;
+  job.launch.weights = SigmaWeights<T>(options_.sigma_points, layout.states);
+  job.launch.iterations = options_.iterations;
+  return job;
+}
+
+template <class T>
+Job<T> Planner<T>::plan_forecast(Request<T> request, const ExpectedReading<T>& z) {
+  const StepData<T>& data = request.data;
+  if (data.innovation.given() || data.whitened.given() || data.nis.given()) {
+    refuse("a forecast has no innovation and no NIS");
+  }
+  if (request.sensor == nullptr) return plan(request);
+  static constexpr std::array<T, max_measurements> zeros{};
+  const int m = request.sensor->size();
+  request.z = shared(std::span(zeros).first(m));
+  Job<T> job = plan(request);
+  const Shapes shapes(options_.backend, request.steps, request.filters);
+  job.launch.innovation = shapes.optional("z.mean", z.mean, m);
+  job.launch.extra = shapes.optional("z.variance", z.variance, m);
+  if (options_.backend != Backend::reference) choose_forecast_stages(motion_, options_, job);
+  return job;
+}
+
+template <class T>
+Job<T> Planner<T>::plan_recall(Index steps, Index filters) const {
+  Job<T> job = blank_job(steps, filters);
+  if (options_.backend != Backend::reference) choose_recall_stages(motion_, options_, job);
   return job;
 }
 
@@ -115,6 +168,9 @@ void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes
     return parameter.by_control ? parameter.rows * motion_.controls() : parameter.size();
   };
   bind_overrides(request.data.motion, motion_.type(), shapes, size_of, launch.motion);
+  if (const int n = motion_.type().large_states; n > 0 && options_.backend == Backend::cuda) {
+    pass_as_arrays({n * n, n * n, launch.control ? n * max_controls : 0}, launch.motion);
+  }
 }
 
 template <class T>
@@ -143,30 +199,8 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
   };
   bind_overrides(request.data.sensor, sensor.type(), shapes, size_of, launch.sensor);
   launch.correlated = !from_matrices || launch.sensor.own[1] || !has_diagonal_noise(sensor);
-}
-
-template <class T>
-void Planner<T>::choose_kernels(Job<T>& job) const {
-  const auto add = [&](const CompiledKernels& kernels, const KernelTable* KernelSet::* stage) {
-    job.stages[job.stage_count++] = find_kernel<T>(kernels, stage, options_);
-  };
-
-  // A fused kernel has the states' names and angles compiled in.
-  const bool as_compiled =
-      !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
-  // On CUDA it has no registers to spare for the whitened innovation.
-  const bool fits = options_.backend != Backend::cuda || !job.launch.whitened;
-  if (job.motion != nullptr && job.sensor != nullptr && as_compiled && fits) {
-    if (const CompiledKernels* pair = FusedPair::find(motion_.type(), job.sensor->type())) {
-      add(*pair, &KernelSet::step);
-      job.fused = true;
-      return;
-    }
-  }
-  if (job.motion != nullptr) add(motion_.type().kernels, &KernelSet::predict);
-  if (job.sensor != nullptr) {
-    add(job.sensor->type().kernels, &KernelSet::linearise);
-    add(motion_.type().kernels, &KernelSet::correct);
+  if (sensor.values().size() > max_parameter_values && options_.backend == Backend::cuda) {
+    pass_as_arrays({m * sensor.columns(), m * m}, launch.sensor);
   }
 }
 

@@ -4,18 +4,11 @@
 #include <array>
 
 #include "host/bank/shapes.hpp"
-#include "kfbank/detail/engine.hpp"
+#include "host/bank/stages.hpp"
 
 namespace kfbank::detail {
 
-/// One stage of a model for these options, whose back end is cpu or cuda. Null if it has none.
-template <class T>
-Kernel<T> find_kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
-                      const Options& options) {
-  const KernelTable* table =
-      (options.backend == Backend::cuda ? kernels.cuda : kernels.cpu)->*stage;
-  return table == nullptr ? nullptr : table->find<T>(options.method, options.form);
-}
+Layout layout_of(const Motion& motion, const Options& options);
 
 template <class T>
 struct Request {
@@ -25,6 +18,7 @@ struct Request {
   const Sensor* sensor;   ///< Null: no update.
   View<const T> z;
   const StepData<T>& data;
+  bool remembers = false;  ///< For smoothing.
 };
 
 template <class T>
@@ -39,17 +33,22 @@ class Planner {
 
   /// The job points into the planner, and holds until the next call.
   Job<T> plan(const Request<T>& request);
+  /// The request has no z. Its sensor may be null.
+  Job<T> plan_forecast(Request<T> request, const ExpectedReading<T>& z);
+  /// Goes `steps` predictions back, and has no history yet.
+  Job<T> plan_recall(Index steps, Index filters) const;
+  /// A job with no stages and no arrays.
+  Job<T> blank_job(Index steps, Index filters) const;
 
  private:
   void plan_prediction(const Request<T>& request, const Shapes& shapes, Job<T>& job) const;
   void plan_update(const Request<T>& request, const Shapes& shapes, Job<T>& job);
-  void choose_kernels(Job<T>& job) const;
 
   Motion motion_;
   Options options_;
   Gate<T> gate_;
-  std::array<T, max_parameter_values> motion_values_{};
-  std::array<T, max_parameter_values> sensor_values_{};
+  std::array<T, max_linear_states * (2 * max_linear_states + max_controls)> motion_values_{};
+  std::array<T, max_measurements * (max_linear_states + max_measurements)> sensor_values_{};
 };
 
 }  // namespace kfbank::detail

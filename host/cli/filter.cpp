@@ -1,4 +1,8 @@
 // `kfbank filter`.
+#include "host/cli/filter.hpp"
+
+#include <limits>
+
 #include "host/bank/backends.hpp"
 #include "host/cli/json.hpp"
 #include "host/cli/outputs.hpp"
@@ -23,7 +27,8 @@ Json to_json(const FilterOutcome& outcome) {
             {"method", to_string(config.options.method)},
             {"form", to_string(config.options.form)},
             {"series", data.series().size()},
-            {"rows", data.rows()},
+            {"rows", data.rows_of_file()},
+{"smoothed", config.lag > 0},
             {"updated", counts.updated},
             {"missed", counts.missed},
             {"gated", counts.gated},
@@ -41,8 +46,8 @@ Json to_json(const FilterOutcome& outcome) {
 std::vector<std::string> to_lines(const FilterOutcome& outcome) {
   const auto& [config, data, estimates, counts] = outcome;
   std::vector<std::string> lines{
-      fmt::format("Filtered {} of {} series on {} ({}, {} form, {})",
-                  detail::counted(data.rows(), "row"), data.series().size(),
+      fmt::format("{} {} of {} series on {} ({}, {} form, {})",
+                  config.lag > 0 ? "Smoothed" : "Filtered", detail::counted(data.rows_of_file(), "row"), data.series().size(),
                   to_string(estimates.backend), to_string(config.options.method),
                   to_string(config.options.form), to_string(config.precision)),
       fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
@@ -59,14 +64,23 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
 
 }  // namespace
 
-void filter(const FilterArguments& arguments, const Common& common) {
-  detail::FilterConfig config = detail::read_filter_config(
-      detail::read_toml(arguments.config), common.precision(), arguments.study_filter);
+detail::FilterConfig series_config(const detail::Setting& root, const Common& common, const std::string& study_filter) {
+  detail::FilterConfig config = detail::read_filter_config(root, common.precision(), study_filter);
   if (config.data.format == detail::DataFormat::mot) {
-    detail::refuse(R"({}: format = "mot" is for `kfbank track`)", arguments.config);
+    detail::refuse(R"({}: format = "mot" is for `kfbank track`)", root.place);
   }
   config.options.backend = detail::resolve(common.backend);
   config.options.threads = common.threads;
+  return config;
+}
+
+void filter(const FilterArguments& arguments, const Common& common) {
+  detail::FilterConfig config = series_config(detail::read_toml(arguments.config), common, arguments.study_filter);
+  config.lag = arguments.lag.value_or(arguments.smooth ? std::numeric_limits<Index>::max() : 0);
+  config.forecast = arguments.forecast.value_or(0);
+  if (config.lag > 0 && config.is_mixture()) {
+    detail::refuse("{}: a mixture or an IMM cannot be smoothed; leave out --smooth and --lag", arguments.config);
+  }
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);

@@ -36,6 +36,16 @@ struct FilterArguments {
   std::string config;
   std::string data;
   std::string study_filter;
+  bool smooth = false;
+  std::optional<Index> lag;
+  std::optional<Index> forecast;
+};
+
+struct FitArguments {
+  std::string config;
+  std::string data;
+  std::vector<std::string> parameters;
+  bool per_series = false;
 };
 
 struct StudyArguments {
@@ -70,6 +80,7 @@ struct ScoreArguments {
 };
 
 void filter(const FilterArguments& arguments, const Common& common);
+void fit(const FitArguments& arguments, const Common& common);
 void study(const StudyArguments& arguments, const Common& common);
 void track(const TrackArguments& arguments, const Common& common);
 void scene(const SceneArguments& arguments, const Common& common);

@@ -13,12 +13,14 @@ using Kind = Setting::Kind;
 constexpr std::size_t most_points = 10'000;
 
 /// How many lists deep one value of this key can be.
-int depth_of_one_value(const std::string& key) {
+int depth_of_one_value(const Setting& setting) {
   const auto among = [&](std::initializer_list<const char*> keys) {
-    return std::find(keys.begin(), keys.end(), key) != keys.end();
+    return std::find(keys.begin(), keys.end(), setting.key) != keys.end();
   };
-  if (among({"F", "Q", "B", "H", "R", "covariance"})) return 2;
-  return among({"sigma", "position", "mean", "columns", "control", "states", "angles"}) ? 1 : 0;
+  if (among({"F", "Q", "B", "H", "R", "covariance", "transition"})) return 2;
+  if (setting.path.ends_with("imm.motion")) return 1;
+  if (setting.key == "alpha") return setting.path.ends_with("ukf.alpha") ? 0 : 1;
+  return among({"sigma", "position", "mean", "columns", "control", "states", "angles", "floor", "probabilities"}) ? 1 : 0;
 }
 
 int depth(const Setting& setting) {
@@ -61,7 +63,7 @@ Setting* find_axis(Setting& setting, std::vector<Setting>& values) {
     values = values_of_range(setting);
     return &setting;
   }
-  if (!setting.key.empty() && depth(setting) > depth_of_one_value(setting.key)) {
+  if (!setting.key.empty() && depth(setting) > depth_of_one_value(setting)) {
     values = setting.each();
     return &setting;
   }

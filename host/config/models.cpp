@@ -7,6 +7,7 @@
 #include "kfbank/models/boxes.hpp"
 #include "kfbank/models/linear.hpp"
 #include "kfbank/models/motion.hpp"
+#include "kfbank/models/robots.hpp"
 #include "kfbank/models/sensors.hpp"
 
 namespace kfbank::detail {
@@ -91,6 +92,25 @@ MotionConfig box_motion(const Setting& table) {
   return {MovingBox<>{read_q(table, "q"), read_q(table, "q_drift"), read_q(table, "q_size")}, {}};
 }
 
+template <int N>
+Vector<double, N> read_amounts(const Setting& table, std::string_view key) {
+  Vector<double, N> amounts;
+  const Setting* given = table.find(key);
+  if (given == nullptr) return amounts;
+  if (given->each().size() != N) given->refuse_value(counted(N, "number"));
+  for (int k = 0; k < N; ++k) amounts[k] = given->each()[k].non_negative();
+  return amounts;
+}
+
+MotionConfig velocity_motion(const Setting& table) {
+  table.allow_only({"model", "alpha", "floor", "squared_sum", "noise_time", "control"});
+  const Setting* squared_sum = table.find("squared_sum");
+  return {VelocityMotion<>{read_amounts<4>(table, "alpha"), read_amounts<2>(table, "floor"),
+                           squared_sum != nullptr && squared_sum->boolean() ? 1.0 : 0.0,
+                           read_amounts<1>(table, "noise_time")[0]},
+          read_names(table, "control", to_strings(VelocityMotion<>::controls))};
+}
+
 SensorConfig linear_sensor(const Setting& table, const Motion& /*motion*/) {
   table.allow_only({"model", "H", "R", "columns", "angles"});
   const MatrixX H = matrix_at(table, "H");
@@ -173,17 +193,52 @@ SigmaPoints read_sigma_points(const Setting& table) {
   return points;
 }
 
+/// Of the base's keys, those that mean the same to another model.
+Setting carried_over(const Setting& base, const Setting& model) {
+  Setting kept = base;
+  std::erase_if(kept.items, [&](const Setting& item) {
+    const bool kinematic = item.key == "q" || item.key == "dimensions";
+    return item.key != "columns" && !(kinematic && model.written != "linear");
+  });
+  if (base.find("model")->written == "coordinated_turn" && model.written != "linear") {
+    kept.put({Setting::Kind::number, model.place, "dimensions", base.path + ".dimensions", "2", 2, {}});
+  }
+  return kept;
+}
+
+Iterations read_iterations(const Setting& table) {
+  table.allow_only({"iterations", "tolerance"});
+  Iterations limits;
+  if (const Setting* most = table.find("iterations")) limits.most = static_cast<int>(most->integer(1, 1000));
+  if (const Setting* tolerance = table.find("tolerance")) limits.tolerance = tolerance->non_negative();
+  return limits;
+}
+
 }  // namespace
+
+Setting overridden(const Setting& base, const Setting& own) {
+  const Setting* model = own.find("model");
+  const Setting* base_model = base.find("model");
+  const bool other_model =
+      model != nullptr && base_model != nullptr && model->written != base_model->written;
+  Setting merged = other_model ? carried_over(base, *model) : base;
+  merged.place = own.place;
+  merged.path = own.path;
+  for (const Setting& item : own.items) merged.put(item);
+  return merged;
+}
 
 MatrixX read_matrix(const Setting& setting) {
   const bool nested = setting.each()[0].kind == Setting::Kind::list;
   const std::vector<Setting> rows = nested ? setting.items : std::vector{setting};
-  MatrixX matrix(std::ssize(rows), std::ssize(rows[0].numbers()));
+  MatrixX matrix(std::ssize(rows), std::ssize(rows[0].each()));
   for (int i = 0; i < matrix.rows(); ++i) {
-    const std::vector<double> row = rows[i].numbers();
+    const std::vector<Setting> row = rows[i].each();
     if (std::ssize(row) != matrix.cols())
       rows[i].refuse_value(counted(matrix.cols(), "number") + ", as in the first row");
-    for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = row[j];
+    for (int j = 0; j < matrix.cols(); ++j) {
+ const bool unknown = setting.key == "covariance" && row[j].value == infinity<double>;
+ matrix(i, j) = unknown ? row[j].value : row[j].number(); }
   }
   return matrix;
 }
@@ -194,10 +249,10 @@ MotionConfig read_motion(const Setting& table) {
                                &kinematic_motion<ConstantVelocity>,
                                &kinematic_motion<ConstantAcceleration>,
                                &turn_motion,
-                               &box_motion};
+                               &box_motion, &velocity_motion};
   const std::size_t model =
       chosen_model(table, {"linear", "random_walk", "constant_velocity", "constant_acceleration",
-                           "coordinated_turn", "box"});
+                           "coordinated_turn", "box", "velocity"});
   return readers.at(model)(table);
 }
 
@@ -219,7 +274,7 @@ SensorConfig read_sensor(const Setting& table, const Motion& motion, Method meth
   return sensor;
 }
 
-Gaussian read_prior(const Setting& table, const Motion& motion, Precision precision) {
+Gaussian read_prior(const Setting& table, const Motion& motion, Precision precision, Form form) {
   table.allow_only({"mean", "covariance"});
   const std::string expected =
       fmt::format("{} (for {})", counted(motion.size(), "number"), join(motion.states()));
@@ -230,7 +285,7 @@ Gaussian read_prior(const Setting& table, const Motion& motion, Precision precis
   Gaussian prior{VectorX(motion.size()), read_covariance(table, "covariance")};
   std::copy(mean.begin(), mean.end(), prior.mean.data());
   const auto check = precision == Precision::f32 ? &check_gaussian<float> : &check_gaussian<double>;
-  table.blame([&] { check(prior, motion.size()); });
+  table.blame([&] { check(prior, motion.size(), form); });
   return prior;
 }
 
@@ -238,13 +293,14 @@ Options read_options(const Setting& root, const Motion& motion, Precision precis
   Options options;
   options.form = precision == Precision::f32 ? Form::square_root : Form::standard;
   if (const Setting* method = root.find("method")) {
-    options.method = static_cast<Method>(method->choice({"kf", "ekf", "ukf"}));
+    options.method = static_cast<Method>(method->choice({"kf", "ekf", "ukf", "iekf"}));
   }
   if (const Setting* form = root.find("form")) {
-    options.form = static_cast<Form>(form->choice({"standard", "square_root"}));
+    options.form = static_cast<Form>(form->choice({"standard", "square_root", "information"}));
   }
   if (const Setting* gate = root.find("gate")) options.gate = gate->number();
   if (const Setting* ukf = root.find("ukf")) options.sigma_points = read_sigma_points(*ukf);
+  if (const Setting* iekf = root.find("iekf")) options.iterations = read_iterations(*iekf);
   const auto check = precision == Precision::f32 ? &check_options<float> : &check_options<double>;
   root.blame([&] { check(options, motion); });
   return options;

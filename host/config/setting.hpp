@@ -30,6 +30,9 @@ struct Setting {
   /// Refuses anything but a table whose keys are among these.
   void allow_only(const std::vector<std::string>& keys) const;
 
+  /// Adds an item to this table, in place of any with its key.
+  void put(const Setting& item);
+
   double number() const;
   double non_negative() const;
   std::int64_t integer(std::int64_t least, std::int64_t most) const;
@@ -57,5 +60,7 @@ struct Setting {
 };
 
 Setting read_toml(const std::filesystem::path& path);
+/// It keeps no comments.
+std::string to_toml(const Setting& root);
 
 }  // namespace kfbank::detail

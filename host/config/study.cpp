@@ -4,55 +4,24 @@
 #include <set>
 
 #include "host/config/grid.hpp"
+#include "host/config/imm.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-void put(Setting& table, const Setting& item) {
-  std::erase_if(table.items, [&](const Setting& old) { return old.key == item.key; });
-  table.items.push_back(item);
-}
-
-/// Of the truth's keys, those that mean the same to another model.
-Setting carried_over(const Setting& truth, const Setting& model) {
-  Setting kept = truth;
-  std::erase_if(kept.items, [&](const Setting& item) {
-    const bool kinematic = item.key == "q" || item.key == "dimensions";
-    return item.key != "columns" && !(kinematic && model.written != "linear");
-  });
-  if (truth.find("model")->written == "coordinated_turn" && model.written != "linear") {
-    put(kept,
-        {Setting::Kind::number, model.place, "dimensions", truth.path + ".dimensions", "2", 2, {}});
-  }
-  return kept;
-}
-
-/// The truth's table with a filter's own keys over it.
-Setting overridden(const Setting& truth, const Setting& own) {
-  const Setting* model = own.find("model");
-  const Setting* true_model = truth.find("model");
-  const bool other_model =
-      model != nullptr && true_model != nullptr && model->written != true_model->written;
-  Setting merged = other_model ? carried_over(truth, *model) : truth;
-  merged.place = own.place;
-  merged.path = own.path;
-  for (const Setting& item : own.items) put(merged, item);
-  return merged;
-}
-
 /// A [[filter]] table, with the top-level options that it does not set.
 Setting with_defaults(Setting table, const Setting& root) {
   std::vector<std::string> keys = option_keys;
-  keys.insert(keys.end(), {"name", "motion", "sensor", "prior"});
+  keys.insert(keys.end(), {"name", "motion", "imm", "sensor", "prior"});
   table.allow_only(keys);
   if (const Setting* name = table.find("name")) name->text();
   for (const std::string& key : option_keys) {
     const Setting* inherited = root.find(key);
     const Setting* own = table.find(key);
-    if (inherited != nullptr && own == nullptr) put(table, *inherited);
-    if (inherited != nullptr && own != nullptr && key == "ukf")
-      put(table, overridden(*inherited, *own));
+    if (inherited != nullptr && own == nullptr) table.put(*inherited);
+    if (inherited != nullptr && own != nullptr && own->kind == Setting::Kind::table)
+      table.put(overridden(*inherited, *own));
   }
   return table;
 }
@@ -64,25 +33,25 @@ void add_filter(const GridPoint& point, const std::string& stem, const Setting& 
   for (const char* key : {"motion", "sensor", "prior"}) {
     const Setting* given = own.find(key);
     if (given != nullptr) {
-      put(own, overridden(*root.find(key), *given));
+      own.put(overridden(*root.find(key), *given));
     } else if (std::string_view(key) != "prior") {
-      put(own, *root.find(key));
+      own.put(*root.find(key));
     }
   }
 
-  const Motion motion = read_motion(*own.find("motion")).model;
+  const std::optional<ImmConfig> imm = read_imm(own);
+  const Motion motion = imm ? imm->common.model : read_motion(*own.find("motion")).model;
   const Options options = read_options(own, motion, precision);
   Candidate filter{stem,
                    options.method,
                    options.form,
                    options.sigma_points,
-                   options.gate,
-                   motion,
+options.iterations, options.gate, imm ? std::nullopt : std::optional(motion), imm ? std::optional(imm->imm) : std::nullopt,
                    read_sensor(*own.find("sensor"), motion, options.method).model,
                    std::nullopt,
                    point.point};
   if (const Setting* prior = own.find("prior"))
-    filter.prior = read_prior(*prior, motion, precision);
+    filter.prior = read_prior(*prior, imm ? imm->all : motion, precision);
   for (const auto& [parameter, value] : point.point) {
     filter.name += fmt::format("{}{}={}", filter.name.empty() ? "" : " ",
                                parameter.substr(parameter.find('.') + 1), value);
@@ -91,7 +60,7 @@ void add_filter(const GridPoint& point, const std::string& stem, const Setting& 
   config.study.filters.push_back(filter);
 
   for (const char* key : {"dt", "data", "output"}) {
-    if (const Setting* shared = root.find(key)) put(own, *shared);
+    if (const Setting* shared = root.find(key)) own.put(*shared);
   }
   config.filter_roots.push_back(own);
 }
@@ -129,13 +98,29 @@ void read_mishaps(const Setting& table, Truth& truth) {
     truth.outlier_scale = scale->non_negative();
 }
 
+/// The control is 0, except from step `from` to step `to` of each manoeuvre.
+MatrixX read_manoeuvres(const Setting& tables, const Study& study) {
+  const int controls = study.truth.motion.controls();
+  MatrixX control = MatrixX::Zero(study.steps, controls);
+  for (const Setting& table : tables.each()) {
+    table.allow_only({"from", "to", "control"});
+    const auto from = table.at("from", "its first step").integer(1, study.steps);
+    const auto to = table.at("to", "its last step").integer(from, study.steps);
+    const Setting& given = table.at("control", "the control during it");
+    const std::vector<double> u = given.numbers();
+    if (std::ssize(u) != controls) given.refuse_value("the motion model's " + counted(controls, "control"));
+    for (int k = 0; k < controls; ++k) control.block(from - 1, k, to - from + 1, 1).setConstant(u[k]);
+  }
+  return control;
+}
+
 }  // namespace
 
 void check_top_level_keys(const Setting& root) {
   std::vector<std::string> keys = option_keys;
   keys.insert(keys.end(),
               {"runs", "steps", "seed", "control", "tolerance", "truth", "filter", "motion",
-               "sensor", "prior", "data", "dt", "output", "tracker", "scene"});
+               "sensor", "prior", "data", "dt", "output", "tracker", "scene", "manoeuvre", "imm", "mixture", "smoother", "series", "fit"});
   root.allow_only(keys);
 }
 
@@ -161,6 +146,11 @@ StudyConfig read_study_config(const Setting& root, Precision precision) {
   if (const Setting* dt = root.find("dt")) study.dt = dt->non_negative();
   if (const Setting* tolerance = root.find("tolerance")) study.tolerance = read_share(*tolerance);
   if (const Setting* control = root.find("control")) study.control = read_matrix(*control);
+  if (const Setting* manoeuvres = root.find("manoeuvre")) {
+    if (root.find("control") != nullptr) manoeuvres->refuse_value("none, since control is given");
+    study.control = read_manoeuvres(*manoeuvres, study);
+  }
+  if (const Setting* imm = root.find("imm")) imm->refuse_value("none at the top of a study; put it in a [[filter]]");
   if (const Setting* truth = root.find("truth")) read_mishaps(*truth, study.truth);
   if (const Setting* data = root.find("data")) {
     data->allow_only({"id", "time"});

@@ -129,6 +129,18 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   return size ? std::optional(sign * *size) : std::nullopt;
 }
 
+std::string format_date(double seconds) {
+  using namespace std::chrono;  // NOLINT(google-build-using-namespace)
+  const sys_time<milliseconds> moment(milliseconds(std::llround(seconds * 1000)));
+  const year_month_day date(floor<days>(moment));
+  const hh_mm_ss clock(moment - floor<days>(moment));
+  const auto fraction = clock.subseconds().count();
+  return fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}{}Z", static_cast<int>(date.year()),
+                     static_cast<unsigned>(date.month()), static_cast<unsigned>(date.day()),
+                     clock.hours().count(), clock.minutes().count(), clock.seconds().count(),
+                     fraction == 0 ? "" : fmt::format(".{:03}", fraction));
+}
+
 std::optional<double> parse_date(std::string_view cell) {
   const int year = take_digits(cell, 4);
   const int month = take(cell, "-") || take(cell, "/") ? take_digits(cell, 2) : -1;

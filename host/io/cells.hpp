@@ -22,6 +22,9 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark);
 /// An ISO 8601 date, with or without a time and a zone, as seconds since 1970.
 std::optional<double> parse_date(std::string_view cell);
 
+/// The other way, in UTC, to the millisecond.
+std::string format_date(double seconds);
+
 /// Builds the lines of a CSV file, one at a time.
 class CsvLine {
  public:

@@ -1,124 +1,125 @@
 // The reference back end: a list of textbook filters. It keeps P in double, whatever the bank's
 // precision and form.
-#include "kfbank/detail/engine.hpp"
-
 #include <vector>
 
-#include "host/reference/models.hpp"
+#include "host/bank/stages.hpp"
+#include "host/reference/jobs.hpp"
+#include "host/reference/smoothing.hpp"
 
 namespace kfbank::detail {
 namespace {
-
-using Eigen::MatrixXd;
-using Eigen::VectorXd;
-
-template <class T>
-VectorXd load(const Field<const T>& field, Index step, Index filter) {
-  VectorXd row(field.components);
-  for (int k = 0; k < field.components; ++k) row(k) = field.at(step, filter, k);
-  return row;
-}
-
-template <class T>
-void store(const Field<T>& field, Index step, Index filter, const double* row) {
-  for (int k = 0; k < field.components; ++k) field.at(step, filter, k) = static_cast<T>(row[k]);
-}
-
-/// One filter's parameters: the model's, with the overrides written over them.
-template <class T>
-std::vector<double> parameters(const AnyModel& model, const ModelArguments<T>& arguments,
-                               Index step, Index filter) {
-  std::vector<double> values(model.values().begin(), model.values().end());
-  const Names& names = model.type().parameters;
-  for (int group = 0; group < names.size(); ++group) {
-    const VectorXd given = load(arguments.own[group], step, filter);
-    // The last parameter ends the list, even where its size is known only at run time.
-    const bool ends_list = group + 1 == names.size() && !names[group].by_control;
-    const auto start = ends_list ? std::ssize(values) - given.size() : names.offset(group);
-    const auto columns = names[group].by_control ? given.size() / names[group].rows : given.size();
-    for (int k = 0; k < given.size(); ++k) {
-      values[start + k / columns * names[group].columns + k % columns] = given(k);
-    }
-  }
-  return values;
-}
 
 template <class T>
 class ReferenceEngine final : public Engine<T> {
  public:
   ReferenceEngine(const Layout& layout, const Options& options)
-      : states_(layout.states), settings_(textbook::settings_for(options, layout.angles)) {}
+      : states_(layout.states),
+        settings_(textbook::settings_for(options, layout.angles)),
+        max_lag_(options.max_lag),
+        smooth_(keeps_episodes(options) ? &textbook::forward_backward : &textbook::rts) {}
 
-  void resize(Index size) override { filters_.resize(size); }
-
-  void gather(std::span<const Index> sources) override {
-    std::vector<textbook::Filter> gathered;
-    for (const Index source : sources) gathered.push_back(filters_[source]);
-    filters_ = std::move(gathered);
-  }
+  void resize(Index size) override { entries_.resize(size); }
+  void gather(std::span<const Index> sources) override { textbook::gather(entries_, sources); }
 
   void write(Range range, const Priors<T>& priors) override {
     for (Index row = 0; row < range.count; ++row) {
-      const MatrixXd P = load(priors.covariance, 0, row).reshaped(states_, states_);
-      textbook::set(filters_[range.first + row], load(priors.mean, 0, row), P, indefinite_level<T>,
-                    settings_);
+      Entry& entry = entries_[range.first + row];
+      textbook::set(entry.filter, priors, row, states_, settings_);
+      entry.past.clear();
     }
   }
 
   void read(Range range, const Readout<T>& readout) override {
-    for (Index row = 0; row < range.count; ++row)
-      record(filters_[range.first + row], readout, 0, row);
+    for (Index row = 0; row < range.count; ++row) {
+      textbook::record(entries_[range.first + row].filter, readout, 0, row);
+    }
   }
 
   void edit_status(Range range, const StatusEdit& edit) override {
     for (Index row = 0; row < range.count; ++row) {
-      Status& status = filters_[range.first + row].status;
+      Status& status = entries_[range.first + row].filter.status;
       status = edit(status, row);
     }
   }
 
   void advance(const Job<T>& job) override {
-    for (Index row = 0; row < std::ssize(filters_); ++row) {
+    for (Index row = 0; row < std::ssize(entries_); ++row) run(job, row, entries_[row], max_lag_);
+    if (job.motion != nullptr) past_ = std::min(past_ + job.launch.steps, max_lag_);
+  }
+
+  void forecast(const Job<T>& job) override {
+    for (Index row = 0; row < std::ssize(entries_); ++row) {
+      textbook::Filter filter = entries_[row].filter;
       for (Index step = 0; step < job.launch.steps; ++step) {
-        if (job.motion != nullptr) predict(job, step, row);
-        if (job.sensor != nullptr) update(job, step, row);
-        record(filters_[row], job.history, step, row);
+        textbook::predict(filter, textbook::transition(job, step, row),
+                          textbook::interval(job, step, row), settings_);
+        textbook::record(filter, job.history, step, row);
+        if (job.sensor == nullptr) continue;
+        const textbook::Function h = textbook::observation(job, step, row);
+        const textbook::Filter z = textbook::predict_measurement(filter, h, settings_);
+        textbook::store(job.launch.innovation, step, row, textbook::wrapped(z.x, h.angles).data());
+        textbook::store(job.launch.extra, step, row, textbook::VectorXd(z.P.diagonal()).data());
       }
     }
   }
 
+  Index past() const override { return past_; }
+  void forget() override { past_ = 0; }
+
+  void recall(const Job<T>& back, bool whole_path) override {
+    for (Index row = 0; row < std::ssize(entries_); ++row) {
+      const std::vector<textbook::Filter> path =
+          smooth_(entries_[row].past, entries_[row].filter, back.launch.steps, settings_);
+      for (Index step = 0; step < (whole_path ? std::ssize(path) : 1); ++step) {
+        textbook::record(path[step], back.history, step, row);
+      }
+    }
+  }
+
+  void smooth(const Job<T>& forth, const Job<T>& back) override {
+    for (Index row = 0; row < std::ssize(entries_); ++row) {
+      run(forth, row, entries_[row], forth.launch.steps);
+    }
+    recall(back, true);
+    for (Entry& entry : entries_) entry.past.clear();
+  }
+
  private:
-  void predict(const Job<T>& job, Index step, Index row) {
-    const Launch<T>& launch = job.launch;
-    const double dt = launch.dt ? launch.dt.at(step, row, 0) : job.shared_dt;
-    const textbook::Function f =
-        textbook::transition(*job.motion, parameters(*job.motion, launch.motion, step, row),
-                             load(launch.control, step, row), dt);
-    textbook::predict(filters_[row], f, dt, settings_);
-  }
+  struct Entry {
+    textbook::Filter filter;
+    textbook::Past past;
+  };
 
-  void update(const Job<T>& job, Index step, Index row) {
-    const Launch<T>& launch = job.launch;
-    const textbook::Function h = textbook::observation(
-        *job.sensor, parameters(*job.sensor, launch.sensor, step, row), launch.entries);
-    const textbook::Innovation innovation =
-        textbook::update(filters_[row], h, load(launch.z, step, row), settings_);
-    store(launch.innovation, step, row, innovation.residual.data());
-    store(launch.whitened, step, row, innovation.whitened.data());
-    store(launch.nis, step, row, &innovation.nis);
-  }
-
-  static void record(const textbook::Filter& filter, const Readout<T>& out, Index step, Index row) {
-    store(out.mean, step, row, filter.x.data());
-    store(out.variance, step, row, VectorXd(filter.P.diagonal()).data());
-    store(out.covariance, step, row, filter.P.data());
-    store(out.log_likelihood, step, row, &filter.log_likelihood);
-    if (out.status) out.status.at(step, row, 0) = filter.status;
+  void run(const Job<T>& job, Index row, Entry& entry, Index memory) const {
+    auto& [filter, past] = entry;
+    for (Index step = 0; step < job.launch.steps; ++step) {
+      if (job.motion != nullptr) {
+        const textbook::Function f = textbook::transition(job, step, row);
+        if (memory > 0) past.push_back({filter, textbook::fit_transition(filter, f, settings_)});
+        while (std::ssize(past) > memory) past.pop_front();
+        textbook::predict(filter, f, textbook::interval(job, step, row), settings_);
+        if (memory > 0) past.back().moved = !has(filter.status, Status::inactive | Status::prediction_failed);
+      }
+      if (job.sensor != nullptr) {
+        const textbook::VectorXd point = filter.x;
+        const textbook::Innovation innovation =
+            textbook::update(filter, textbook::observation(job, step, row),
+                             textbook::load(job.launch.z, step, row), settings_);
+        textbook::record(innovation, job.launch, step, row);
+        if (!past.empty() && innovation.used.value.size() > 0) {
+          past.back().readings.push_back({point, innovation.used});
+        }
+      }
+      textbook::record(filter, job.history, step, row);
+    }
   }
 
   int states_;
   textbook::Settings settings_;
-  std::vector<textbook::Filter> filters_;
+  Index max_lag_;
+  decltype(&textbook::rts) smooth_;
+  std::vector<Entry> entries_;
+  Index past_ = 0;
 };
 
 }  // namespace

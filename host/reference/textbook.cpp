@@ -7,6 +7,8 @@
 #include <limits>
 #include <numbers>
 
+#include "host/reference/information.hpp"
+
 namespace kfbank::detail::textbook {
 namespace {
 
@@ -15,8 +17,6 @@ constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 constexpr double rounding = 1e-15;
 /// How far from a covariance a matrix may be, relative to its variances.
 constexpr double usual_tolerance = 1.5e-8;
-
-MatrixXd symmetrised(const MatrixXd& A) { return (A + A.transpose()) / 2; }
 
 MatrixXd pick(const MatrixXd& A, const std::vector<int>& rows, const std::vector<int>& columns) {
   MatrixXd result(rows.size(), columns.size());
@@ -43,16 +43,17 @@ bool is_covariance(const MatrixXd& P, double tolerance) {
   return padded.llt().info() == Eigen::Success;
 }
 
-/// The mean and covariance of g(x), without its noise, and the covariance of x with g(x).
+/// The mean and covariance of g(x), the covariance of x with g(x), and the noise still to be added.
 struct Moments {
   VectorXd mean;
   MatrixXd covariance;
   MatrixXd cross;
+  MatrixXd noise{};
 };
 
 Moments linearised_moments(const Filter& filter, const Linearisation& g) {
   const MatrixXd cross = filter.P * g.jacobian.transpose();
-  return {g.value, g.jacobian * cross, cross};
+  return {g.value, g.jacobian * cross, cross, g.noise};
 }
 
 /// The Cholesky factor is taken with the states that g reads first. Angles are averaged as offsets
@@ -72,7 +73,7 @@ Moments unscented_moments(const Filter& filter, const Function& g, const SigmaPo
   const VectorXd centre = g.at(filter.x).value;
   MatrixXd images(centre.size(), offsets.cols());
   for (int k = 0; k < offsets.cols(); ++k) {
-    const VectorXd start = moves_state ? VectorXd(offsets.col(k)) : VectorXd::Zero(centre.size());
+    const VectorXd start = moves_state ? VectorXd(offsets.col(k).head(centre.size())) : VectorXd::Zero(centre.size());
     const VectorXd change = g.at(filter.x + offsets.col(k)).value - centre - start;
     images.col(k) = start + (g.linear ? change : wrapped(change, g.angles));
   }
@@ -83,29 +84,42 @@ Moments unscented_moments(const Filter& filter, const Function& g, const SigmaPo
   weights(0) += 1 - points.alpha * points.alpha + points.beta;
   const MatrixXd deviations = images.colwise() - shift;
   const MatrixXd weighted = weights.asDiagonal() * deviations.transpose();
-  return {centre + shift, deviations * weighted, offsets * weighted};
+  return {centre + shift, deviations * weighted, offsets * weighted, g.at(filter.x).noise};
+}
+
+/// The sigma points cover the state with the noises appended to it.
+Moments augmented_moments(const Filter& filter, const Function& g, const SigmaPoints& points,
+                          bool moves_state) {
+  const auto n = filter.x.size();
+  Filter wide{VectorXd::Zero(n + g.noises), MatrixXd::Zero(n + g.noises, n + g.noises)};
+  wide.x.head(n) = filter.x;
+  wide.P.topLeftCorner(n, n) = filter.P;
+  wide.P.bottomRightCorner(g.noises, g.noises) = g.with_noise(filter.x, wide.x.tail(g.noises)).noise;
+  const auto at = [&](const VectorXd& both) { return g.with_noise(both.head(n), both.tail(g.noises)); };
+  const Moments all = unscented_moments(wide, {at, g.angles, g.reads, g.linear}, points, moves_state);
+  return {all.mean, all.covariance, all.cross.topRows(n), MatrixXd::Zero(all.mean.size(), all.mean.size())};
 }
 
 Moments moments(const Filter& filter, const Function& g, const Linearisation& at_mean,
                 const Settings& settings, bool moves_state) {
-  return settings.unscented ? unscented_moments(filter, g, *settings.unscented, moves_state)
-                            : linearised_moments(filter, at_mean);
+  if (!settings.unscented) return linearised_moments(filter, at_mean);
+  return (g.noises > 0 ? augmented_moments : unscented_moments)(filter, g, *settings.unscented, moves_state);
 }
 
-/// The update with the components `present`, or the reason why there is none.
-struct Corrected {
-  Status fault = Status::ok;
-  Filter filter{};
-  double nis = not_a_number;
-  VectorXd whitened{};
-};
+Linearisation best_line(const Filter& filter, const Function& g, const Linearisation& at_mean,
+                        const Moments& image, const Settings& settings) {
+  if (!settings.unscented || g.linear) return at_mean;
+  const MatrixXd slope = image.cross.transpose() * generalised_inverse(filter.P);
+  return {image.mean, slope, symmetrised(image.covariance + image.noise - slope * image.cross)};
+}
 
+/// The update with the components `present`.
 Corrected correct(const Filter& filter, const Linearisation& h, const Moments& predicted,
                   const VectorXd& residual, const std::vector<int>& present,
                   const Settings& settings) {
   const std::vector<int> states = ordering(filter.x.size());
   const VectorXd y = pick(residual, present, {0});
-  const MatrixXd R = pick(h.noise, present, present);
+  const MatrixXd R = pick(predicted.noise, present, present);
   const MatrixXd S = pick(predicted.covariance, present, present) + R;
   if (!y.allFinite() || !S.allFinite()) return {Status::not_finite};
   const Eigen::LLT<MatrixXd> solver(S);
@@ -142,7 +156,43 @@ Corrected correct(const Filter& filter, const Linearisation& h, const Moments& p
   return result;
 }
 
+/// Gauss-Newton steps to the likeliest state. Leaves h and the residual as they are there.
+bool iterate(const Filter& filter, const Function& h, const VectorXd& z,
+             const std::vector<int>& present, const Settings& settings, Linearisation& line,
+             VectorXd& residual) {
+  const Iterations limits = settings.iterated.value_or(Iterations{});
+  VectorXd offset = VectorXd::Zero(filter.x.size());
+  for (int done = 1;; ++done) {
+    line = h.at(filter.x + offset);
+    residual = wrapped(z - line.value, h.angles) + line.jacobian * offset;
+    const Corrected step = correct(filter, line, linearised_moments(filter, line), residual, present, {});
+    if (step.fault != Status::ok) return true;
+    const VectorXd next = step.filter.x - filter.x;
+    const bool settled = std::all_of(h.reads.begin(), h.reads.end(), [&](int i) {
+      return std::abs(next(i) - offset(i)) <=
+             limits.tolerance * std::sqrt(step.filter.P(i, i)) + rounding * step.filter.x.norm();
+    });
+    if (settled || done == limits.most) return settled;
+    offset = next;
+  }
+}
+
 }  // namespace
+
+MatrixXd symmetrised(const MatrixXd& A) { return (A + A.transpose()) / 2; }
+
+MatrixXd generalised_inverse(const MatrixXd& P) {
+  const MatrixXd L = cholesky(P);
+  std::vector<int> kept;
+  for (int i = 0; i < P.rows(); ++i) {
+    if (L(i, i) * L(i, i) > 1e-13 * P(i, i)) kept.push_back(i);
+  }
+  const auto rank = std::ssize(kept);
+  const MatrixXd part = pick(P, kept, kept).llt().solve(MatrixXd(MatrixXd::Identity(rank, rank)));
+  MatrixXd inverse = MatrixXd::Zero(P.rows(), P.rows());
+  for (int k = 0; k < rank * rank; ++k) inverse(kept[k / rank], kept[k % rank]) = part(k / rank, k % rank);
+  return inverse;
+}
 
 VectorXd wrapped(VectorXd v, const std::vector<int>& angles) {
   for (const int i : angles) v(i) = std::remainder(v(i), two_pi);
@@ -161,60 +211,77 @@ MatrixXd cholesky(const MatrixXd& P) {
   return L;
 }
 
-void set(Filter& filter, const VectorXd& x, const MatrixXd& P, double tolerance,
+void set(Filter& filter, const VectorXd& x, const MatrixXd& given, double tolerance,
          const Settings& settings) {
+  const MatrixXd P = settings.informed ? without_unknowns(given) : given;
   const VectorXd deviations = P.diagonal().cwiseAbs().cwiseSqrt();
   const MatrixXd slack = tolerance * deviations * deviations.transpose();
   const bool symmetric = ((P - P.transpose()).cwiseAbs() - slack).maxCoeff() <= 0;
   if (!x.allFinite() || !P.allFinite()) {
     filter.status = filter.status | Status::bad_input;
-  } else if (!symmetric || !is_covariance(P, tolerance)) {
+  } else if (!symmetric || !is_covariance(P, settings.informed ? -rounding : tolerance) ||
+             (settings.informed && P.diagonal().minCoeff() == 0)) {
     filter.status = filter.status | Status::not_positive_definite;
   } else {
     filter = {wrapped(x, settings.angles), symmetrised(P)};
+    if (settings.informed) start_information(filter, given);
   }
+}
+
+Linearisation fit_transition(const Filter& filter, const Function& f, const Settings& settings) {
+  const Linearisation at_mean = f.at(filter.x);
+  return best_line(filter, f, at_mean, moments(filter, f, at_mean, settings, true), settings);
 }
 
 void predict(Filter& filter, const Function& f, double dt, const Settings& settings) {
   if (has(filter.status, Status::inactive)) return;
   filter.status = without(filter.status, Status::prediction_failed);
   const Linearisation at_mean = f.at(filter.x);
-  const Moments next = moments(filter, f, at_mean, settings, true);
-  const MatrixXd P = symmetrised(next.covariance + at_mean.noise);
+  const Moments image = moments(filter, f, at_mean, settings, true);
+  Filter next = filter;
+  next.x = wrapped(image.mean, settings.angles);
+  next.P = symmetrised(image.covariance + image.noise);
+  bool definite = image.noise.diagonal().minCoeff() >= 0;
+  bool finite = next.x.allFinite() && next.P.allFinite();
+  if (settings.informed) {
+    const Linearisation line = best_line(filter, f, at_mean, image, settings);
+    next.x = wrapped(line.value, settings.angles);
+    finite = next.x.allFinite() && line.noise.allFinite();
+    definite = finite && is_covariance(line.noise, usual_tolerance) && predict_information(next, line);
+  }
 
-  Status fault = Status::ok;
   if (!(dt >= 0 && std::isfinite(dt))) {
-    fault = Status::bad_input;
-  } else if (!next.mean.allFinite() || !P.allFinite()) {
-    fault = Status::not_finite;
-  } else if (at_mean.noise.diagonal().minCoeff() < 0) {
-    fault = Status::not_positive_definite;
+    filter.status = filter.status | Status::prediction_failed | Status::bad_input;
+  } else if (!finite) {
+    filter.status = filter.status | Status::prediction_failed | Status::not_finite;
+  } else if (!definite) {
+    filter.status = filter.status | Status::prediction_failed | Status::not_positive_definite;
+  } else {
+    filter = next;
   }
-  if (fault != Status::ok) {
-    filter.status = filter.status | Status::prediction_failed | fault;
-    return;
-  }
-  filter.x = wrapped(next.mean, settings.angles);
-  filter.P = P;
 }
 
 Filter predict_measurement(const Filter& filter, const Function& h, const Settings& settings) {
-  const Linearisation at_mean = h.at(filter.x);
-  const Moments predicted = moments(filter, h, at_mean, settings, false);
-  return {predicted.mean, predicted.covariance + at_mean.noise};
+  const Moments predicted = moments(filter, h, h.at(filter.x), settings, false);
+  return {predicted.mean, predicted.covariance + predicted.noise};
 }
 
 Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings) {
-  const Linearisation at_mean = h.at(filter.x);
-  const Moments predicted = moments(filter, h, at_mean, settings, false);
-  Innovation innovation{wrapped(z - predicted.mean, h.angles),
-                        VectorXd::Constant(z.size(), not_a_number), not_a_number};
-  if (has(filter.status, Status::inactive)) return innovation;
-
   std::vector<int> present;
   for (int i = 0; i < z.size(); ++i) {
     if (!std::isnan(z(i))) present.push_back(i);
   }
+  Linearisation at_mean = h.at(filter.x);
+  Moments predicted = moments(filter, h, at_mean, settings, false);
+  Innovation innovation{wrapped(z - (h.linear ? at_mean.value : predicted.mean), h.angles),
+                        VectorXd::Constant(z.size(), not_a_number), not_a_number};
+  bool settled = true;
+  if (settings.iterated && !h.linear && !present.empty()) {
+    settled = iterate(filter, h, z, present, settings, at_mean, innovation.residual);
+    predicted = linearised_moments(filter, at_mean);
+  }
+  if (has(filter.status, Status::inactive)) return innovation;
+
   filter.status = without(filter.status, Status::missed | Status::gated | Status::update_failed);
   Status outcome = Status::ok;
   if (present.empty()) {
@@ -224,8 +291,13 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
   } else if (z.array().isInf().any()) {
     outcome = Status::update_failed | Status::bad_input;
   } else {
+    const Linearisation line = best_line(filter, h, at_mean, predicted, settings);
+    const Linearisation used{pick(innovation.residual, present, {0}),
+                             pick(line.jacobian, present, ordering(filter.x.size())),
+                             pick(line.noise, present, present)};
     const Corrected corrected =
-        correct(filter, at_mean, predicted, innovation.residual, present, settings);
+        settings.informed ? correct_information(filter, used, settings)
+                          : correct(filter, at_mean, predicted, innovation.residual, present, settings);
     innovation.nis = corrected.nis;
     for (int k = 0; k < corrected.whitened.size(); ++k)
       innovation.whitened(present[k]) = corrected.whitened(k);
@@ -235,7 +307,9 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
       outcome = Status::gated;
     } else {
       filter = corrected.filter;
+      innovation.used = used;
     }
+    if (!settled) outcome = outcome | Status::unconverged;
   }
   filter.status = filter.status | outcome;
   return innovation;

@@ -5,6 +5,7 @@
 #include <Eigen/Core>
 
 #include <functional>
+#include <limits>
 #include <optional>
 #include <vector>
 
@@ -28,12 +29,17 @@ struct Function {
   std::vector<int> angles;  ///< The outputs that wrap.
   std::vector<int> reads;   ///< For a sensor, the states it depends on, in its own order.
   bool linear = false;
+  /// If it takes its noise w as an argument: the value, the Jacobian by w, and the covariance of w.
+  std::function<Linearisation(const VectorXd& x, const VectorXd& w)> with_noise{};
+  int noises = 0;
 };
 
 struct Settings {
   std::optional<SigmaPoints> unscented;  ///< None: linearise with the Jacobian.
   std::vector<double> gate;              ///< The largest NIS for 1, 2, ... components, if any.
   std::vector<int> angles;               ///< The states that wrap.
+  std::optional<Iterations> iterated{};
+  bool informed = false;  ///< The information form.
 };
 
 struct Filter {
@@ -41,22 +47,42 @@ struct Filter {
   MatrixXd P;
   double log_likelihood = 0;
   Status status = Status::ok;
+
+  // In the information form, where P follows from these.
+  MatrixXd information{};
+  MatrixXd unknown{};  ///< Its columns span the directions with an infinite variance.
 };
 
 struct Innovation {
   VectorXd residual;
   VectorXd whitened;
   double nis;
+  /// If the update was applied, the components that were present: their residuals, Jacobian and noise.
+  Linearisation used{};
+};
+
+/// An update, or the reason why there is none.
+struct Corrected {
+  Status fault = Status::ok;
+  Filter filter{};
+  double nis = std::numeric_limits<double>::quiet_NaN();
+  VectorXd whitened{};
 };
 
 VectorXd wrapped(VectorXd v, const std::vector<int>& angles);
 
+MatrixXd symmetrised(const MatrixXd& A);
+/// An inverse on the directions that have variance.
+MatrixXd generalised_inverse(const MatrixXd& P);
+
 /// Cholesky's factor, with a zero column for each direction that has no variance.
 MatrixXd cholesky(const MatrixXd& P);
 
-/// `tolerance` is how far from a covariance rounding may have taken P, relative to its variances.
-void set(Filter& filter, const VectorXd& x, const MatrixXd& P, double tolerance,
+/// `tolerance` is how far from a covariance rounding may have taken `given`, relative to its variances.
+void set(Filter& filter, const VectorXd& x, const MatrixXd& given, double tolerance,
          const Settings& settings);
+/// The linear model that a prediction by f comes to. For the UKF it is a least-squares fit.
+Linearisation fit_transition(const Filter& filter, const Function& f, const Settings& settings);
 void predict(Filter& filter, const Function& f, double dt, const Settings& settings);
 /// The distribution of the next measurement, as `x` and `P`.
 Filter predict_measurement(const Filter& filter, const Function& h, const Settings& settings);

@@ -159,7 +159,9 @@ class ReferenceFilters final : public FiltersOf<T> {
   }
 
   Place gate_one(const textbook::Filter& filter, Gain least_gain, Hit* kept) {
-    const auto [centre, S, unused, ok] = textbook::predict_measurement(filter, h_, settings_);
+    const textbook::Filter expected = textbook::predict_measurement(filter, h_, settings_);
+    const VectorXd& centre = expected.x;
+    const MatrixXd& S = expected.P;
     const Eigen::LLT<MatrixXd> solver(S);
     if (has(filter.status, Status::failed) || !centre.allFinite() || !S.allFinite() ||
         solver.info() != Eigen::Success) {

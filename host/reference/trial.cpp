@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "host/bank/checks.hpp"
+#include "host/reference/mixture.hpp"
 #include "host/reference/models.hpp"
 
 namespace kfbank::detail {
@@ -17,21 +19,31 @@ VectorXd vector_at(const std::vector<double>& rows, Index row, int width) {
 }
 
 MatrixXd covariance_of(const System& system) {
-  return Eigen::Map<const MatrixXd>(system.covariance.data(), system.motion.size(),
-                                    system.motion.size());
+  const auto n = std::ssize(system.mean);
+  return Eigen::Map<const MatrixXd>(system.covariance.data(), n, n);
 }
 
 /// Into step `step`, which counts from 1.
-textbook::Function transition(const StudySpec& spec, const System& system, Index step) {
-  const auto values = system.motion.values();
-  const VectorXd u = vector_at(spec.control, step - 1, spec.truth.motion.controls())
-                         .head(system.motion.controls());
-  return textbook::transition(system.motion, {values.begin(), values.end()}, u, spec.dt);
+textbook::Function transition(const StudySpec& spec, const Motion& motion, Index step) {
+  const auto values = motion.values();
+  const VectorXd u =
+      vector_at(spec.control, step - 1, spec.truth.motion.controls()).head(motion.controls());
+  return textbook::transition(motion, {values.begin(), values.end()}, u, spec.dt);
 }
 
-textbook::Function observation(const System& system) {
-  const auto values = system.sensor.values();
-  return textbook::observation(system.sensor, {values.begin(), values.end()}, system.entries);
+textbook::Function observation(const Sensor& sensor, const Motion& motion) {
+  const auto values = sensor.values();
+  return textbook::observation(sensor, {values.begin(), values.end()}, bind_sensor(sensor, motion));
+}
+
+/// g at x, with its noise drawn from standard normal numbers.
+VectorXd with_noise(const textbook::Function& g, const VectorXd& x, const VectorXd& draws) {
+  if (g.noises == 0) {
+    const textbook::Linearisation exact = g.at(x);
+    return wrapped(exact.value + cholesky(exact.noise) * draws.head(exact.value.size()), g.angles);
+  }
+  const MatrixXd root = cholesky(g.with_noise(x, VectorXd::Zero(g.noises)).noise);
+  return wrapped(g.with_noise(x, root * draws.head(g.noises)).value, g.angles);
 }
 
 /// One filter's way through one run.
@@ -139,15 +151,27 @@ void add_filter(const StudySpec& study, const FilterSpec& spec, const SimulatedR
                 Totals& totals) {
   const System& system = spec.system;
   const textbook::Settings settings = textbook::settings_for(spec.options, system.motion.angles());
-  const textbook::Function h = observation(system);
-  textbook::Filter filter{wrapped(vector_at(system.mean, 0, system.motion.size()), settings.angles),
-                          covariance_of(system)};
+  const textbook::Function h = observation(system.sensor, system.motion);
+  const VectorXd mean = vector_at(system.mean, 0, static_cast<int>(system.mean.size()));
+  textbook::Filter filter{wrapped(mean, settings.angles), covariance_of(system)};
+  std::optional<textbook::Mixture> imm;
+  if (spec.imm) imm.emplace(*spec.imm, spec.options).start(mean, covariance_of(system));
+
   Scorer scorer(spec);
   bool alive = true;
   for (Index step = 1; step <= study.steps && alive; ++step) {
-    textbook::predict(filter, transition(study, system, step), study.dt, settings);
-    const textbook::Innovation innovation =
-        textbook::update(filter, h, vector_at(data.z, step, system.sensor.size()), settings);
+    const VectorXd z = vector_at(data.z, step, system.sensor.size());
+    if (imm) {
+      imm->predict([&](int k) { return transition(study, imm->model(k), step); }, study.dt);
+      filter = imm->combined();
+    } else {
+      textbook::predict(filter, transition(study, system.motion, step), study.dt, settings);
+    }
+    const textbook::Innovation innovation = textbook::update(filter, h, z, settings);
+    if (imm) {
+      imm->update([&](int k) { return observation(system.sensor, imm->model(k)); }, z);
+      filter = imm->combined();
+    }
     alive =
         scorer.add_step(filter, innovation, vector_at(data.truth, step, study.truth.motion.size()),
                         &totals.steps[(step - 1) * spec.sums().size()]);
@@ -159,9 +183,10 @@ void add_filter(const StudySpec& study, const FilterSpec& spec, const SimulatedR
 
 SimulatedRun simulate_run(const StudySpec& spec, Index run) {
   const DrawLayout layout = spec.layout();
-  const auto [n, m] = layout;
+  const int n = spec.truth.motion.size();
+  const int m = spec.truth.sensor.size();
   const std::vector<int> angles = textbook::entries_of(spec.truth.motion.angles());
-  const textbook::Function h = observation(spec.truth);
+  const textbook::Function h = observation(spec.truth.sensor, spec.truth.motion);
   const VectorXd missing = VectorXd::Constant(m, not_a_number<double>);
 
   SimulatedRun result;
@@ -170,22 +195,15 @@ SimulatedRun simulate_run(const StudySpec& spec, Index run) {
   for (Index step = 0; step <= spec.steps; ++step) {
     std::span<double> numbers(draws.data(), layout.size());
     draw<double>(layout, spec.seed, run, step, numbers);
-    const textbook::Linearisation next =
-        step == 0 ? textbook::Linearisation{vector_at(spec.truth.mean, 0, n),
-                                            {},
-                                            covariance_of(spec.truth)}
-                  : transition(spec, spec.truth, step).at(x);
-    x = wrapped(next.value + cholesky(next.noise) * draws.head(n), angles);
+    x = step > 0 ? with_noise(transition(spec, spec.truth.motion, step), x, draws)
+                 : wrapped(vector_at(spec.truth.mean, 0, n) + cholesky(covariance_of(spec.truth)) * draws.head(n), angles);
 
-    const textbook::Linearisation seen = h.at(x);
     const bool outlier = draws(layout.outlier()) <= spec.mishaps.outlier_probability;
     const bool detected =
         step > 0 && draws(layout.detection()) <= spec.mishaps.detection_probability;
-    const VectorXd noise = cholesky(seen.noise) * draws.segment(n, m);
+    const double scale = outlier ? spec.mishaps.outlier_scale : 1;
     const VectorXd z =
-        detected
-            ? wrapped(seen.value + (outlier ? spec.mishaps.outlier_scale : 1) * noise, h.angles)
-            : missing;
+        detected ? with_noise(h, x, scale * draws.segment(layout.states, layout.components)) : missing;
     result.truth.insert(result.truth.end(), x.begin(), x.end());
     result.z.insert(result.z.end(), z.begin(), z.end());
   }

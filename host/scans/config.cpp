@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "host/bank/checks.hpp"
 #include "host/support/text.hpp"
 #include "host/tracking/birth_prior.hpp"
 #include "host/tracking/rules.hpp"
@@ -89,6 +90,10 @@ FilterConfig read_models(const Setting& root, Precision precision) {
   if (models.motion.model.controls() > 0) {
     refuse("{}: the motion model takes a control, which a tracker cannot know", root.place);
   }
+  root.blame([&] { check_plain_filter("tracking", models.options, models.motion.model); });
+  if (models.is_mixture() || !models.own_values.empty()) {
+    refuse("{}: [imm], [[prior]] and [[series]] are for `kfbank filter`; tracking takes one set of models", root.place);
+  }
   models.data.id.clear();
   if (models.data.time.empty()) models.data.time = "time";
   return models;
@@ -118,7 +123,7 @@ SceneConfig read_scene_config(const Setting& root) {
   const FilterConfig models = read_models(root, Precision::f64);
   SceneConfig config{models, {models.motion.model, models.sensors[0].model}};
   Scene& scene = config.scene;
-  scene.dt = models.data.dt;
+  scene.dt = models.data.dt.value_or(1);
   scene.clutter_density = 0;
   if (const Setting* tracker = root.find("tracker")) {
     Keys assumed(*tracker);

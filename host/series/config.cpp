@@ -56,26 +56,121 @@ FilterConfig from_study(const Setting& root, Precision precision, const std::str
   FilterConfig config = read_filter_config(study.filter_roots[position], precision);
   const System system =
       root.blame([&] { return specify<double>(study.study); }).filters[position].system;
-  const int n = system.motion.size();
+  const auto n = std::ssize(system.mean);
   config.prior = {Eigen::Map<const VectorX>(system.mean.data(), n),
                   Eigen::Map<const MatrixX>(system.covariance.data(), n, n)};
   return config;
 }
 
+void read_priors(const Setting& root, FilterConfig& config) {
+  const Motion& motion = config.imm ? config.imm->all : config.motion.model;
+  const Setting* prior = root.find("prior");
+  if (prior != nullptr && prior->kind == Setting::Kind::list) {
+    if (config.imm) prior->refuse_value("one [prior] table, since an IMM has a component for each model");
+    for (Setting table : prior->each()) {
+      const double weight = table.find("weight") != nullptr ? table.find("weight")->non_negative() : 1;
+      std::erase_if(table.items, [](const Setting& item) { return item.key == "weight"; });
+      config.components.push_back({weight, read_prior(table, motion, config.precision)});
+    }
+  } else if (prior != nullptr) {
+    config.prior = read_prior(*prior, motion, config.precision, config.options.form);
+  } else if (config.options.form == Form::information && motion.type().linear &&
+             std::ranges::all_of(config.sensors, [](const SensorConfig& each) { return each.model.type().linear; })) {
+    config.prior = no_knowledge(motion.size());
+  }
+
+  const Setting* mixture = root.find("mixture");
+  if (mixture == nullptr) return;
+  if (config.components.empty()) mixture->refuse_value("none without [[prior]] tables, one for each component");
+  mixture->allow_only({"prune", "merge"});
+  if (const Setting* prune = mixture->find("prune")) config.reduction.prune = prune->non_negative();
+  if (const Setting* merge = mixture->find("merge")) config.reduction.merge = merge->non_negative();
+}
+
+bool have_same_shapes(const FilterConfig& a, const FilterConfig& b) {
+  const auto alike = [](const AnyModel& one, const AnyModel& other) {
+    return &one.type() == &other.type() && one.angles() == other.angles() &&
+           one.values().size() == other.values().size();
+  };
+  return alike(a.motion.model, b.motion.model) && a.motion.model.states() == b.motion.model.states() &&
+         a.motion.control_columns == b.motion.control_columns &&
+         std::ranges::equal(a.sensors, b.sensors, [&](const SensorConfig& one, const SensorConfig& other) {
+           return alike(one.model, other.model) && one.columns == other.columns;
+         });
+}
+
+void read_series(Setting root, FilterConfig& config) {
+  const Setting tables = *root.find("series");
+  std::erase_if(root.items, [](const Setting& item) { return item.key == "series"; });
+  if (config.data.id.empty()) tables.refuse_value("none without data.id, which tells series apart");
+  if (config.imm) tables.refuse_value("none with an IMM");
+  for (const Setting& table : tables.each()) {
+    table.allow_only({"id", "motion", "sensor"});
+    const Setting& id = table.at("id", "the series' id, in quotes");
+    const FilterConfig own = read_filter_config(for_series(root, table), config.precision);
+    if (!have_same_shapes(own, config)) {
+      refuse("{}: the series {} has other models or columns; expected only other numbers", table.place, quote(id.text()));
+    }
+    if (!config.own_values.emplace(id.text(), own.values()).second) id.refuse_value("an id that no other [[series]] has");
+  }
+}
+
 }  // namespace
+
+Setting for_series(Setting root, const Setting& table) {
+  if (const Setting* motion = table.find("motion")) root.put(overridden(*root.find("motion"), *motion));
+  const Setting* sensor = table.find("sensor");
+  if (sensor == nullptr) return root;
+  Setting merged = *root.find("sensor");
+  const std::vector<Setting> own = sensor->each();
+  if (own.size() != merged.each().size()) sensor->refuse_value(counted(std::ssize(merged.each()), "table") + ", one for each sensor");
+  for (std::size_t k = 0; k < own.size(); ++k) {
+    Setting& target = merged.kind == Setting::Kind::list ? merged.items[k] : merged;
+    target = overridden(target, own[k]);
+  }
+  root.put(merged);
+  return root;
+}
+
+std::vector<std::string> FilterConfig::component_names() const {
+  if (imm) return imm->names;
+  std::vector<std::string> names;
+  while (names.size() < components.size()) names.push_back(std::to_string(names.size()));
+  return names;
+}
+
+Values FilterConfig::values() const {
+  Values all(motion.model.values().begin(), motion.model.values().end());
+  for (const SensorConfig& sensor : sensors) {
+    all.insert(all.end(), sensor.model.values().begin(), sensor.model.values().end());
+  }
+  return all;
+}
+
+void FilterConfig::set_values(const Values& given) {
+  auto next = given.begin();
+  for (double& value : editable_values(motion.model)) value = *next++;
+  for (SensorConfig& sensor : sensors) {
+    for (double& value : editable_values(sensor.model)) value = *next++;
+  }
+}
 
 FilterConfig read_filter_config(const Setting& root, Precision precision,
                                 const std::string& study_filter) {
   if (!study_filter.empty()) return from_study(root, precision, study_filter);
   check_top_level_keys(root);
-  const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
+  const std::optional<ImmConfig> imm = read_imm(root);
+  const MotionConfig motion = imm ? imm->common : read_motion(root.at("motion", "a [motion] table"));
   FilterConfig config{read_options(root, motion.model, precision), precision, motion, {}, {}, {}};
   for (const Setting& sensor :
        root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {
     config.sensors.push_back(read_sensor(sensor, motion.model, config.options.method));
   }
-  if (const Setting* prior = root.find("prior"))
-    config.prior = read_prior(*prior, motion.model, precision);
+  config.imm = imm;
+  read_priors(root, config);
+  if (const Setting* smoother = root.find("smoother")) {
+    config.options.smoother = static_cast<Smoother>(smoother->choice({"rts", "forward_backward"}));
+  }
   if (const Setting* data = root.find("data")) config.data = read_data(*data, motion.model);
   if (const Setting* dt = root.find("dt")) config.data.dt = dt->non_negative();
   if (const Setting* output = root.find("output")) {
@@ -83,6 +178,7 @@ FilterConfig read_filter_config(const Setting& root, Precision precision,
     if (const Setting* diagnostics = output->find("diagnostics"))
       config.diagnostics = diagnostics->boolean();
   }
+  if (root.find("series") != nullptr) read_series(root, config);
   return config;
 }
 

@@ -1,9 +1,10 @@
 // The config of `kfbank filter`.
 #pragma once
 
+#include <map>
 #include <optional>
 
-#include "host/config/models.hpp"
+#include "host/config/imm.hpp"
 #include "host/series/projection.hpp"
 
 namespace kfbank::detail {
@@ -20,8 +21,11 @@ struct DataConfig {
   std::optional<Geodetic> origin;
   std::optional<double> time_unit;  ///< In seconds.
   char decimal_mark = 0;
-  double dt = 1;  ///< Between rows, where there is no time column.
+  std::optional<double> dt;  ///< Between rows where there is no time column, and between forecasts.
 };
+
+/// The parameters of the motion model, then those of each sensor.
+using Values = std::vector<double>;
 
 struct FilterConfig {
   Options options;
@@ -31,11 +35,28 @@ struct FilterConfig {
   std::optional<Gaussian> prior;
   DataConfig data;
   bool diagnostics = false;
+
+  std::optional<ImmConfig> imm{};  ///< `motion` then has its common states, and `prior` all.
+  std::vector<Component> components{};  ///< If there are any, the prior is their mixture.
+  Reduction reduction{};
+  std::map<std::string, Values, std::less<>> own_values{};  ///< Of the series that have some, by id.
+
+  Index lag = 0;       ///< The later rows that each estimate is to take in.
+  Index forecast = 0;  ///< Rows to add after each series.
+
+  bool is_mixture() const { return imm || !components.empty(); }
+  /// The names of a mixture's components; else none.
+  std::vector<std::string> component_names() const;
+  Values values() const;
+  void set_values(const Values& given);
 };
 
 /// A study's config serves too: its top-level models, or the filter called `study_filter`.
 FilterConfig read_filter_config(const Setting& root, Precision precision,
                                 const std::string& study_filter = "");
+
+/// `root` with the models of one of its [[series]] tables.
+Setting for_series(Setting root, const Setting& table);
 
 /// The output columns for latitude and longitude; none if the data has none.
 std::vector<std::string> geodetic_columns(const FilterConfig& config);

@@ -5,6 +5,7 @@
 #include <limits>
 #include <unordered_map>
 
+#include "host/io/cells.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -58,8 +59,10 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
       table_(path, columns_, config.data.decimal_mark),
       id_(position(config.data.id)),
       time_(position(config.data.time)),
-      times_(rows()),
-      control_(rows(), config.motion.model.controls()) {
+      forecast_(config.forecast),
+      time_unit_(config.data.time_unit.value_or(1)),
+      times_(rows_of_file()),
+      control_(rows(), static_cast<int>(config.motion.control_columns.size())) {
   group(config.data);
   read_control(config);
   const Rows local = config.data.latitude.empty() ? Rows(0, 2) : project(config.data);
@@ -74,6 +77,39 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
         z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
     }
   }
+  if (forecast_ > 0) add_forecasts(config.data);
+}
+
+Index Dataset::source(Index row) const {
+  if (row < rows_of_file()) return row;
+  const Series& series = series_[(row - rows_of_file()) / forecast_];
+  return series[series.size() - 1 - forecast_];
+}
+
+std::string Dataset::time_text(Index row) const {
+  if (time_ < 0) return "";
+  const std::string_view written = table_.text(source(row), time_);
+  if (row < rows_of_file()) return std::string(written);
+  return parse_date(written) ? format_date(times_[row]) : fmt::format("{:.15g}", times_[row] / time_unit_);
+}
+
+/// They are `dt` apart if the config gives it, and else the series' median interval.
+void Dataset::add_forecasts(const DataConfig& data) {
+  for (Series& series : series_) {
+    std::vector<double> gaps;
+    for (std::size_t k = 1; k < series.size(); ++k) {
+      if (time(series[k]) > time(series[k - 1])) gaps.push_back(time(series[k]) - time(series[k - 1]));
+    }
+    std::sort(gaps.begin(), gaps.end());
+    const double dt = data.dt.value_or(gaps.empty() ? 1 : gaps[gaps.size() / 2]);
+    const double last = time(series.back());
+    for (Index step = 1; step <= forecast_; ++step) {
+      series.push_back(rows());
+      times_.push_back(last + static_cast<double>(step) * dt);
+    }
+  }
+  control_.values.resize(rows() * control_.width, 0);
+  for (Rows& z : z_) z.values.resize(rows() * z.width, not_a_number<double>);
 }
 
 int Dataset::position(const std::string& column) const {
@@ -90,8 +126,8 @@ void Dataset::group(const DataConfig& data) {
     const auto [entry, is_new] = by_id.try_emplace(id_text(row), series_.size());
     if (is_new) series_.emplace_back();
     Series& series = series_[entry->second];
-    times_[row] = time_ >= 0 ? table_.time(row, time_, data.time_unit.value_or(1))
-                             : data.dt * static_cast<double>(series.size());
+    times_[row] = time_ >= 0 ? table_.time(row, time_, time_unit_)
+                             : data.dt.value_or(1) * static_cast<double>(series.size());
     series.push_back(row);
   }
   for (Series& series : series_) {
@@ -148,6 +184,11 @@ std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& 
     warnings.push_back(fmt::format(
         R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
         data.time_text(0)));
+  }
+  Index matched = 0;
+  for (const Series& series : data.series()) matched += config.own_values.contains(data.id_text(series[0])) ? 1 : 0;
+  if (const Index unused = std::ssize(config.own_values) - matched; unused > 0) {
+    warnings.push_back(fmt::format("the data has no series for {} of the config's [[series]] tables", unused));
   }
   if (data.stretch() > 0.01) {
     warnings.push_back(

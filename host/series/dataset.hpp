@@ -30,11 +30,15 @@ class Dataset {
  public:
   Dataset(const std::filesystem::path& path, const FilterConfig& config);
 
-  Index rows() const { return table_.rows(); }
-  Index line(Index row) const { return table_.line(row); }
+  /// Those of the file, and then those to forecast, series by series.
+  Index rows() const { return std::ssize(times_); }
+  Index rows_of_file() const { return table_.rows(); }
+  /// How many steps beyond its series' last row in the file; 0 for a row of the file.
+  Index ahead(Index row) const { return row < rows_of_file() ? 0 : (row - rows_of_file()) % forecast_ + 1; }
+  Index line(Index row) const { return table_.line(source(row)); }
   /// As written in the file; empty if there is no such column.
-  std::string_view id_text(Index row) const { return id_ < 0 ? "" : table_.text(row, id_); }
-  std::string_view time_text(Index row) const { return time_ < 0 ? "" : table_.text(row, time_); }
+  std::string_view id_text(Index row) const { return id_ < 0 ? "" : table_.text(source(row), id_); }
+  std::string time_text(Index row) const;
 
   const std::vector<Series>& series() const { return series_; }
   double time(Index row) const { return times_[row]; }
@@ -47,6 +51,9 @@ class Dataset {
   double stretch() const { return stretch_; }
 
  private:
+  /// The row itself, or the last row of the file that it forecasts from.
+  Index source(Index row) const;
+  void add_forecasts(const DataConfig& data);
   int position(const std::string& column) const;
   void group(const DataConfig& data);
   Rows project(const DataConfig& data);
@@ -56,6 +63,8 @@ class Dataset {
   Table table_;
   int id_;
   int time_;
+  Index forecast_;
+  double time_unit_;
   std::vector<double> times_;
   std::vector<Series> series_;
   std::vector<Rows> z_;

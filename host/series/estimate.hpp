@@ -1,4 +1,4 @@
-// Filters all series of a file in one bank.
+// Filters or smooths all series of a file. The back end in the config has been resolved.
 #pragma once
 
 #include "host/series/dataset.hpp"
@@ -13,10 +13,22 @@ struct Estimates {
   Rows variance;
   Rows nis;       ///< One for each sensor.
   Rows whitened;  ///< One for each component of each sensor, if asked for.
+  Rows weights;   ///< One for each component of a mixture.
+  Rows readings;  ///< In forecasts: the mean of each component of each sensor, and its variance.
   std::vector<Status> status;
   double log_likelihood = 0;
 };
 
 Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened);
+
+/// One series under some parameters.
+struct Attempt {
+  const Series* series;
+  const Values* values;  ///< Null for the config's.
+};
+
+/// The log-likelihood of each; NaN if a step failed or lost its precision. They run side by side in a bank.
+std::vector<double> likelihoods(const Dataset& data, const FilterConfig& config,
+                                const std::vector<Attempt>& attempts);
 
 }  // namespace kfbank::detail

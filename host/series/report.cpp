@@ -106,6 +106,12 @@ class Charts {
                                       {{"estimate", band.x, column(series, estimates_.mean, i)}},
                                       {band}}));
     }
+    Chart weights{"Weights of the components", time_label()};
+    for (const std::string& name : config_.component_names()) {
+      const int k = static_cast<int>(weights.curves.size());
+      weights.curves.push_back({name, times(series), column(series, estimates_.weights, k), k});
+    }
+    if (config_.is_mixture()) figures.push_back(to_html(weights));
     return figures;
   }
 

@@ -17,6 +17,15 @@ std::string header_line(const FilterConfig& config) {
   names.insert(names.end(), states.begin(), states.end());
   for (const std::string& state : states) names.push_back("var_" + state);
   for (const std::string& column : geodetic_columns(config)) names.push_back(column);
+  for (const std::string& name : config.component_names()) names.push_back("weight_" + name);
+  if (config.forecast > 0) names.emplace_back("ahead");
+  for (const SensorConfig& sensor : config.sensors) {
+    if (config.forecast == 0 || config.is_mixture()) break;
+    for (const std::string& name :
+         sensor.model.columns() != 0 ? sensor.columns : to_strings(sensor.model.type().outputs)) {
+      names.insert(names.end(), {"forecast_" + name, "var_forecast_" + name});
+    }
+  }
   if (config.diagnostics) names.insert(names.end(), {"nis", "status"});
 
   CsvLine line;
@@ -69,6 +78,9 @@ void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset
       line.number(point.latitude);
       line.number(point.longitude);
     }
+    for (const double value : estimates.weights[row]) line.number(value, single);
+    if (config.forecast > 0) line.text(std::to_string(data.ahead(row)));
+    for (const double value : estimates.readings[row]) line.number(value, single);
     if (config.diagnostics) {
       line.number(total_nis(estimates.nis[row]), single);
       line.text(to_string(estimates.status[row]));
@@ -80,7 +92,7 @@ void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset
 RowCounts count_rows(const Estimates& estimates, const Dataset& data, const FilterConfig& config) {
   RowCounts counts;
   Index first_failed = -1;
-  for (Index row = 0; row < data.rows(); ++row) {
+  for (Index row = 0; row < data.rows_of_file(); ++row) {
     const Status status = estimates.status[row];
     if (has(status, Status::inactive)) {
       ++counts.unstarted;
@@ -98,9 +110,16 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
                                           to_string(estimates.status[first_failed])));
   }
 
-  for (const Series& series : data.series()) {
-    counts.imprecise_series += has(estimates.status[series.back()], Status::imprecise) ? 1 : 0;
+  const auto series_with = [&](Status flag) {
+    return std::ranges::count_if(data.series(), [&](const Series& series) {
+      return std::ranges::any_of(series, [&](Index row) { return has(estimates.status[row], flag); });
+    });
+  };
+  if (const Index unconverged = series_with(Status::unconverged); unconverged > 0) {
+    counts.warnings.push_back(fmt::format(
+        "in {} series an iterated update did not settle; raise iekf.iterations", unconverged));
   }
+  counts.imprecise_series = series_with(Status::imprecise);
   if (counts.imprecise_series > 0) {
     counts.warnings.push_back(fmt::format(
         R"(rounding spoiled the covariance of {} series; set form = "square_root", or narrow the prior)",

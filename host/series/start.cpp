@@ -96,6 +96,10 @@ std::optional<Fix> solve(const Sensor& sensor, const Motion& motion, std::span<c
              MatrixX::Identity(motion.size(), motion.size()) - inverse.lazyProduct(reading.H)};
 }
 
+const Motion& states_of(const FilterConfig& config) {
+  return config.imm ? config.imm->all : config.motion.model;
+}
+
 /// The sizes that make "wide" mean the same in any units.
 struct Scales {
   double extent;  ///< The size of the first fix, or of its error.
@@ -109,7 +113,7 @@ Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset
   Scales scales{std::max(error, fix.seen.mean.cwiseAbs().maxCoeff()), error, 1};
   const auto take_from = [&](Index row, std::size_t sensor) {
     const std::optional<Fix> next =
-        solve(config.sensors[sensor].model, config.motion.model, data.z(sensor)[row]);
+        solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[row]);
     if (!next) return false;
     const VectorX move = next->seen.mean - fix.seen.mean;
     const VectorX seen_by_both = move - fix.unseen.lazyProduct(move);
@@ -129,9 +133,8 @@ Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset
   return scales;
 }
 
-double wide_deviation(const Motion& motion, int entry, const Scales& scales) {
+double wide_deviation(const Motion& motion, bool kinematic, int entry, const Scales& scales) {
   const std::string& name = motion.states()[entry];
-  const bool kinematic = !motion.type().anonymous;
   if (contains(motion.angles(), entry)) return 1;
   if (kinematic && name == "turn_rate") return std::min(0.1, 0.5 / scales.interval);
   if (kinematic && name[0] == 'v') return 10 * scales.stride / scales.interval;
@@ -139,10 +142,12 @@ double wide_deviation(const Motion& motion, int entry, const Scales& scales) {
   return 100 * scales.extent;
 }
 
-Gaussian widen(const Fix& fix, const Motion& motion, const Scales& scales) {
+Gaussian widen(const Fix& fix, const FilterConfig& config, const Scales& scales) {
+  const Motion& motion = states_of(config);
+  const bool kinematic = !(config.imm ? config.imm->imm.models[0] : motion).type().anonymous;
   MatrixX root = fix.unseen;
   for (int entry = 0; entry < motion.size(); ++entry)
-    root.col(entry) *= wide_deviation(motion, entry, scales);
+    root.col(entry) *= wide_deviation(motion, kinematic, entry, scales);
   return {fix.seen.mean, fix.seen.covariance + root.lazyProduct(root.transpose())};
 }
 
@@ -152,12 +157,11 @@ std::optional<Start> find_start(const Series& series, const Dataset& data,
                                 const FilterConfig& config) {
   for (std::size_t position = 0; position < series.size(); ++position) {
     for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
-      const Motion& motion = config.motion.model;
       const std::optional<Fix> fix =
-          solve(config.sensors[sensor].model, motion, data.z(sensor)[series[position]]);
+          solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[series[position]]);
       if (!fix) continue;
       const Scales scales = measure_scales(*fix, std::span(series).subspan(position), data, config);
-      return Start{position, sensor, widen(*fix, motion, scales)};
+      return Start{position, sensor, widen(*fix, config, scales)};
     }
   }
   return std::nullopt;

@@ -1,6 +1,7 @@
 #include "host/study/batches.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace kfbank::detail {
 namespace {
@@ -54,14 +55,16 @@ std::vector<T> with_root(std::span<const double> leading, std::span<const double
   return values;
 }
 
+/// The fields of a filter with this model at the start. `map` is null unless it is one of an IMM's.
 template <class T>
-std::vector<T> start_fields(const FilterSpec& filter) {
+std::vector<T> start_fields(const FilterSpec& filter, const Motion& motion, const StateMap* map) {
   const System& system = filter.system;
   const std::vector<T> mean(system.mean.begin(), system.mean.end());
   const std::vector<T> covariance(system.covariance.begin(), system.covariance.end());
-  std::vector<T> fields(state_fields(system.motion.size()));
-  const Layout layout{system.motion.size(), filter.options.form, system.motion.angles()};
-  Import<T>(layout, {{mean.data()}, {covariance.data()}}, 0).template store<1>(fields.data(), 0);
+  Priors<T> priors{{.data = mean.data(), .components = static_cast<int>(mean.size())}, {covariance.data()}};
+  if (map != nullptr) priors = picked(priors, *map);
+  std::vector<T> fields(state_fields(motion.size()));
+  Import<T>(layout_of(motion, filter.options), priors, 0).template store<1>(fields.data(), 0);
   return fields;
 }
 
@@ -92,7 +95,8 @@ Kernel<T> Batches<T>::find_whole_runs(const FilterSpec& filter) const {
   const bool alike = &system.motion.type() == &spec_.truth.motion.type() &&
                      &system.sensor.type() == &spec_.truth.sensor.type();
   const CompiledKernels* pair = FusedPair::find(system.motion.type(), system.sensor.type());
-  if (!alike || pair == nullptr || system.motion.type().anonymous) return nullptr;
+  if (!alike || pair == nullptr || system.motion.type().anonymous || filter.imm ||
+ filter.options.method == Method::iekf) { return nullptr; }
   return find_kernel<T>(*pair, &KernelSet::whole_runs, on(backend_, filter.options));
 }
 
@@ -103,6 +107,8 @@ Index Batches<T>::choose_capacity() const {
   Index fields = 0;
   for (const FilterSpec& filter : spec_.filters) {
     fields += state_fields(filter.system.motion.size()) + Tally::size(filter.system.sensor.size());
+    // Its planes, and the scratch that they are mixed in.
+    if (filter.imm) fields += 2 * filter.imm->scratch_fields();
   }
   return padded(
       std::min({gpu_batch, spec_.runs, gpu_batch_bytes / (fields * Index{sizeof(T)}) + 1}),
@@ -133,6 +139,7 @@ void Batches<T>::set_up_truth() {
   const int m = system.sensor.size();
   static_cast<Launch<T>&>(truth_) = plan_step(true_planner_, system.sensor, spec_.dt).launch;
   truth_.seed = spec_.seed;
+  truth_.true_states = n;
   truth_.layout = spec_.layout();
   truth_.mishaps = {static_cast<T>(spec_.mishaps.detection_probability),
                     static_cast<T>(spec_.mishaps.outlier_probability),
@@ -159,7 +166,9 @@ template <class T>
 void Batches<T>::set_up_shared_arrays() {
   const int m = truth_.measurements;
   int n = 0;
-  for (const FilterSpec& filter : spec_.filters) n = std::max(n, filter.system.motion.size());
+  for (const FilterSpec& filter : spec_.filters) {
+    n = std::max(n, (filter.imm ? filter.imm->all : filter.system.motion).size());
+  }
   truth_.draws = allocate<T>(capacity_ * truth_.layout.size());
   truth_.truth = allocate<T>(capacity_ * truth_.states);
   truth_.reading = per_run(m);
@@ -178,7 +187,7 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
     launch.scored |= spec.true_entry[i] >= 0 ? 1U << static_cast<unsigned>(i) : 0U;
     launch.true_entry[i] = static_cast<std::int8_t>(std::max(spec.true_entry[i], 0));
   }
-  launch.start = upload(start_fields<T>(spec));
+  launch.start = upload(start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
   launch.step_sums = filter.step_sums = allocate<double>(spec_.steps * spec.sums().size());
   launch.run_sums = allocate<double>(RunSums::size);
   launch.worst = allocate<RunKey>(worst_runs_kept);
@@ -195,6 +204,54 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
   launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
   launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
   filter.score = find_kernel<T>(spec.system.motion.type().kernels, &KernelSet::score, on(backend_));
+  if (spec.imm) set_up_imm(spec, filter);
+}
+
+template <class T>
+void Batches<T>::set_up_imm(const FilterSpec& spec, Filter& filter) {
+  const MixtureSpec& imm = spec.imm.value();  // NOLINT(bugprone-unchecked-optional-access)
+  filter.imm = std::make_unique<MixtureSteps<T>>(imm, on(backend_, spec.options));
+  const auto add_plane = [&](int states, const std::vector<T>& start) {
+    TrialLaunch<T>& plane = filter.planes.emplace_back(filter.launch);
+    plane.states = states;
+    plane.start = upload(start);
+    return plane.tiles = allocate<T>(capacity_ * state_fields(states));
+  };
+  Planes<T>& planes = filter.imm->planes();
+  for (int k = 0; k < imm.components; ++k) {
+    std::vector<T> start = start_fields<T>(spec, imm.models[k], &imm.maps[k]);
+    StoredState(Slot<T, 1>{start.data()}, 0).sum =
+        static_cast<T>(std::max(std::log(imm.probabilities[k]), log_of_nothing));
+    planes.tiles[k] = add_plane(imm.models[k].size(), start);
+  }
+  planes.ledger = add_plane(0, {0, 0, 0, 1});
+  filter.launch.scratch = allocate<T>(capacity_ * imm.scratch_fields());
+}
+
+/// The steps are planned with no arrays, and get the batch's here.
+template <class T>
+void Batches<T>::step_imm(const FilterSpec& spec, Filter& filter) {
+  const Interval<T> dt(spec_.dt);
+  T none = 0;
+  const StepData<T> data{.whitened = View<T>(&none, 0)};
+  const TrialLaunch<T>& batch = filter.launch;
+  const auto run = [&](Job<T> job, int plane) {
+    Launch<T>& launch = job.launch;
+    launch.tiles = plane == combined_plane ? batch.tiles : filter.planes[plane].tiles;
+    launch.count = batch.count;
+    launch.workspace = batch.workspace;
+    launch.scratch = batch.scratch;
+    launch.control = batch.control;
+    launch.z = batch.z;
+    if (launch.whitened) {
+      launch.whitened = batch.whitened;
+      launch.nis = batch.nis;
+    }
+    job.run_stages(launch);
+  };
+  MixtureJob<T> job = filter.imm->plan({1, 0, &dt, &spec.system.sensor, {}, data}, {});
+  job.combines = true;
+  filter.imm->step(job, run);
 }
 
 template <class T>
@@ -208,6 +265,10 @@ void Batches<T>::run(Range runs) {
       filter.whole_runs(filter.launch);
     } else {
       device_->start_filter(filter.launch);
+      for (TrialLaunch<T>& plane : filter.planes) {
+        plane.count = runs.count;
+        device_->start_filter(plane);
+      }
       // Lanes beyond the count must be scored too, to clear their terms.
       if (!on_gpu()) filter.launch.count = padded(runs.count, cpu_tile_width<T>);
     }
@@ -232,11 +293,12 @@ void Batches<T>::run_in_stages() {
     device_->draw(truth_);
     move(truth_);
     observe(truth_);
-    for (Filter& filter : filters_) {
+    for (std::size_t k = 0; k < filters_.size(); ++k) {
+      Filter& filter = filters_[k];
       if (filter.whole_runs != nullptr) continue;
       filter.launch.control = truth_.control;
       filter.launch.step_sums = filter.step_sums + step * filter.launch.sums().size();
-      filter.job.run_stages(filter.launch);
+      filter.imm ? step_imm(spec_.filters[k], filter) : filter.job.run_stages(filter.launch);
       filter.score(filter.launch);
       device_->sum_terms(filter.launch);
     }

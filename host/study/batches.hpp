@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "host/bank/planner.hpp"
+#include "host/mixture/steps.hpp"
 #include "host/study/spec.hpp"
 #include "kfbank/detail/trial/device.hpp"
 
@@ -29,6 +30,10 @@ class Batches {
     Kernel<T> score = nullptr;
     Kernel<T> whole_runs = nullptr;
     double* step_sums = nullptr;
+
+    // For an IMM, whose combined estimates go to `launch.tiles`.
+    std::unique_ptr<MixtureSteps<T>> imm{};
+    std::vector<TrialLaunch<T>> planes{};  ///< What starts each model's filters, and the ledger.
   };
 
   bool on_gpu() const { return backend_ == Backend::cuda; }
@@ -44,6 +49,8 @@ class Batches {
   void set_up_truth();
   void set_up_shared_arrays();
   void set_up_filter(const FilterSpec& spec, Filter& filter);
+  void set_up_imm(const FilterSpec& spec, Filter& filter);
+  void step_imm(const FilterSpec& spec, Filter& filter);
   void run_in_stages();
 
   const StudySpec& spec_;

@@ -5,6 +5,7 @@
 
 #include "host/reference/trial.hpp"
 #include "kfbank/bank.hpp"
+#include "kfbank/mixture.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -12,9 +13,8 @@ namespace {
 /// K by components, then states. An update is affine in z, so column j of K is the change in the
 /// mean for a small change in component j. `probe` holds one copy of the prediction more than z has
 /// components.
-std::vector<double> gain_by_probing(Bank<double>& probe, const Sensor& sensor,
-                                    std::span<const double> z) {
-  const int n = probe.motion().size();
+template <class Filters>
+std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor, std::span<const double> z) {
   const int m = sensor.size();
   const auto nudge = [&](int j) { return 1e-6 * (1 + std::abs(z[j])); };
   std::vector<double> readings;
@@ -28,16 +28,12 @@ std::vector<double> gain_by_probing(Bank<double>& probe, const Sensor& sensor,
   return gain;
 }
 
-}  // namespace
-
-SampleRun sample_run(const StudySpec& study, const FilterSpec& filter, Index run) {
+template <class Filters>
+SampleRun follow(Filters bank, const StudySpec& study, const FilterSpec& filter, Index run) {
   const SimulatedRun data = simulate_run(study, run);
   const System& system = filter.system;
   const int n = system.motion.size();
   const int m = system.sensor.size();
-  Options options = filter.options;
-  options.backend = Backend::cpu;
-  Bank<double> bank(system.motion, 1, options);
   bank.reset(system.mean, system.covariance);
 
   std::vector<std::vector<double>> errors(n);
@@ -45,13 +41,13 @@ SampleRun sample_run(const StudySpec& study, const FilterSpec& filter, Index run
   std::vector<std::vector<double>> gains(static_cast<std::size_t>(m) * n);
   for (Index step = 1; step <= study.steps; ++step) {
     StepData<double> control;
-    const int controls = system.motion.controls();
+    const int controls = filter.imm ? filter.imm->controls : system.motion.controls();
     if (controls > 0)
       control.control = std::span(study.control).subspan((step - 1) * controls, controls);
     bank.predict(study.dt, control);
     bank.gather(std::vector<Index>(m + 1, 0));
     const std::vector<double> gain =
-        gain_by_probing(bank, system.sensor, std::span(data.z).subspan(step * m, m));
+        gain_by_probing(bank, n, system.sensor, std::span(data.z).subspan(step * m, m));
     bank.gather(std::vector<Index>{m});
 
     const Gaussian estimate = bank.get(0);
@@ -84,6 +80,15 @@ SampleRun sample_run(const StudySpec& study, const FilterSpec& filter, Index run
     sample.gain.push_back(gains[j * n + sample.gain_state.back()]);
   }
   return sample;
+}
+
+}  // namespace
+
+SampleRun sample_run(const StudySpec& study, const FilterSpec& filter, Index run) {
+  Options options = filter.options;
+  options.backend = Backend::cpu;
+  if (filter.imm) return follow(MixtureBank<double>(filter.imm->imm(), 1, options), study, filter, run);
+  return follow(Bank<double>(filter.system.motion, 1, options), study, filter, run);
 }
 
 }  // namespace kfbank::detail

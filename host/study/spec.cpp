@@ -27,8 +27,9 @@ auto blaming(const std::string& whom, const Action& action) {
 }
 
 template <class T>
-System make_system(const Motion& motion, const Sensor& sensor, const Gaussian& prior) {
-  check_gaussian<T>(prior, motion.size());
+System make_system(const Motion& motion, const Sensor& sensor, const Gaussian& prior, int prior_states) {
+  check_plain_filter("a study", {}, motion);
+  check_gaussian<T>(prior, prior_states);
   return {motion,
           sensor,
           bind_sensor(sensor, motion),
@@ -67,26 +68,35 @@ Gaussian inherited_prior(const Gaussian& truth, const std::vector<int>& entries,
 
 template <class T>
 FilterSpec make_filter(const Candidate& candidate, const Truth& truth) {
-  const Motion& motion = candidate.motion ? *candidate.motion : truth.motion;
   const Sensor& sensor = candidate.sensor ? *candidate.sensor : truth.sensor;
   const Options options{.method = candidate.method,
                         .form = candidate.form,
                         .sigma_points = candidate.sigma_points,
-                        .gate = candidate.gate};
-  check_options<T>(options, motion);
+.iterations = candidate.iterations, .gate = candidate.gate};
+  if (candidate.imm && candidate.motion) refuse("it has both an imm and a motion model; expected one");
+  std::optional<MixtureSpec> imm;
+  if (candidate.imm) imm = specify_imm(*candidate.imm);
+  const Motion motion = imm ? imm->common : candidate.motion.value_or(truth.motion);
+  const Motion widest = imm ? imm->all : motion;
   check_method(options.method, sensor);
   if (sensor.size() != truth.sensor.size()) {
     refuse("its sensor has {}; expected the truth's {}", counted(sensor.size(), "component"),
            truth.sensor.size());
   }
-  if (motion.controls() != 0 && motion.controls() != truth.motion.controls()) {
-    refuse("it takes {}; expected none, or the truth's {}", counted(motion.controls(), "control"),
-           truth.motion.controls());
+  for (const Motion& model : imm ? imm->models : std::vector{motion}) {
+    check_options<T>(options, model);
+    check_plain_filter("a study", options, model);
+    bind_sensor(sensor, model);
+    if (model.controls() != 0 && model.controls() != truth.motion.controls()) {
+      refuse("it takes {}; expected none, or the truth's {}", counted(model.controls(), "control"),
+             truth.motion.controls());
+    }
   }
   const std::vector<int> entries = match_states(motion, truth.motion);
   const Gaussian prior =
-      candidate.prior ? *candidate.prior : inherited_prior(truth.prior, entries, motion);
-  return {make_system<T>(motion, sensor, prior), options, entries};
+      candidate.prior ? *candidate.prior
+                      : inherited_prior(truth.prior, match_states(widest, truth.motion), widest);
+  return {make_system<T>(motion, sensor, prior, widest.size()), options, entries, imm};
 }
 
 std::vector<double> control_rows(const Study& study) {
@@ -120,7 +130,7 @@ StudySpec specify(const Study& study) {
   if (study.filters.empty()) refuse("the study has no filters");
 
   StudySpec spec{
-      blaming("the truth", [&] { return make_system<T>(truth.motion, truth.sensor, truth.prior); }),
+      blaming("the truth", [&] { return make_system<T>(truth.motion, truth.sensor, truth.prior, truth.motion.size()); }),
       {truth.detection_probability, truth.outlier_probability, truth.outlier_scale},
       {},
       study.runs,

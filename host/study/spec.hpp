@@ -2,9 +2,12 @@
 // gives.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <optional>
 #include <vector>
 
+#include "host/mixture/spec.hpp"
 #include "kfbank/any_model.hpp"
 #include "kfbank/detail/transfer.hpp"
 #include "kfbank/detail/trial/sums.hpp"
@@ -30,6 +33,8 @@ struct FilterSpec {
   System system;
   Options options;
   std::vector<int> true_entry;  ///< For each state, the truth's; -1 if it has none.
+  /// For an IMM. `system` then has its common states, and a start over the states of all models.
+  std::optional<MixtureSpec> imm{};
 
   StepSums sums() const { return {system.motion.size(), system.sensor.size()}; }
 };
@@ -44,7 +49,11 @@ struct StudySpec {
   std::uint64_t seed;
   std::vector<double> control;  ///< A row for each step.
 
-  DrawLayout layout() const { return {truth.motion.size(), truth.sensor.size()}; }
+  DrawLayout layout() const {
+    const int sensor_noises = truth.sensor.type().noises;
+    return {std::max(truth.motion.size(), truth.motion.type().noises),
+            sensor_noises > 0 ? sensor_noises : truth.sensor.size()};
+  }
 };
 
 /// Throws InputError, naming the filter at fault, if the study cannot run in T.

@@ -52,6 +52,24 @@ class Dice {
     }
   }
 
+  /// The same for a compiled model, which may take its noise as an argument.
+  void draw(const AnyModel& model, const double* x, double dt, double* result) {
+    const ModelType& type = model.type();
+    const std::array<double, max_controls> no_control{};
+    std::array<double, max_states> noise{};
+    const auto evaluate = [&] {
+      return type.evaluate_with_noise(model.values().data(), x, no_control.data(), dt, noise.data());
+    };
+    Evaluation exact = evaluate();
+    if (type.noises == 0) return draw(exact, type.outputs.size(), model.angles(), result);
+    std::fill_n(exact.value, type.noises, 0.0);
+    draw(exact, type.noises, 0, noise.data());
+    exact = evaluate();
+    for (int i = 0; i < type.outputs.size(); ++i) {
+      result[i] = contains(model.angles(), i) ? wrap_angle(exact.value[i]) : exact.value[i];
+    }
+  }
+
  private:
   std::mt19937_64 engine_;
 };
@@ -60,6 +78,7 @@ void check(const Scene& scene) {
   const auto check_size = [](std::string_view name, double value, double most) {
     if (!(value >= 0 && value <= most)) refuse("{} is {}; expected 0 to {}", name, value, most);
   };
+  check_plain_filter("a scene", {}, scene.motion);
   check_size("targets", static_cast<double>(scene.targets), most_objects);
   check_size("spacing", scene.spacing, 1e100);
   check_size("sigma_velocity", scene.sigma_velocity, 1e100);
@@ -161,11 +180,8 @@ struct SceneSimulator::Parts {
 
   void move_targets() {
     const Motion& motion = scene.motion;
-    const std::array<double, max_controls> no_control{};
     for (Object& target : scan.truth) {
-      const Evaluation moved = motion.type().evaluate(motion.values().data(), target.state.data(),
-                                                      no_control.data(), scene.dt);
-      dice.draw(moved, motion.size(), motion.angles(), target.state.data());
+      dice.draw(motion, target.state.data(), scene.dt, target.state.data());
     }
   }
 
@@ -188,7 +204,13 @@ struct SceneSimulator::Parts {
     Vector<double, max_measurements> z;
     for (const Object& target : scan.truth) {
       if (dice.uniform() > scene.detection_probability) continue;
-      dice.draw(look_at(target.state), m, scene.sensor.angles(), z.entries);
+      if (scene.sensor.columns() != 0) {
+        dice.draw(look_at(target.state), m, scene.sensor.angles(), z.entries);
+      } else {
+        Vector<double, max_states> inputs;
+        for (int k = 0; k < scene.sensor.type().inputs.size(); ++k) inputs[k] = target.state(entries[k]);
+        dice.draw(scene.sensor, inputs.entries, 0, z.entries);
+      }
       if (is_finite(std::accumulate(z.entries, z.entries + m, 0.0))) add_detection(target.id, z);
     }
     for (Index left = dice.poisson(mean_clutter); left > 0; --left) {

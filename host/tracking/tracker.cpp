@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "host/bank/backends.hpp"
+#include "host/bank/checks.hpp"
 #include "host/bank/planner.hpp"
 #include "host/support/text.hpp"
 #include "host/tracking/associator.hpp"
@@ -86,6 +87,7 @@ struct Tracker<T>::Parts {
         policy(make_policy(options, sensor.size())),
         device(make_device(options.filter)),
         identities(policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1) {
+    check_plain_filter("a tracker", options.filter, motion);
     plan_filters();
     plan.birth = make_birth_prior(motion, sensor, options);
     summary.backend = options.filter.backend;
@@ -102,7 +104,7 @@ struct Tracker<T>::Parts {
     plan.launch = planner.plan({1, 0, &dt, &sensor, {}, {}}).launch;
     plan.launch.stream = options.filter.stream;
     plan.launch.gate = {};  // The tracker gates before it updates.
-    plan.layout = {motion.size(), options.filter.form, motion.angles()};
+    plan.layout = layout_of(motion, options.filter);
     plan.gate = policy.gate;
     plan.max_lag = options.max_lag;
 
@@ -112,6 +114,7 @@ struct Tracker<T>::Parts {
     plan.predict = find_kernel<T>(motion.type().kernels, &KernelSet::predict, options.filter);
     plan.linearise = find_kernel<T>(of_sensor, &KernelSet::linearise, options.filter);
     plan.differentiate = find_kernel<T>(of_sensor, &KernelSet::linearise, by_jacobian);
+    plan.expect = options.filter.method == Method::iekf ? plan.differentiate : plan.linearise;
     plan.correct = find_kernel<T>(motion.type().kernels, &KernelSet::correct, options.filter);
   }
 

@@ -11,15 +11,18 @@
 namespace kfbank {
 namespace detail {
 
-/// A model's type and parameter values. It owns no heap memory, so passing a sensor is cheap.
+/// A model's type and parameter values. Only a large linear model owns heap memory, so passing a
+/// sensor is cheap.
 class AnyModel {
  public:
   const ModelType& type() const { return *type_; }
-  std::span<const double> values() const { return {values_.data(), count_}; }
+  std::span<const double> values() const {
+    return {large_.empty() ? small_.data() : large_.data(), count_};
+  }
   EntrySet angles() const { return angles_; }
   /// For sweeps, which check the result.
   friend std::span<double> editable_values(AnyModel& model) {
-    return {model.values_.data(), model.count_};
+    return {model.large_.empty() ? model.small_.data() : model.large_.data(), model.count_};
   }
 
  protected:
@@ -43,7 +46,8 @@ class AnyModel {
   const ModelType* type_;
   std::size_t count_;
   EntrySet angles_;
-  std::array<double, max_parameter_values> values_{};
+  std::array<double, max_parameter_values> small_{};
+  std::vector<double> large_;
 };
 
 }  // namespace detail
@@ -55,7 +59,7 @@ class Motion : public detail::AnyModel {
     describe(type().controls.size(), {});
   }
 
-  int size() const { return type().outputs.size(); }
+  int size() const { return static_cast<int>(states_.size()); }
   int controls() const { return controls_; }
   const std::vector<std::string>& states() const { return states_; }
 

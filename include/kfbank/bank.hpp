@@ -15,7 +15,7 @@ namespace kfbank {
 ///
 /// Bad arguments throw InputError and change nothing. Numerical trouble is one filter's Status.
 /// Host arrays may be reused as soon as a call returns. On CUDA, a call waits for the device only
-/// if it fills host memory or changes the bank's size; device arrays are used in stream order.
+/// if it fills host memory or needs more memory; device arrays are used in stream order.
 /// A bank is for one thread at a time.
 template <class T>
 class Bank {
@@ -69,6 +69,26 @@ class Bank {
   /// Many steps. Each array has its rows for the first step, then those for the second, and so on.
   void run(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
            const StepData<T>& data = {});
+
+  /// run(), but `data.record` receives smoothed estimates: each step's, given all steps. The
+  /// history is kept for a chunk of filters at a time. Afterwards past() is 0.
+  void smooth(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
+              const StepData<T>& data);
+
+  // With Options::max_lag a bank remembers its predictions, and can smooth as it goes.
+
+  /// How many predictions back it can look now.
+  Index past() const;
+  /// The estimates of `lag` predictions ago, given all that has come since. A filter that was set
+  /// or added later gives NaN, with the status inactive.
+  void smoothed(Index lag, const Record<T>& record) const;
+  /// The same for each lag from `steps` − 1 down to 0, in that order.
+  void smoothed_path(Index steps, const Record<T>& record) const;
+
+  /// Predicts into `data.record`, and leaves the bank as it is.
+  void forecast(Index steps, const Interval<T>& dt, const StepData<T>& data) const;
+  void forecast(Index steps, const Interval<T>& dt, const Sensor& sensor,
+                const ExpectedReading<T>& z, const StepData<T>& data = {}) const;
 
   /// Reads all filters. On CUDA this is far quicker than a loop over the calls below.
   void read(const Record<T>& record) const;

@@ -18,8 +18,10 @@ class Filter {
   static constexpr int states = detail::MotionTraits<Model>::size;
   static constexpr int controls = detail::MotionTraits<Model>::controls;
   static_assert(method != Method::kf || detail::is_linear<Model>, "kf needs a linear model");
+  static_assert(form != Form::information, "only a bank has the information form");
 
   Model motion;
+  Iterations iterations;
 
   KFBANK_FN Filter(const Model& model, const Vector<Real, states>& mean,
                    const Symmetric<Real, states>& covariance, const SigmaPoints& points = {})
@@ -48,8 +50,8 @@ class Filter {
     static_assert(std::is_same_v<detail::RealOf<Sensor>, Real>,
                   "the sensor and the motion model must have the same precision");
     static_assert(method != Method::kf || detail::is_linear<Sensor>, "kf needs a linear sensor");
-    return detail::Update<Model, Sensor>::template apply<method, form>(state_, sensor, z, weights_,
-                                                                       gate);
+    return detail::Update<Model, Sensor>::template apply<method, form>(
+        state_, sensor, z, weights_, gate, detail::RecallCopy{}, detail::IgnoreRows{}, iterations);
   }
 
   KFBANK_FN const Vector<Real, states>& mean() const { return state_.estimate.mean; }

@@ -26,4 +26,7 @@ struct Gaussian {
   MatrixX covariance;
 };
 
+/// Infinite variances about 0: a prior for Form::information.
+Gaussian no_knowledge(int states);
+
 }  // namespace kfbank

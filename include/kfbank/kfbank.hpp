@@ -2,12 +2,15 @@
 #pragma once
 
 // IWYU pragma: begin_exports
+#include "kfbank/algebra.hpp"
 #include "kfbank/assignment.hpp"
 #include "kfbank/bank.hpp"
 #include "kfbank/devices.hpp"
+#include "kfbank/mixture.hpp"
 #include "kfbank/models/boxes.hpp"
 #include "kfbank/models/linear.hpp"
 #include "kfbank/models/motion.hpp"
+#include "kfbank/models/robots.hpp"
 #include "kfbank/models/sensors.hpp"
 #include "kfbank/scene.hpp"
 #include "kfbank/scores.hpp"

@@ -5,15 +5,17 @@
 namespace kfbank {
 
 enum class Method : std::uint8_t {
-  kf,   ///< The Kalman filter. It refuses models that are not linear.
-  ekf,  ///< Extended: linearises with automatic Jacobians.
-  ukf,  ///< Unscented: linearises with 2n + 1 sigma points.
+  kf,    ///< The Kalman filter. It refuses models that are not linear.
+  ekf,   ///< Extended: linearises with automatic Jacobians.
+  ukf,   ///< Unscented: linearises with 2n + 1 sigma points.
+  iekf,  ///< Iterated: the EKF, with each update linearised again until it settles.
 };
 
 /// How a filter keeps its covariance.
 enum class Form : std::uint8_t {
   standard,     ///< P itself. The fastest.
   square_root,  ///< The factors of P = L D Lᵀ, which bear twice the range of magnitudes.
+  information,  ///< The factors of P⁻¹, which can be 0: an infinite variance is allowed.
 };
 
 /// The scaled unscented transform. Points lie α·sqrt(n + κ) standard deviations from the mean.
@@ -21,6 +23,18 @@ struct SigmaPoints {
   double alpha = 1;
   double beta = 2;
   double kappa = 0;
+};
+
+/// The Gauss-Newton steps of the iterated EKF. Each filter stops on its own.
+struct Iterations {
+  int most = 20;
+  double tolerance = 1e-4;  ///< A step this small, in standard deviations, is the last.
+};
+
+/// Both give the same estimates.
+enum class Smoother : std::uint8_t {
+  rts,               ///< Rauch, Tung and Striebel's. The faster.
+  forward_backward,  ///< Runs an information filter backwards, and takes it as a measurement.
 };
 
 }  // namespace kfbank

@@ -10,6 +10,7 @@
 namespace kfbank {
 
 inline constexpr int max_states = 12;
+inline constexpr int max_linear_states = 32;  ///< For a LinearMotion.
 inline constexpr int max_measurements = 12;
 inline constexpr int max_controls = 8;
 inline constexpr int max_parameter_values = max_measurements * (max_states + max_measurements);

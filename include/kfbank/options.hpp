@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "kfbank/method.hpp"
+#include "kfbank/view.hpp"
 
 struct CUstream_st;  // What a cudaStream_t points to.
 
@@ -22,10 +23,13 @@ struct Options {
   Form form = Form::standard;
   Backend backend = Backend::automatic;
   SigmaPoints sigma_points{};
+  Iterations iterations{};
   /// The share of true measurements that the χ² gate lets through, such as 0.999. None: no gate.
   std::optional<double> gate{};
-  int threads = 0;                ///< For the CPU. 0 takes OpenMP's default.
-  CUstream_st* stream = nullptr;  ///< For CUDA: the stream that all of the bank's work goes to.
+  Index max_lag = 0;                  ///< How many predictions back Bank::smoothed() can look.
+  Smoother smoother = Smoother::rts;  ///< The information form always goes forward and backward.
+  int threads = 0;                    ///< For the CPU. 0 takes OpenMP's default.
+  CUstream_st* stream = nullptr;      ///< For CUDA: the stream that all of the bank's work goes to.
 };
 
 std::string_view to_string(Backend backend);

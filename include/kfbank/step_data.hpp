@@ -59,6 +59,13 @@ struct Record {
   View<Status> status{};
 };
 
+/// Arrays to fill with what a sensor is expected to read. The variances include its noise.
+template <class T>
+struct ExpectedReading {
+  View<T> mean{};
+  View<T> variance{};
+};
+
 template <class T>
 struct StepData {
   View<const T> control{};  ///< u. None means zeros.

@@ -10,6 +10,7 @@
 
 #include "kfbank/any_model.hpp"
 #include "kfbank/gaussian.hpp"
+#include "kfbank/mixture.hpp"
 #include "kfbank/options.hpp"
 #include "kfbank/study_result.hpp"
 
@@ -32,8 +33,10 @@ struct Candidate {
   Method method = Method::ekf;
   Form form = Form::standard;
   SigmaPoints sigma_points{};
+  Iterations iterations{};
   std::optional<double> gate{};
   std::optional<Motion> motion{};
+  std::optional<Imm> imm{};  ///< In place of `motion`. It is scored on its models' common states.
   std::optional<Sensor> sensor{};
   std::optional<Gaussian> prior{};
   std::vector<Coordinate> point{};  ///< Its place in a sweep.

@@ -12,10 +12,11 @@ struct Summary {
   Backend backend = Backend::automatic;
   Index filters = 0;
   Index ok = 0;
-  Index missed = 0;     ///< In the latest update.
-  Index gated = 0;      ///< In the latest update.
-  Index failed = 0;     ///< In any step since the status was cleared.
-  Index imprecise = 0;  ///< In any step since the status was cleared.
+  Index missed = 0;       ///< In the latest update.
+  Index gated = 0;        ///< In the latest update.
+  Index failed = 0;       ///< In any step since the status was cleared.
+  Index imprecise = 0;    ///< In any step since the status was cleared.
+  Index unconverged = 0;  ///< In any step since the status was cleared.
   Index inactive = 0;
   double log_likelihood = 0;  ///< The total over all filters.
 };

@@ -35,7 +35,7 @@ std::vector<Motion> all_motions() {
                               Unicycle<>{},
                               Glide<>{},
                               Cascade<>{}};
-  for (int n = 1; n <= max_linear_states; ++n) motions.push_back(random_linear_motion(n));
+  for (int n = 1; n <= 9; ++n) motions.push_back(random_linear_motion(n));
   return motions;
 }
 

@@ -216,7 +216,7 @@ TEST(Refusal, OfBadModelsAndOptions) {
   EXPECT_TRUE(
       refuses([&] { LinearSensor(two, matrix(2, {1, 0.5, 0, 1})); }, {"R is not symmetric"}));
   EXPECT_TRUE(
-      refuses([&] { LinearMotion(diagonal_matrix(Numbers(9)), two); }, {"F has 9 rows", "1 to 8"}));
+      refuses([&] { LinearMotion(diagonal_matrix(Numbers(33)), two); }, {"F has 33 rows", "1 to 32"}));
 
   Bank<double> bank(RandomWalk<1>{}, 1, {.backend = Backend::cpu});
   const double z = 0;

@@ -58,7 +58,7 @@ TEST_P(StudyAgreement, EveryModelEqualsTheReference) {
                                                {Unicycle<>{}, Compass<>{}},
                                                {Glide<>{}, Medley<>{}},
                                                {Cascade<>{}, line}};
-  for (int n = 1; n <= max_linear_states; ++n) {
+  for (int n = 1; n <= 8; ++n) {
     pairs.emplace_back(LinearMotion(random_covariance(n, 3) / 2, random_covariance(n, 4),
                                     {.B = matrix(n, normals(n, 5))}),
                        LinearSensor(matrix(2, normals(Index{2} * n, 6)), random_covariance(2, 7)));

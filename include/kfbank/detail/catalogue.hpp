@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kfbank/detail/model_type.hpp"
+#include "kfbank/detail/transit.hpp"
 #include "kfbank/detail/trial/stages.hpp"
 
 namespace kfbank::detail {
@@ -17,6 +18,9 @@ void fill_kernels(KernelTable::ByMethodAndForm<T>& table) {
   table[0][1] = &Runner::template run<Stage, Method::ekf, root, T>;
   table[1][0] = &Runner::template run<Stage, ukf, Form::standard, T>;
   table[1][1] = &Runner::template run<Stage, ukf, root, T>;
+  constexpr Method iekf = Stage::has_iterated_variant ? Method::iekf : Method::ekf;
+  table[2][0] = &Runner::template run<Stage, iekf, Form::standard, T>;
+  table[2][1] = &Runner::template run<Stage, iekf, root, T>;
 }
 
 template <class Runner, class Stage>
@@ -54,6 +58,7 @@ struct Catalogue<Motion> {
       set = Catalogue<StateSize<N>>::template kernels<Runner>();
     }
     set.predict = kernel_table<Runner, Predict<Motion>>();
+    set.transit = kernel_table<Runner, Transit<Motion>>();
     set.simulate = kernel_table<Runner, Move<Motion>>();
     return set;
   }

@@ -7,16 +7,9 @@
 // with no matrix to invert; NIS is the sum of the rows' y²/s and det S the product of their s.
 #pragma once
 
-#include "kfbank/detail/factor.hpp"
-#include "kfbank/detail/state.hpp"
-#include "kfbank/gate.hpp"
+#include "kfbank/detail/evidence.hpp"
 
 namespace kfbank::detail {
-
-/// The standard form subtracts nearly equal numbers when a measurement is much sharper than the
-/// prior. Below this ratio of variances fewer than three digits survive.
-template <class Real>
-inline constexpr ScalarOf<Real> cancellation_level = 512 * epsilon<Real>;
 
 /// A row h of H, which is zero outside the state entries `Entries`.
 template <class Real, int... Entries>
@@ -38,20 +31,6 @@ struct Row {
   }
 };
 
-/// A row's residual, given the rows before it. Over its standard deviation it is standard normal,
-/// and independent of the others, if the filter is right.
-template <class Real>
-struct RowResidual {
-  MaskOf<Real> present;
-  Real value;
-  Real inverse_variance;
-
-  KFBANK_FN Real whitened() const {
-    return kfbank::select(present, value * kfbank::sqrt(inverse_variance),
-                          Real(not_a_number<Real>));
-  }
-};
-
 /// One update in progress. It works on a copy, which finish() accepts or drops.
 template <Form form, class Real, int N>
 class Correction {
@@ -59,7 +38,7 @@ class Correction {
   using Mask = MaskOf<Real>;
 
   KFBANK_FN explicit Correction(const State<Real, N>& prior)
-      : next_(prior.estimate), determinants_{prior.log_likelihood.significand} {}
+      : next_(prior.estimate), evidence_(prior.log_likelihood) {}
 
   /// Takes one scalar measurement; y is NaN where it is missing.
   template <class H>
@@ -82,13 +61,12 @@ class Correction {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) shift_[i] += gain.cross[i] * weighted;
 
-    singular_ = singular_ || gain.s <= Real(smallest_normal<Real>) || (present && r < Real(0));
-    nis_ += residual * weighted;
-    count_ += only_where(present, Real(1));
-    determinants_.multiply(gain.s);
-    checksum_ += gain.s;
-    return {present, residual, gain.inverse_s};
+    return evidence_.add({present, residual, gain.inverse_s}, r, gain.s);
   }
+
+  /// δx, after the rows so far.
+  KFBANK_FN const Vector<Real, N>& shift() const { return shift_; }
+  KFBANK_FN Real variance(int i) const { return covariance_entry(next_.spread, form, i, i); }
 
   /// Applies the update to `state` where it is sound and passes the gate, and sets the status.
   /// `faults` are those met while linearising the m rows. Returns the NIS, or NaN if there is none.
@@ -98,50 +76,15 @@ class Correction {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) next_.mean[i] += shift_[i];
     wrap_angles(next_.mean, angles);
+    Real checksum = mean_and_diagonal_sum(next_);
     if constexpr (form == Form::standard) {
-      singular_ = singular_ || has_negative_diagonal(next_.spread);
+      evidence_.singular = evidence_.singular || has_negative_diagonal(next_.spread);
+    } else {
+      checksum += off_diagonal_sum(next_.spread);
     }
-
-    Real nis = nis_;
-    const Mask awake = !state.status.has(Status::inactive | Status::prediction_failed);
-    const Mask faulty = faults.has(Status::failed);
-    Real checksum = mean_and_diagonal_sum(next_) + (checksum_ + nis);
-    if constexpr (form == Form::square_root) checksum += off_diagonal_sum(next_.spread);
-    const Mask finite = is_finite(checksum);
-    const Mask sound = finite && !singular_ && !faulty;
-    const Mask outlier = exceeds(gate, m);
-    const Mask accepted = awake && sound && count_ > Real(0) && !outlier;
-
-    LogLikelihood<Real> total = state.log_likelihood.plus(nis, count_, determinants_);
-    Flags<Real> status = state.status;
-    status.clear(Status::missed | Status::gated | Status::update_failed);
-
-    if (any(!accepted || imprecise_)) {
-      // Missing rows have changed nothing, so the commonest case needs no undoing.
-      const Mask undone = !accepted && (count_ > Real(0) || !finite);
-      if (any(undone)) restore(undone, recall(state.estimate), next_);
-      total.sum = kfbank::select(accepted, total.sum, state.log_likelihood.sum);
-      total.excess = kfbank::select(accepted, total.excess, state.log_likelihood.excess);
-      total.significand =
-          kfbank::select(accepted, total.significand, state.log_likelihood.significand);
-
-      const Mask spoiled = faults.has(Status::bad_input | Status::not_finite);
-      const Mask offered = count_ > Real(0) || spoiled;
-      const Mask tried = awake && offered;
-      status.raise(!offered, Status::missed);
-      status.raise(tried && sound && outlier, Status::gated);
-      status.raise(offered && !(awake && sound), Status::update_failed);
-      status.raise(tried, faults);
-      status.raise(tried && !faulty && singular_, Status::not_positive_definite);
-      status.raise(tried && !faulty && !singular_ && !finite, Status::not_finite);
-      status.raise(tried && !faulty && imprecise_ && !(sound && outlier), Status::imprecise);
-      status.word =
-          kfbank::select(state.status.has(Status::inactive), state.status.word, status.word);
-      nis = kfbank::select(tried && sound, nis, Real(not_a_number<Real>));
-    }
+    const Real nis = evidence_.settle(state.log_likelihood, state.status, checksum, faults, gate, m,
+                                      Restore<Real, N, Recall>{recall, state.estimate, next_});
     state.estimate = next_;
-    state.log_likelihood = total;
-    state.status = status;
     return nis;
   }
 
@@ -179,13 +122,8 @@ class Correction {
       for (int j = 0; j <= i; ++j) P(i, j) -= k * gain.cross[j];
     }
 
-    const Mask sharp = present && r < scale * Real(cancellation_level<Real>);
-    if (any(sharp)) {
-      const Mask exact = sharp && r == Real(0);
-      imprecise_ = imprecise_ || (sharp && !exact);
-      singular_ = singular_ || (exact && s <= scale * Real(cancellation_level<Real>));
-      settle_exact(exact, h, gain);
-    }
+    const Mask sharp = present && is_sharp(r, scale);
+    if (any(sharp)) settle_exact(evidence_.note_sharp(sharp, r, s, scale), h, gain);
     return gain;
   }
 
@@ -199,7 +137,7 @@ class Correction {
       const Real removed = square(gain.cross[i]) * gain.inverse_s;
       const Mask fixed = exact && h[i] != Real(0) && P(i, i) < removed * Real(rounding_level<Real>);
       const Mask collapsed = exact && P(i, i) < removed * Real(cancellation_level<Real>);
-      imprecise_ = imprecise_ || (collapsed && !fixed);
+      evidence_.imprecise = evidence_.imprecise || (collapsed && !fixed);
       KFBANK_UNROLL
       for (int j = 0; j < N; ++j) P(i, j) = only_where(!fixed, P(i, j));
     }
@@ -243,30 +181,13 @@ class Correction {
       gain.inverse_s = inverse_s;
     }
 
-    // Without noise, an s made of rounding error alone means that the answer was known already.
-    constexpr auto level = cancellation_level<Real> * cancellation_level<Real>;
-    singular_ = singular_ || (r == Real(0) && gain.s <= scale * Real(level));
+    evidence_.note_factored(r, gain.s, scale);
     return gain;
   }
 
-  KFBANK_FN Mask exceeds(const Gate<ScalarOf<Real>>& gate, int m) const {
-    Mask outlier(false);
-    if (gate.enabled) {
-      for (int k = 0; k < m; ++k) {
-        outlier = outlier || (count_ == Real(k + 1) && nis_ > Real(gate.limit[k]));
-      }
-    }
-    return outlier;
-  }
-
   Estimate<Real, N> next_;
-  WideProduct<Real> determinants_;
-  Vector<Real, N> shift_;  ///< δx
-  Real nis_ = Real(0);
-  Real count_ = Real(0);
-  Real checksum_ = Real(0);  ///< Not finite if any s was not.
-  Mask singular_{false};
-  Mask imprecise_{false};
+  Vector<Real, N> shift_;
+  Evidence<Real> evidence_;
 };
 
 }  // namespace kfbank::detail

@@ -1,8 +1,8 @@
 // Makes a model's ModelType. Included only by the files that kfbank_add_models() writes.
 #pragma once
 
-#include "kfbank/detail/dual.hpp"
 #include "kfbank/detail/model_type.hpp"
+#include "kfbank/detail/noise.hpp"
 
 namespace kfbank::detail {
 
@@ -17,32 +17,49 @@ Vector<double, N> vector_from(const double* values) {
   return result;
 }
 
-template <int Out, int In, class Function>
-Evaluation evaluate_at(const Function& g, const double* point) {
-  const Vector<double, In> x = vector_from<In>(point);
-  const Tangent<double, Out, In> tangent = differentiate<Out>(g, x);
-  const auto noise = lower_triangle<double, Out>(g.noise(x));
+template <int Out, int In, int Noises>
+Evaluation flatten(const Tangent<double, Out, In>& tangent,
+                   const Symmetric<double, Noises>& noise) {
   Evaluation result{};
   for (int i = 0; i < Out; ++i) {
     result.value[i] = tangent.value[i];
     for (int j = 0; j < In; ++j) result.jacobian[i * In + j] = tangent.product(i, j);
-    for (int j = 0; j < Out; ++j) result.noise[i * Out + j] = noise(i, j);
   }
+  for (int k = 0; k < Noises * Noises; ++k) result.noise[k] = noise(k / Noises, k % Noises);
   return result;
 }
 
+template <int Out, int In, class Function>
+Evaluation evaluate_at(const Function& g, const double* point, [[maybe_unused]] const double* w) {
+  const Vector<double, In> x = vector_from<In>(point);
+  if constexpr (constexpr int noises = Function::noises; noises > 0) {
+    if (w != nullptr) {
+      return flatten(
+          differentiate<Out>(OfNoise<Function, double, In>{g, x}, vector_from<noises>(w)),
+          lower_triangle<double, noises>(g.noise(x)));
+    }
+  }
+  return flatten(differentiate<Out>(g, x), added_noise<Out, false>(g, x));
+}
+
 template <class Model>
-Evaluation evaluate(const double* parameters, const double* x, [[maybe_unused]] const double* u,
-                    [[maybe_unused]] double dt) {
+Evaluation evaluate_with_noise(const double* parameters, const double* x,
+                               [[maybe_unused]] const double* u, [[maybe_unused]] double dt,
+                               const double* w) {
   const Model model = Parameters<Model>::make(parameters);
   if constexpr (MotionModel<Model>) {
     using Traits = MotionTraits<Model>;
     const auto control = vector_from<Traits::controls>(u);
-    return evaluate_at<Traits::size, Traits::size>(Transition<Model>{model, control, dt}, x);
+    return evaluate_at<Traits::size, Traits::size>(Transition<Model>{model, control, dt}, x, w);
   } else {
     using Traits = SensorTraits<Model>;
-    return evaluate_at<Traits::size, Traits::inputs>(Observation<Model>{model}, x);
+    return evaluate_at<Traits::size, Traits::inputs>(Observation<Model>{model}, x, w);
   }
+}
+
+template <class Model>
+Evaluation evaluate(const double* parameters, const double* x, const double* u, double dt) {
+  return evaluate_with_noise<Model>(parameters, x, u, dt, nullptr);
 }
 
 template <class Model>
@@ -67,6 +84,9 @@ ModelType describe() {
   type.linear = is_linear<Model>;
   type.anonymous = is_anonymous<Model>;
   type.evaluate = &evaluate<Model>;
+  type.evaluate_with_noise = &evaluate_with_noise<Model>;
+  type.noises = noises_of<Model>().size();
+  type.noise_varies = type.noise_varies || type.noises > 0;
   type.kernels = compiled_kernels<Model>();
   return type;
 }

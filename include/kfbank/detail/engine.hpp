@@ -19,21 +19,21 @@ struct Job {
   Launch<T> launch;
   Readout<T> history;
 
-  Vector<Kernel<T>, 3> stages;  ///< To run in this order, once for each step.
+  Vector<Kernel<T>, 8> stages;  ///< To run in this order, once for each step.
   int stage_count = 0;
-  bool fused = false;  ///< The one stage is a whole step and needs no workspace.
+  bool fused = false;        ///< The one stage is a whole step, and can take many at once.
+  bool remembers = false;    ///< It writes to a tape, for smoothing.
+  int workspace_fields = 0;  ///< For each filter, to pass results between stages.
+  int scratch_fields = 0;    ///< For each filter that a team is at work on.
 
-  /// The workspace that one filter needs.
-  int workspace_fields() const {
-    return sensor == nullptr || fused ? 0 : measurement_fields(launch.measurements, launch.states);
-  }
+  void add(Kernel<T> stage) { stages[stage_count++] = stage; }
   void run_stages(const Launch<T>& part) const {
     for (int i = 0; i < stage_count; ++i) stages[i](part);
   }
 };
 
 inline constexpr int max_inputs = 3 + 2 * Names::capacity;
-inline constexpr int max_outputs = 3;
+inline constexpr int max_outputs = 4;
 
 // These call visit(field of a, the same field of b) for each array that `a` gives.
 
@@ -53,6 +53,7 @@ void for_each_output(const Launch<T>& a, Same& b, const Visit& visit) {
   if (a.innovation) visit(a.innovation, b.innovation);
   if (a.whitened) visit(a.whitened, b.whitened);
   if (a.nis) visit(a.nis, b.nis);
+  if (a.extra) visit(a.extra, b.extra);
 }
 
 template <class T, class Same, class Visit>
@@ -70,6 +71,22 @@ void for_each_output(const Readout<T>& a, Same& b, const Visit& visit) {
   if (a.status) visit(a.status, b.status);
 }
 
+/// The part of a job that starts at this step and filter.
+template <class T>
+Job<T> part_of(const Job<T>& job, Range steps, Range filters) {
+  Job<T> part = job;
+  const auto skip = [&](const auto& given, auto& rest) {
+    rest = given.from(steps.first, filters.first);
+  };
+  for_each_input(job.launch, part.launch, skip);
+  for_each_output(job.launch, part.launch, skip);
+  for_each_output(job.history, part.history, skip);
+  part.launch.steps = steps.count;
+  part.launch.count = filters.count;
+  return part;
+}
+
+/// Owns a bank's filters.
 template <class T>
 class Engine {
  public:
@@ -85,13 +102,24 @@ class Engine {
   virtual void read(Range range, const Readout<T>& readout) = 0;
   virtual void edit_status(Range range, const StatusEdit& edit) = 0;
   virtual void advance(const Job<T>& job) = 0;
+  /// The job's steps, on a copy of the filters.
+  virtual void forecast(const Job<T>& job) = 0;
+
+  /// How many predictions it remembers.
+  virtual Index past() const = 0;
+  virtual void forget() = 0;
+  /// Goes back `back.launch.steps` predictions. The history receives the estimates there; with
+  /// `whole_path`, a row for each step from there to the present.
+  virtual void recall(const Job<T>& back, bool whole_path) = 0;
+  /// advance(forth) and recall(back, true), whatever the engine's own memory of the past.
+  virtual void smooth(const Job<T>& forth, const Job<T>& back) = 0;
+
   virtual void synchronize() {}
 };
 
+/// For the CPU and CUDA.
 template <class T>
-std::unique_ptr<Engine<T>> make_cpu_engine(const Layout& layout, const Options& options);
-template <class T>
-std::unique_ptr<Engine<T>> make_cuda_engine(const Layout& layout, const Options& options);
+std::unique_ptr<Engine<T>> make_tile_engine(const Layout& layout, const Options& options);
 template <class T>
 std::unique_ptr<Engine<T>> make_reference_engine(const Layout& layout, const Options& options);
 

@@ -45,10 +45,18 @@ struct Launch {
   Index steps = 1;  ///< Only fused CUDA kernels take more than one.
   void* stream = nullptr;
 
+  // For the stages of team/, which have arrays of their own.
+  Index first_filter = 0;         ///< The first filter's position in the whole job.
+  Index step_number = 0;          ///< The same for the step.
+  const void* context = nullptr;  ///< The stage's Context, in host memory.
+  T* scratch = nullptr;
+
   int states = 0;
-  Form form = Form::standard;
+  int fields = 0;              ///< Of one filter in `tiles`.
+  Form form = Form::standard;  ///< Of its spread: never `information`.
   EntrySet state_angles = 0;
   SigmaWeights<T> weights;
+  Iterations iterations;
   Gate<T> gate;
 
   ModelArguments<T> motion;
@@ -67,6 +75,7 @@ struct Launch {
   Field<T> innovation;
   Field<T> whitened;
   Field<T> nis;
+  Field<T> extra;  ///< An expected reading's variances, or a mixture's weights.
 };
 
 template <class T>
@@ -75,18 +84,19 @@ using Kernel = void (*)(const Launch<T>&);
 /// One stage's kernels on one back end.
 struct KernelTable {
   template <class T>
-  using ByMethodAndForm = Kernel<T>[2][2];
+  using ByMethodAndForm = Kernel<T>[3][2];
 
   ByMethodAndForm<float> f32;
   ByMethodAndForm<double> f64;
 
   template <class T>
   Kernel<T> find(Method method, Form form) const {
-    const int unscented = method == Method::ukf ? 1 : 0;
+    const int row = method == Method::ukf ? 1 : (method == Method::iekf ? 2 : 0);
+    const int column = form == Form::square_root ? 1 : 0;
     if constexpr (is_single<T>) {
-      return f32[unscented][static_cast<int>(form)];
+      return f32[row][column];
     } else {
-      return f64[unscented][static_cast<int>(form)];
+      return f64[row][column];
     }
   }
 };
@@ -94,6 +104,7 @@ struct KernelTable {
 /// The stages that one model, or one fused pair, brings to a back end. The others are null.
 struct KernelSet {
   const KernelTable* predict = nullptr;
+  const KernelTable* transit = nullptr;
   const KernelTable* linearise = nullptr;
   const KernelTable* correct = nullptr;
   const KernelTable* step = nullptr;

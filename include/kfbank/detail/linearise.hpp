@@ -10,8 +10,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "kfbank/detail/dual.hpp"
-#include "kfbank/detail/unscented.hpp"
+#include "kfbank/detail/noise.hpp"
 
 namespace kfbank::detail {
 
@@ -46,7 +45,7 @@ KFBANK_FN Measurement<Real, M, K> linearise(
   constexpr EntrySet angles = SensorTraits<Sensor>::angles;
   const Observation<Sensor> h{sensor};
   Measurement<Real, M, K> result;
-  result.R = lower_triangle<Real, M>(h.noise(inputs.mean));
+  result.R = added_noise<M, uses_sigma_points<Sensor>(method)>(h, inputs.mean);
   Vector<Real, M> predicted;
 
   if constexpr (uses_sigma_points<Sensor>(method)) {
@@ -56,7 +55,7 @@ KFBANK_FN Measurement<Real, M, K> linearise(
     if (form == Form::standard) {
       result.faults.raise(!factorise(factors, K), Status::not_positive_definite);
     }
-    auto fit = unscented_transform<M, false>(h, inputs.mean, factors, weights, angles);
+    auto fit = fit_with_noise<M, false>(h, inputs.mean, factors, weights, angles);
     predicted = fit.mean;
     result.H = fitted_jacobian(fit, factors);
     KFBANK_UNROLL
@@ -85,7 +84,7 @@ KFBANK_FN Measurement<Real, M, K> linearise(
 /// Whether linearise() gives rows that are independent already.
 template <Method method, class Sensor, class Real = RealOf<Sensor>>
 inline constexpr bool has_independent_rows =
-    !uses_sigma_points<Sensor>(method) &&
+    !uses_sigma_points<Sensor>(method) && Observation<Sensor>::noises == 0 &&
     std::is_same_v<decltype(std::declval<Observation<Sensor>>().noise({})),
                    Diagonal<Real, SensorTraits<Sensor>::size>>;
 

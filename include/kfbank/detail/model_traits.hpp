@@ -44,6 +44,13 @@ constexpr Names controls_of() {
   return {};
 }
 
+/// The noises that the model's function takes as an argument. None: its noise is added afterwards.
+template <class Model>
+constexpr Names noises_of() {
+  if constexpr (requires { Model::noises; }) return Model::noises;
+  return {};
+}
+
 template <class Model>
 constexpr Names parameters_of() {
   if constexpr (requires { Model::parameters; }) return Model::parameters;
@@ -138,6 +145,9 @@ struct Transition {
   using Real = RealOf<Model>;
   static constexpr int N = MotionTraits<Model>::size;
 
+  static constexpr int noises = noises_of<Model>().size();
+  static constexpr int noise_size = noises > 0 ? noises : N;
+
   const Model& model;
   const Vector<Real, MotionTraits<Model>::controls>& u;
   const Real& dt;
@@ -146,20 +156,31 @@ struct Transition {
 
   template <class T>
   KFBANK_FN Vector<T, N> operator()(const Vector<T, N>& x) const {
-    if constexpr (MotionTraits<Model>::controls > 0) {
+    if constexpr (noises > 0) {
+      return (*this)(x, Vector<T, noises>{});
+    } else if constexpr (MotionTraits<Model>::controls > 0) {
       return model.transition(x, u, dt);
     } else {
       return model.transition(x, dt);
     }
   }
 
-  KFBANK_FN Symmetric<Real, N> noise([[maybe_unused]] const Vector<Real, N>& x) const {
-    if constexpr (requires { model.noise(x, u, dt); }) {
-      return lower_triangle<Real, N>(model.noise(x, u, dt));
-    } else if constexpr (requires { model.noise(x, dt); }) {
-      return lower_triangle<Real, N>(model.noise(x, dt));
+  template <class T>
+  KFBANK_FN Vector<T, N> operator()(const Vector<T, N>& x, const Vector<T, noises>& w) const {
+    if constexpr (MotionTraits<Model>::controls > 0) {
+      return model.transition(x, u, w, dt);
     } else {
-      return lower_triangle<Real, N>(model.noise(dt));
+      return model.transition(x, w, dt);
+    }
+  }
+
+  KFBANK_FN Symmetric<Real, noise_size> noise([[maybe_unused]] const Vector<Real, N>& x) const {
+    if constexpr (requires { model.noise(x, u, dt); }) {
+      return lower_triangle<Real, noise_size>(model.noise(x, u, dt));
+    } else if constexpr (requires { model.noise(x, dt); }) {
+      return lower_triangle<Real, noise_size>(model.noise(x, dt));
+    } else {
+      return lower_triangle<Real, noise_size>(model.noise(dt));
     }
   }
 };
@@ -170,6 +191,8 @@ struct Observation {
   using Real = RealOf<Model>;
   static constexpr int M = SensorTraits<Model>::size;
   static constexpr int K = SensorTraits<Model>::inputs;
+  static constexpr int noises = noises_of<Model>().size();
+  static constexpr int noise_size = noises > 0 ? noises : M;
 
   const Model& model;
 
@@ -177,11 +200,18 @@ struct Observation {
 
   template <class T>
   KFBANK_FN Vector<T, M> operator()(const Vector<T, K>& x) const {
-    if constexpr (SensorTraits<Model>::direct) {
+    if constexpr (noises > 0) {
+      return (*this)(x, Vector<T, noises>{});
+    } else if constexpr (SensorTraits<Model>::direct) {
       return x;
     } else {
       return model.measure(x);
     }
+  }
+
+  template <class T>
+  KFBANK_FN Vector<T, M> operator()(const Vector<T, K>& x, const Vector<T, noises>& v) const {
+    return model.measure(x, v);
   }
 
   KFBANK_FN auto noise([[maybe_unused]] const Vector<Real, K>& x) const {

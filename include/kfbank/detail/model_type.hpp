@@ -15,7 +15,7 @@ struct CompiledKernels {
 /// A model's function, its Jacobian and its noise covariance at one point. Matrices are by rows.
 struct Evaluation {
   double value[max_states];
-  double jacobian[max_states * max_states];
+  double jacobian[max_measurements * max_linear_states];
   double noise[max_states * max_states];
 };
 
@@ -32,6 +32,13 @@ struct ModelType {
   /// Sensors ignore u and dt.
   Evaluation (*evaluate)(const double* parameters, const double* x, const double* u,
                          double dt) = nullptr;
+  /// For a model whose function takes its noise w: the value at this w, the Jacobian by w, and the
+  /// covariance of w. `evaluate` then gives the value at w = 0, and the noise to first order.
+  Evaluation (*evaluate_with_noise)(const double* parameters, const double* x, const double* u,
+                                    double dt, const double* w) = nullptr;
+  int noises = 0;
+  /// The size of a linear model that is too large to compile. It has no functions or kernels here.
+  int large_states = 0;
   CompiledKernels kernels;
 };
 

@@ -5,8 +5,7 @@
 // columns, and Q + Ω in that of Q.
 #pragma once
 
-#include "kfbank/detail/dual.hpp"
-#include "kfbank/detail/unscented.hpp"
+#include "kfbank/detail/noise.hpp"
 
 namespace kfbank::detail {
 
@@ -48,7 +47,7 @@ KFBANK_FN MaskOf<Real> predict_unscented(const Transition<Model>& f, const Estim
   if constexpr (form == Form::standard) definite = factorise(factors, N);
 
   Unscented<Real, N, N> fit =
-      unscented_transform<N, true>(f, prior.mean, factors, weights, MotionTraits<Model>::angles);
+      fit_with_noise<N, true>(f, prior.mean, factors, weights, MotionTraits<Model>::angles);
   KFBANK_UNROLL
   for (int i = 0; i < N; ++i) {
     KFBANK_UNROLL
@@ -75,12 +74,37 @@ KFBANK_FN MaskOf<Real> predict_unscented(const Transition<Model>& f, const Estim
   return definite;
 }
 
+/// Sets the status after a prediction. `undo(where)` is called if some lanes are not to move.
+template <class Real, class Undo, class Mask = MaskOf<Real>>
+KFBANK_FN void settle_prediction(Flags<Real>& flags, const Mask& timely, const Mask& finite,
+                                 const Mask& definite, const Undo& undo) {
+  const Mask active = !flags.has(Status::inactive);
+  const Mask accepted = active && timely && definite && finite;
+  Flags<Real> status = flags;
+  status.clear(Status::prediction_failed);
+  if (any(!accepted)) {
+    undo(!accepted);
+    status.raise(!accepted, Status::prediction_failed);
+    status.raise(!timely, Status::bad_input);
+    status.raise(timely && !finite, Status::not_finite);
+    status.raise(timely && finite && !definite, Status::not_positive_definite);
+    status.word = kfbank::select(active, status.word, flags.word);
+  }
+  flags = status;
+}
+
+template <class Real>
+KFBANK_FN MaskOf<Real> is_timely(const Real& dt) {
+  return dt >= Real(0) && dt < Real(infinity<Real>);
+}
+
 /// Moves a filter forward, or leaves it as it is and says why in its status.
 template <Method method, Form form, class Model, class Real, int N, class Recall = RecallCopy>
 KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
                        [[maybe_unused]] const SigmaWeights<ScalarOf<Real>>& weights,
                        EntrySet angles, const Recall& recall = {}) {
-  Estimate<Real, N> next{state.estimate.mean, f.noise(state.estimate.mean)};
+  Estimate<Real, N> next{state.estimate.mean,
+                         added_noise<N, uses_sigma_points<Model>(method)>(f, state.estimate.mean)};
   MaskOf<Real> definite = !has_negative_diagonal(next.spread);
   const MaskOf<Real> finite_noise = is_finite(off_diagonal_sum(next.spread));
   if constexpr (uses_sigma_points<Model>(method)) {
@@ -90,23 +114,10 @@ KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
   }
   wrap_angles(next.mean, angles);
 
-  const auto active = !state.status.has(Status::inactive);
-  const auto timely = f.dt >= Real(0) && f.dt < Real(infinity<Real>);
-  const auto finite = finite_noise && is_finite(mean_and_diagonal_sum(next));
-  const auto accepted = active && timely && definite && finite;
-
-  Flags<Real> status = state.status;
-  status.clear(Status::prediction_failed);
-  if (any(!accepted)) {
-    restore(!accepted, recall(state.estimate), next);
-    status.raise(!accepted, Status::prediction_failed);
-    status.raise(!timely, Status::bad_input);
-    status.raise(timely && !finite, Status::not_finite);
-    status.raise(timely && finite && !definite, Status::not_positive_definite);
-    status.word = kfbank::select(active, status.word, state.status.word);
-  }
+  settle_prediction(state.status, is_timely(f.dt),
+                    finite_noise && is_finite(mean_and_diagonal_sum(next)), definite,
+                    Restore<Real, N, Recall>{recall, state.estimate, next});
   state.estimate = next;
-  state.status = status;
 }
 
 }  // namespace kfbank::detail

@@ -82,12 +82,17 @@ KFBANK_FN auto load_control([[maybe_unused]] const Lane& lane,
   return u;
 }
 
+template <class Real, class Lane, class T>
+KFBANK_FN Real load_interval(const Lane& lane, const Launch<T>& launch) {
+  return launch.dt ? lane.load(launch.dt, 0) : Real(launch.shared_dt);
+}
+
 template <Method method, Form form, class Lane, class Motion, class Real, int N, class Recall>
 KFBANK_FN void predict_lane(const Lane& lane, const Launch<ScalarOf<Real>>& launch,
                             LaneModel<Motion>& motion, State<Real, N>& state,
                             const Recall& recall) {
   auto u = load_control<Motion>(lane, launch);
-  const Real dt = launch.dt ? lane.load(launch.dt, 0) : Real(launch.shared_dt);
+  const Real dt = load_interval<Real>(lane, launch);
   const Transition<Motion> f{motion.load(lane, launch.motion, launch.controls), u, dt};
   const EntrySet angles = is_anonymous<Motion> ? launch.state_angles : MotionTraits<Motion>::angles;
   predict<method, form>(state, f, launch.weights, angles, recall);
@@ -118,6 +123,7 @@ struct BasicStage {
   static constexpr int motion_values = 0;
   static constexpr int sensor_values = 0;
   static constexpr bool has_unscented_variant = false;
+  static constexpr bool has_iterated_variant = false;
   static constexpr bool has_square_root_variant = true;
   static constexpr bool is_small_linear_step = false;
 };
@@ -151,6 +157,7 @@ struct Linearise : BasicStage {
   static constexpr int K = SensorTraits<Sensor>::inputs;
   static constexpr int sensor_values = Parameters<Sensor>::count;
   static constexpr bool has_unscented_variant = !is_linear<Sensor>;
+  static constexpr bool has_iterated_variant = !is_linear<Sensor>;
   static constexpr bool has_square_root_variant = false;
 
   template <Method method, Form, class Real, class T = ScalarOf<Real>>
@@ -162,15 +169,16 @@ struct Linearise : BasicStage {
     template <class Lane>
     KFBANK_FN void operator()(const Lane& lane, const Launch<T>& launch) {
       const int n = launch.states;
-      StoredState stored(lane.slot(launch.tiles, state_fields(n)), n);
+      StoredState stored(lane.slot(launch.tiles, launch.fields), n);
       Vector<int, K> entries;
       KFBANK_UNROLL
       for (int k = 0; k < K; ++k) entries[k] = launch.entries[k];
-      const Form form = method == Method::ukf ? launch.form : Form::standard;
+      const Form form = needs_covariance<Sensor>(method) ? launch.form : Form::standard;
 
-      Measurement<Real, M, K> rows = linearise<method>(
+      Measurement<Real, M, K> rows = linearise_by<method>(
           sensor.load(lane, launch.sensor, 0), lane.template load_vector<M>(launch.z),
-          marginal<Real>(stored.mean, stored.spread, form, entries), form, launch.weights);
+          marginal<Real>(stored.mean, stored.spread, form, entries), form, launch.weights,
+          launch.iterations);
       store_vector(lane, launch.innovation, rows.y);
       if constexpr (!has_independent_rows<method, Sensor>) decorrelate(rows, M, K);
 
@@ -206,7 +214,7 @@ struct LineariseMatrix : BasicStage {
       const int n = launch.states;
       const Field<const T>& H = launch.sensor.own[0];
       const Field<const T>& R = launch.sensor.own[1];
-      StoredState stored(lane.slot(launch.tiles, state_fields(n)), n);
+      StoredState stored(lane.slot(launch.tiles, launch.fields), n);
       StoredMeasurement rows(lane.slot(launch.workspace, measurement_fields(m, n)), m, n);
 
       for (int i = 0; i < m; ++i) {
@@ -228,11 +236,6 @@ struct LineariseMatrix : BasicStage {
     }
   };
 };
-
-template <class Real, int... Entries>
-KFBANK_FN Row<Real, Entries...> full_row(std::integer_sequence<int, Entries...> /*entries*/) {
-  return {};
-}
 
 template <int N>
 struct Correct : BasicStage {
@@ -257,6 +260,7 @@ struct Correct : BasicStage {
 
       State<Real, N> state = stored.template load<N>();
       const Flags<Real> faults{rows.fault_word};
+      note_unconverged(state.status, faults);
       const Real nis = correction.finish(state, faults, launch.state_angles, launch.gate, m,
                                          recall_from(stored));
       stored.store(state);

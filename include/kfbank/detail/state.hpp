@@ -153,4 +153,13 @@ KFBANK_FN void restore(const MaskOf<Real>& where, const Estimate<Real, N>& old,
   }
 }
 
+template <class Real, int N, class Recall>
+struct Restore {
+  const Recall& recall;
+  const Estimate<Real, N>& kept;
+  Estimate<Real, N>& next;
+
+  KFBANK_FN void operator()(const MaskOf<Real>& where) const { restore(where, recall(kept), next); }
+};
+
 }  // namespace kfbank::detail

@@ -2,6 +2,7 @@
 // each compile this once.
 #pragma once
 
+#include "kfbank/detail/inverse.hpp"
 #include "kfbank/detail/launch.hpp"
 
 namespace kfbank::detail {
@@ -9,8 +10,14 @@ namespace kfbank::detail {
 /// What is needed to read a bank's tiles.
 struct Layout {
   int states = 0;
-  Form form = Form::standard;
+  Form form = Form::standard;  ///< Of the spread: never `information`.
   EntrySet angles = 0;
+  /// The information form: the factors of P⁻¹ follow a state in the standard form.
+  bool informed = false;
+
+  KFBANK_FN int fields() const {
+    return state_fields(states) + (informed ? triangle_size(states) : 0);
+  }
 };
 
 /// Filters `first` to `first + count`. Arrays that go with a range start at its first filter.
@@ -23,6 +30,11 @@ template <class T>
 struct Priors {
   Field<const T> mean;
   Field<const T> covariance;
+  /// If the rows have more states than the filters: the entry that each of a filter's takes.
+  Vector<std::int8_t, max_linear_states> picks{};
+  bool picked = false;
+
+  KFBANK_FN int entry(int i) const { return picked ? picks[i] : i; }
 };
 
 template <class T>
@@ -37,8 +49,8 @@ struct Readout {
 };
 
 /// Whether the n × n matrix `entry` is a covariance; if so, `factors` receives its factors.
-template <class T, class Entries>
-KFBANK_FN Status check_covariance(const Entries& entry, int n, Symmetric<T, max_states>& factors) {
+template <class T, int Capacity, class Entries>
+KFBANK_FN Status check_covariance(const Entries& entry, int n, Symmetric<T, Capacity>& factors) {
   bool finite = true;
   bool symmetric = true;
   for (int i = 0; i < n; ++i) {
@@ -55,55 +67,81 @@ KFBANK_FN Status check_covariance(const Entries& entry, int n, Symmetric<T, max_
   return symmetric && factorise(factors, n) ? Status::ok : Status::not_positive_definite;
 }
 
-/// One row of Priors, checked and in the bank's form.
-template <class T>
+/// One row of Priors, checked and in the bank's form, for up to `Capacity` states.
+template <class T, int Capacity = max_states>
 class Import {
  public:
-  KFBANK_FN Import(const Layout& layout, const Priors<T>& priors, Index row) : n_(layout.states) {
-    const Row covariance{priors.covariance, row, n_};
-    fault_ = check_covariance(covariance, n_, estimate_.spread);
-    for (int i = 0; i < n_; ++i) {
-      const T mean = priors.mean.at(0, row, i);
+  KFBANK_FN Import(const Layout& layout, const Priors<T>& priors, Index row) : layout_(layout) {
+    const int n = layout.states;
+    Row covariance{priors, row};
+    for (int i = 0; layout.informed && i < n; ++i) {
+      if (covariance(i, i) == infinity<T>) covariance.unknown |= 1U << static_cast<unsigned>(i);
+    }
+    fault_ = check_covariance(covariance, n, estimate_.spread);
+    for (int i = 0; i < n; ++i) {
+      const T mean = priors.mean.at(0, row, priors.entry(i));
       if (!is_finite(mean)) fault_ = Status::bad_input;
       estimate_.mean[i] = contains(layout.angles, i) ? wrap_angle(mean) : mean;
       if (layout.form == Form::square_root) continue;
       for (int j = 0; j <= i; ++j) estimate_.spread(i, j) = covariance(i, j);
     }
+    if (layout.informed && fault_ == Status::ok) inform(covariance.unknown);
   }
 
   template <int Width>
   KFBANK_FN void store(T* tiles, Index filter) const {
-    const StoredState stored(slot_of<Width>(tiles, state_fields(n_), filter), n_);
+    const int n = layout_.states;
+    const auto fields = slot_of<Width>(tiles, layout_.fields(), filter);
+    const StoredState stored(fields, n);
     if (fault_ != Status::ok) {
       stored.status = Flags<T>::encode(Flags<T>{stored.status}.decode() | fault_);
       return;
     }
     stored.status = Flags<T>::encode(Status::ok);
     stored.store(LogLikelihood<T>{});
-    for (int i = 0; i < n_; ++i) stored.mean[i] = estimate_.mean[i];
-    for (int k = 0; k < triangle_size(n_); ++k) {
+    for (int i = 0; i < n; ++i) stored.mean[i] = estimate_.mean[i];
+    for (int k = 0; k < triangle_size(n); ++k) {
       stored.spread.fields[k] = estimate_.spread.entries[k];
+      if (layout_.informed) fields[state_fields(n) + k] = information_.entries[k];
     }
   }
 
  private:
+  /// A state that is not known at all reads as independent, with variance 1.
   struct Row {
-    const Field<const T>& matrices;
+    const Priors<T>& priors;
     Index row;
-    int n;
-    KFBANK_FN T operator()(int i, int j) const { return matrices.at(0, row, i * n + j); }
+    EntrySet unknown = 0;
+
+    KFBANK_FN T operator()(int i, int j) const {
+      if (contains(unknown, i) || contains(unknown, j)) return i == j ? 1 : 0;
+      return priors.covariance.at(0, row,
+                                  priors.entry(i) * priors.mean.components + priors.entry(j));
+    }
   };
 
-  int n_;
+  KFBANK_FN void inform(EntrySet unknown) {
+    information_ = estimate_.spread;
+    if (!invert(information_, layout_.states)) fault_ = Status::not_positive_definite;
+    factorise(information_, layout_.states);
+    for (int i = 0; i < layout_.states; ++i) {
+      if (!contains(unknown, i)) continue;
+      information_(i, i) = 0;
+      estimate_.spread(i, i) = infinity<T>;
+    }
+  }
+
+  Layout layout_;
   Status fault_;
-  Estimate<T, max_states> estimate_;
+  Estimate<T, Capacity> estimate_;
+  Symmetric<T, Capacity> information_;
 };
 
 template <int Width, class T>
 KFBANK_FN void export_filter(const Layout& layout, T* tiles, Index filter, const Readout<T>& out,
                              Index step, Index row) {
   const int n = layout.states;
-  const StoredState stored(slot_of<Width>(tiles, state_fields(n), filter), n);
+  const StoredState stored(slot_of<Width>(tiles, layout.fields(), filter), n);
   if (out.status) out.status.at(step, row, 0) = Flags<T>{stored.status}.decode();
   if (out.log_likelihood) {
     out.log_likelihood.at(step, row, 0) = stored.log_likelihood().total();
@@ -121,12 +159,14 @@ KFBANK_FN void export_filter(const Layout& layout, T* tiles, Index filter, const
   }
 }
 
+/// With no `source_tiles`, the filter becomes zeros.
 template <int Width, class T>
 KFBANK_FN void copy_filter(int fields, const T* source_tiles, Index source, T* tiles,
                            Index filter) {
-  const auto from = slot_of<Width>(source_tiles, fields, source);
   const auto to = slot_of<Width>(tiles, fields, filter);
-  for (int k = 0; k < fields; ++k) to[k] = from[k];
+  for (int k = 0; k < fields; ++k) {
+    to[k] = source_tiles == nullptr ? 0 : slot_of<Width>(source_tiles, fields, source)[k];
+  }
 }
 
 /// Masks filters by `active` if that is given, and otherwise clears all flags but the mask.

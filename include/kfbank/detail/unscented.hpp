@@ -24,12 +24,22 @@ struct SigmaWeights {
   T reach = 0;          ///< γ
   T inverse_reach = 0;  ///< 1 / γ
   T centre = 0;         ///< β − α²
+  T alpha = 0;
 
   SigmaWeights() = default;
   KFBANK_FN SigmaWeights(const SigmaPoints& points, int states)
       : reach(T(points.alpha) * kfbank::sqrt(T(states + points.kappa))),
         inverse_reach(1 / reach),
-        centre(T(points.beta - points.alpha * points.alpha)) {}
+        centre(T(points.beta - points.alpha * points.alpha)),
+        alpha(T(points.alpha)) {}
+
+  /// For a state that is longer by `more`.
+  KFBANK_FN SigmaWeights augmented(int more) const {
+    SigmaWeights wider = *this;
+    wider.reach = kfbank::sqrt(reach * reach + alpha * alpha * T(more));
+    wider.inverse_reach = 1 / wider.reach;
+    return wider;
+  }
 };
 
 template <class Real, int Out, int In>

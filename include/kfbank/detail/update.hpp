@@ -3,8 +3,7 @@
 
 #include <utility>
 
-#include "kfbank/detail/correct.hpp"
-#include "kfbank/detail/linearise.hpp"
+#include "kfbank/detail/iterate.hpp"
 
 namespace kfbank::detail {
 
@@ -58,18 +57,21 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
                                              const Vector<Real, M>& z,
                                              const SigmaWeights<ScalarOf<Real>>& weights,
                                              const Gate<ScalarOf<Real>>& gate,
-                                             const Recall& recall = {}, const Watch& watch = {}) {
-    // Only sigma points need the inputs' covariance, and the standard form's marginal is free.
-    constexpr Form needed = uses_sigma_points<Sensor>(method) ? form : Form::standard;
+                                             const Recall& recall = {}, const Watch& watch = {},
+                                             const Iterations& iterations = {}) {
+    // The standard form's marginal is free.
+    constexpr Form needed = needs_covariance<Sensor>(method) ? form : Form::standard;
     Estimate<Real, K> inputs =
         marginal<Real>(state.estimate.mean, state.estimate.spread, needed,
                        Vector<int, K>{input_entry<Motion, Sensor, Input>...});
 
-    Measurement<Real, M, K> rows = linearise<method>(sensor, z, inputs, form, weights);
+    Measurement<Real, M, K> rows =
+        linearise_by<method>(sensor, z, inputs, form, weights, iterations);
     Vector<Real, M> residual = rows.y;
     constexpr bool independent = has_independent_rows<method, Sensor>;
     if constexpr (!independent) decorrelate(rows, M, K);
 
+    if constexpr (method == Method::iekf) note_unconverged(state.status, rows.faults);
     Correction<form, Real, N> correction(state);
     add_rows<independent && SensorTraits<Sensor>::direct, input_entry<Motion, Sensor, Input>...>(
         correction, rows, watch);

@@ -9,8 +9,6 @@
 
 namespace kfbank {
 
-inline constexpr int max_linear_states = 8;
-
 struct LinearMotionOptions {
   MatrixX B{};                        ///< States by controls.
   std::vector<std::string> states{};  ///< Names that sensors can find. The default is x0, x1, ...

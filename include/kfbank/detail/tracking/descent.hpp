@@ -1,6 +1,7 @@
 // From one generation of filters to the next, and from any generation to the host.
 #pragma once
 
+#include "kfbank/detail/moments.hpp"
 #include "kfbank/detail/tracking/birth.hpp"
 
 namespace kfbank::detail {
@@ -54,8 +55,8 @@ struct Inherit {
   }
 };
 
-/// Moment matching:  x = Σ wᵢ xᵢ,  P = Σ wᵢ (Pᵢ + (xᵢ − x)(xᵢ − x)ᵀ). Over a prediction and its
-/// updates by each detection, that is the PDA update. A run takes its first filter's lineage.
+/// Moment matching. Over a prediction and its updates by each detection, that is the PDA update. A
+/// run takes its first filter's lineage.
 template <class T, int Width>
 struct MergeRun {
   Layout layout;
@@ -67,36 +68,31 @@ struct MergeRun {
   T* tiles;
   Lineage* lineages;
 
+  struct Run {
+    const MergeRun& job;
+    Index first;
+
+    KFBANK_FN StoredState<T, Width> part(int k) const {
+      return {slot_of<Width>(job.parts, job.layout.fields(), first + k), job.layout.states};
+    }
+    KFBANK_FN double weight(int k) const { return job.weights[first + k]; }
+    KFBANK_FN double mean(int k, int i) const { return part(k).mean[i]; }
+    KFBANK_FN double covariance(int k, int i, int j) const {
+      return covariance_entry(part(k).spread, job.layout.form, i, j);
+    }
+  };
+
   KFBANK_FN void operator()(Index lane) const {
     const Index run = lane < runs ? lane : runs - 1;
     const int n = layout.states;
-    const auto part = [&](Index k) {
-      return StoredState(slot_of<Width>(parts, state_fields(n), k), n);
-    };
-    const auto offset = [&](Index k, int i, double from) {
-      const double difference = part(k).mean[i] - from;
-      return contains(layout.angles, i) ? wrap_angle(difference) : difference;
-    };
+    const int count = starts[run + 1] - starts[run];
+    const Run members{*this, starts[run]};
 
     Estimate<double, max_states> merged;
+    for (int i = 0; i < n; ++i) merged.mean[i] = members.mean(0, i);
+    match_moments(members, count, n, layout.angles, merged.mean, merged.spread);
     Flags<T> status;
-    for (int i = 0; i < n; ++i) {
-      const double anchor = part(starts[run]).mean[i];
-      merged.mean[i] = anchor;
-      for (Index k = starts[run]; k < starts[run + 1]; ++k) {
-        merged.mean[i] += weights[k] * offset(k, i, anchor);
-      }
-    }
-    for (Index k = starts[run]; k < starts[run + 1]; ++k) {
-      status.raise(true, Flags<T>{part(k).status});
-      for (int i = 0; i < n; ++i) {
-        for (int j = 0; j <= i; ++j) {
-          const double between = offset(k, i, merged.mean[i]) * offset(k, j, merged.mean[j]);
-          const double within = covariance_entry(part(k).spread, layout.form, i, j);
-          merged.spread(i, j) += weights[k] * (within + between);
-        }
-      }
-    }
+    for (int k = 0; k < count; ++k) status.raise(true, Flags<T>{members.part(k).status});
 
     const StoredState result(slot_of<Width>(tiles, state_fields(n), lane), n);
     status.raise(!store_moments(result, layout, merged), Status::not_positive_definite);

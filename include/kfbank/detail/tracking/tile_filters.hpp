@@ -95,7 +95,7 @@ class TileFilters final : public FiltersOf<T> {
       ForecastLaunch<T> launch{common, z + padded(common.count, width) * m_};
       launch.z = rows_of<const T>(zeros_.data(), 0);
       launch.innovation = rows_of(z, m_);
-      plan_.linearise(launch);
+      plan_.expect(launch);
       Loops::forecast(launch);
       loops_.for_each(launch.count,
                       GateFilter<T, width>{index_, plan_.gate, most_evidence_, launch.forecasts,

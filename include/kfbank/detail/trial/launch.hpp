@@ -19,6 +19,7 @@ struct TrialLaunch : Launch<T> {
 
   T* draws = nullptr;
   T* truth = nullptr;
+  int true_states = 0;
   Field<T> reading;
   const T* true_start = nullptr;  ///< The mean, then the packed root of the covariance.
 

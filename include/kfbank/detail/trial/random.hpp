@@ -52,6 +52,7 @@ KFBANK_FN void box_muller(Real& first, Real& second) {
 }
 
 /// One step's numbers: normal ones for the states, then for the components, then two uniform ones.
+/// A model that takes its noises as an argument may need more than it has states or components.
 struct DrawLayout {
   int states = 0;
   int components = 0;

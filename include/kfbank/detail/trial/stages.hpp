@@ -23,7 +23,7 @@ struct Move : TrialStage {
   struct Body {
     using Model = With<Motion, Real>;
     Model model;
-    NoiseRoot<Real, N> noise;
+    NoiseRoot<Real, Transition<Model>::noise_size> noise;
 
     KFBANK_FN Body(const T* values, const T* /*sensor_values*/)
         : model(Parameters<Model>::make(values)) {}
@@ -54,7 +54,7 @@ struct Observe : TrialStage {
   struct Body {
     using Model = With<Sensor, Real>;
     Model model;
-    NoiseRoot<Real, M> noise;
+    NoiseRoot<Real, Observation<Model>::noise_size> noise;
 
     KFBANK_FN Body(const T* /*motion_values*/, const T* values)
         : model(Parameters<Model>::make(values)) {}
@@ -94,7 +94,7 @@ struct ObserveMatrix : TrialStage {
         for (int k = 0; k < n; ++k) exact += H[i * n + k] * truth[k];
         lane.store(
             launch.reading, i,
-            launch.mishaps.reading(exact, coloured(root, i, draws, n),
+            launch.mishaps.reading(exact, coloured(root, i, draws, launch.layout.states),
                                    contains(launch.measurement_angles, i), draws, launch.layout));
       }
     }
@@ -126,7 +126,7 @@ struct ScoreFilter : TrialStage {
 
     template <class Lane>
     KFBANK_FN void operator()(const Lane& lane, const TrialLaunch<T>& launch) const {
-      const auto true_states = lane.slot(launch.truth, launch.layout.states);
+      const auto true_states = lane.slot(launch.truth, launch.true_states);
       Vector<Real, N> truth;
       KFBANK_UNROLL
       for (int i = 0; i < N; ++i) truth[i] = through_register(true_states[launch.true_entry[i]]);

@@ -36,13 +36,20 @@ struct Mishaps {
   T outlier_probability = 0;
   T outlier_scale = 1;
 
+  /// By how much this step's noise is multiplied.
+  template <class Draws>
+  KFBANK_FN auto scale(const Draws& draws, const DrawLayout& layout) const {
+    using Real = std::remove_cvref_t<decltype(draws[0])>;
+    return kfbank::select(draws[layout.outlier()] <= Real(outlier_probability), Real(outlier_scale),
+                          Real(1));
+  }
+
   /// A component of z, from its exact value and its ordinary noise.
   template <class Real, class Draws>
   KFBANK_FN Real reading(const Real& exact, const Real& noise, bool is_angle, const Draws& draws,
                          const DrawLayout& layout) const {
-    Real scale = kfbank::select(draws[layout.outlier()] <= Real(outlier_probability),
-                                Real(outlier_scale), Real(1));
-    Real z = is_angle ? wrap_angle(exact + scale * noise) : exact + scale * noise;
+    Real z = exact + scale(draws, layout) * noise;
+    if (is_angle) z = wrap_angle(z);
     return kfbank::select(draws[layout.detection()] <= Real(detection_probability), z,
                           Real(not_a_number<Real>));
   }
@@ -67,28 +74,48 @@ class NoiseRoot {
   bool known_ = false;
 };
 
-/// x ← f(x) + w
-template <class Model, class Real, int N, class Draws>
-KFBANK_FN void move_truth(Vector<Real, N>& x, const Transition<Model>& f, NoiseRoot<Real, N>& noise,
-                          const Draws& draws, EntrySet angles) {
-  const Symmetric<Real, N>& root = noise.at(f, x);
-  x = f(x);
+/// The noise of a function that takes its own.
+template <int Noises, class Real, class Draws>
+KFBANK_FN Vector<Real, Noises> draw_noise(const Symmetric<Real, Noises>& root, const Draws& draws,
+                                          int first, const Real& scale) {
+  Vector<Real, Noises> noise;
   KFBANK_UNROLL
-  for (int i = 0; i < N; ++i) x[i] += coloured(root, i, draws, 0);
+  for (int i = 0; i < Noises; ++i) noise[i] = scale * coloured(root, i, draws, first);
+  return noise;
+}
+
+/// x ← f(x) + w, or f(x, w)
+template <class Model, class Real, int N, int W, class Draws>
+KFBANK_FN void move_truth(Vector<Real, N>& x, const Transition<Model>& f, NoiseRoot<Real, W>& noise,
+                          const Draws& draws, EntrySet angles) {
+  const Symmetric<Real, W>& root = noise.at(f, x);
+  if constexpr (Transition<Model>::noises > 0) {
+    x = f(x, draw_noise(root, draws, 0, Real(1)));
+  } else {
+    x = f(x);
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) x[i] += coloured(root, i, draws, 0);
+  }
   wrap_angles(x, angles);
 }
 
-/// z = h(inputs) + v
-template <class Model, class Real, int K, int M, class Draws>
+/// z = h(inputs) + v, or h(inputs, v)
+template <class Model, class Real, int K, int V, class Draws, int M = SensorTraits<Model>::size>
 KFBANK_FN Vector<Real, M> observe_truth(const Vector<Real, K>& inputs, const Observation<Model>& h,
-                                        NoiseRoot<Real, M>& noise,
+                                        NoiseRoot<Real, V>& noise,
                                         const Mishaps<ScalarOf<Real>>& mishaps, const Draws& draws,
                                         const DrawLayout& layout) {
-  const Symmetric<Real, M>& root = noise.at(h, inputs);
-  Vector<Real, M> z = h(inputs);
+  constexpr bool additive = Observation<Model>::noises == 0;
+  const Symmetric<Real, V>& root = noise.at(h, inputs);
+  Vector<Real, M> z;
+  if constexpr (additive) {
+    z = h(inputs);
+  } else {
+    z = h(inputs, draw_noise(root, draws, layout.states, mishaps.scale(draws, layout)));
+  }
   KFBANK_UNROLL
   for (int i = 0; i < M; ++i) {
-    z[i] = mishaps.reading(z[i], coloured(root, i, draws, layout.states),
+    z[i] = mishaps.reading(z[i], additive ? coloured(root, i, draws, layout.states) : Real(0),
                            contains(SensorTraits<Model>::angles, i), draws, layout);
   }
   return z;

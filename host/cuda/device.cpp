@@ -1,10 +1,9 @@
 // The CUDA back end. A call with device arrays and a fused pair of models is one launch. Host
 // arrays and the stages' workspace go through buffers of bounded size, a block at a time.
-#include "kfbank/detail/engine.hpp"
-
 #include <algorithm>
 #include <limits>
 
+#include "host/bank/tile_device.hpp"
 #include "host/cuda/ferry.hpp"
 #include "kernels/transfer.hpp"
 
@@ -14,63 +13,78 @@ namespace {
 /// The size that the workspace and each transfer aim for: enough filters to fill a large GPU.
 constexpr Index block_bytes = Index{32} << 20;
 
+/// A part's own memory, such as its tape, takes at most this, and a quarter of what is free.
+constexpr Index part_bytes = Index{2} << 30;
+
 template <class T>
-class CudaEngine final : public Engine<T> {
+class CudaDevice final : public TileDevice<T> {
  public:
-  CudaEngine(const Layout& layout, cudaStream_t stream)
-      : layout_(layout), stream_(stream), device_(current_device()), ferry_(stream) {}
+  explicit CudaDevice(cudaStream_t stream)
+      : stream_(stream), device_(current_device()), ferry_(stream) {}
 
-  void resize(Index size) override {
-    if (bytes_for(size) > tiles_.size()) {
-      const DeviceScope scope(device_);
-      Buffer larger(Memory::device, bytes_for(std::max(size, size_ + size_ / 2)));
-      if (size_ > 0) {
-        check(cudaMemcpyAsync(larger.data(), tiles_.data(), bytes_for(size_),
-                              cudaMemcpyDeviceToDevice, stream_),
-              "moving a bank");
-      }
-      adopt(std::move(larger));
-    }
-    size_ = size;
+  int tile_width() const override { return width; }
+
+  std::shared_ptr<T> allocate(Index numbers) override {
+    const DeviceScope scope(device_);
+    const auto buffer = std::make_shared<Buffer>(Memory::device, bytes_of(numbers));
+    return {buffer, buffer->data<T>()};
+  }
+  void clear(T* target, Index numbers) override {
+    const DeviceScope scope(device_);
+    check(cudaMemsetAsync(target, 0, bytes_of(numbers), stream_), "clearing memory");
+  }
+  void copy(const T* source, T* target, Index numbers) override {
+    const DeviceScope scope(device_);
+    check(cudaMemcpyAsync(target, source, bytes_of(numbers), cudaMemcpyDeviceToDevice, stream_),
+          "copying filters");
   }
 
-  void gather(std::span<const Index> sources) override {
+  void gather(int fields, const T* source, std::span<const Index> sources, T* target) override {
     const DeviceScope scope(device_);
-    const Index size = std::ssize(sources);
-    Buffer gathered(Memory::device, bytes_for(size));
     const Field<const Index> given{.data = sources.data(), .filter_stride = 1, .components = 1};
-    upload(given, size, [&](Range part, const Field<const Index>& staged) {
-      on(gathered).gather(part, tiles_.data<T>(), staged.data);
+    upload(given, std::ssize(sources), [&](Range part, const Field<const Index>& staged) {
+      on({target, {}}).gather(fields, part, source, staged.data);
     });
-    adopt(std::move(gathered));
-    size_ = size;
+  }
+  void clear_filters(int fields, T* tiles, Range range) override {
+    const DeviceScope scope(device_);
+    on({tiles, {}}).gather(fields, range, nullptr, nullptr);
   }
 
-  void write(Range range, const Priors<T>& priors) override {
+  void write(const Tiles<T>& tiles, Range range, const Priors<T>& priors) override {
     const DeviceScope scope(device_);
-    Priors<T> staged;
+    Priors<T> staged = priors;
     in_blocks(
         1, range.count, 0, [&](const auto& visit) { for_each_input(priors, staged, visit); }, none,
-        [&](const Block& block) { on(tiles_).write(within(range, block.filters), staged); });
+        [&](const Block& block) { on(tiles).write(within(range, block.filters), staged); });
   }
 
-  void read(Range range, const Readout<T>& readout) override {
+  void read(const Tiles<T>& tiles, Range range, const Readout<T>& readout) override {
     const DeviceScope scope(device_);
     Readout<T> staged;
     in_blocks(
         1, range.count, 0, none,
         [&](const auto& visit) { for_each_output(readout, staged, visit); },
-        [&](const Block& block) { on(tiles_).read(within(range, block.filters), staged); });
+        [&](const Block& block) { on(tiles).read(within(range, block.filters), staged); });
   }
 
-  void edit_status(Range range, const StatusEdit& edit) override {
+  void edit_status(const Tiles<T>& tiles, Range range, const StatusEdit& edit) override {
     const DeviceScope scope(device_);
     upload(edit.active, range.count, [&](Range part, const Field<const std::uint8_t>& staged) {
-      on(tiles_).edit_status(within(range, part), {staged});
+      on(tiles).edit_status(within(range, part), {staged});
     });
   }
 
-  void advance(const Job<T>& job) override {
+  Sharing share_out(Index filters, Index bytes_for_each) const override {
+    const DeviceScope scope(device_);
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "asking for the free memory");
+    const Index bytes = std::min(part_bytes, static_cast<Index>(free / 4));
+    return {std::clamp<Index>(bytes / bytes_for_each / width * width, width, padded(filters, width)), 1};
+  }
+
+  void advance(const Tiles<T>& tiles, const Job<T>& job, int /*worker*/) override {
     const DeviceScope scope(device_);
     Launch<T> launch = job.launch;
     Readout<T> history;
@@ -79,14 +93,17 @@ class CudaEngine final : public Engine<T> {
       for_each_output(job.launch, launch, visit);
       for_each_output(job.history, history, visit);
     };
-    const Index workspace_bytes = job.workspace_fields() * Index{sizeof(T)};
+    const Index workspace_bytes = (job.workspace_fields + job.scratch_fields) * Index{sizeof(T)};
 
-    in_blocks(job.launch.steps, size_, workspace_bytes, inputs, outputs, [&](const Block& block) {
-      workspace_.reserve(
-          static_cast<std::size_t>(padded(block.filters.count, width) * workspace_bytes));
+    const Index filters = job.launch.count;
+    in_blocks(job.launch.steps, filters, workspace_bytes, inputs, outputs, [&](const Block& block) {
+      const Index lanes = padded(block.filters.count, width);
+      workspace_.reserve(static_cast<std::size_t>(lanes * workspace_bytes));
       launch.stream = stream_;
       launch.workspace = workspace_.data<T>();
-      launch.tiles = tiles_.data<T>() + block.filters.first * state_fields(layout_.states);
+      launch.scratch = launch.workspace + lanes * job.workspace_fields;
+      launch.tiles = tiles.from(block.filters.first).data;
+      launch.first_filter = block.filters.first;
       launch.count = block.filters.count;
       launch.steps = job.fused && !history.wanted() ? block.steps.count : 1;
 
@@ -98,8 +115,9 @@ class CudaEngine final : public Engine<T> {
           inputs(next);
           outputs(next);
         }
+        launch.step_number = block.steps.first + step;
         job.run_stages(launch);
-        if (history.wanted()) on(tiles_).read(block.filters, history);
+        if (history.wanted()) on(tiles).read(block.filters, history);
       }
     });
   }
@@ -115,17 +133,9 @@ class CudaEngine final : public Engine<T> {
 
   static Range within(Range whole, Range part) { return {whole.first + part.first, part.count}; }
 
-  DeviceTiles<T> on(const Buffer& tiles) const { return {tiles.data<T>(), layout_, stream_}; }
+  DeviceTiles<T> on(const Tiles<T>& tiles) const { return {tiles.data, tiles.layout, stream_}; }
 
-  std::size_t bytes_for(Index filters) const {
-    return static_cast<std::size_t>(padded(filters, width)) * state_fields(layout_.states) *
-           sizeof(T);
-  }
-
-  void adopt(Buffer tiles) {
-    synchronize();
-    tiles_ = std::move(tiles);
-  }
+  static std::size_t bytes_of(Index numbers) { return static_cast<std::size_t>(numbers) * sizeof(T); }
 
   /// Calls work(block) for blocks that cover all steps and filters, each block's arrays having
   /// been brought to the device. `inputs` and `outputs` visit pairs of a given and a staged field.
@@ -178,11 +188,8 @@ class CudaEngine final : public Engine<T> {
     in_blocks(1, count, 0, input, none, [&](const Block& block) { work(block.filters, staged); });
   }
 
-  Layout layout_;
   cudaStream_t stream_;
   int device_;
-  Index size_ = 0;
-  Buffer tiles_{Memory::device};
   Buffer workspace_{Memory::device};
   Ferry ferry_;
 };
@@ -190,11 +197,11 @@ class CudaEngine final : public Engine<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<Engine<T>> make_cuda_engine(const Layout& layout, const Options& options) {
-  return std::make_unique<CudaEngine<T>>(layout, options.stream);
+std::unique_ptr<TileDevice<T>> make_cuda_device(CUstream_st* stream) {
+  return std::make_unique<CudaDevice<T>>(stream);
 }
 
-template std::unique_ptr<Engine<float>> make_cuda_engine(const Layout&, const Options&);
-template std::unique_ptr<Engine<double>> make_cuda_engine(const Layout&, const Options&);
+template std::unique_ptr<TileDevice<float>> make_cuda_device(CUstream_st*);
+template std::unique_ptr<TileDevice<double>> make_cuda_device(CUstream_st*);
 
 }  // namespace kfbank::detail

@@ -1,0 +1,155 @@
+#include "host/bank/stages.hpp"
+
+#include <algorithm>
+
+#include "kfbank/detail/team/tape.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+template <class T>
+class Chooser {
+ public:
+  Chooser(const Motion& motion, const Options& options, Job<T>& job)
+      : motion_(motion),
+        options_(options),
+        job_(job),
+        teams_(TeamKernels<T>::on(options.backend)),
+        n_(motion.size()),
+        form_(options.form == Form::square_root ? 1 : 0),
+        large_(motion.type().large_states > 0),
+        informed_(options.form == Form::information),
+        episodes_(job.remembers && keeps_episodes(options)) {
+    job.stage_count = 0;
+    job.fused = false;
+  }
+
+  void step() {
+    if (job_.motion != nullptr && job_.remembers) {
+      transit();
+      episodes_ ? add_team(teams_.smoother.open_episode) : add_rts(rts().reverse);
+    }
+    if (const Kernel<T> whole = fused()) {
+      job_.add(whole);
+      job_.fused = job_.stage_count == 1;
+      return;
+    }
+    if (job_.motion != nullptr) predict();
+    if (job_.motion != nullptr && episodes_) add_team(teams_.smoother.note_prediction);
+    if (job_.sensor == nullptr) return;
+    linearise(options_);
+    correct();
+    if (episodes_) add_team(teams_.smoother.note_update);
+  }
+
+  void forecast() {
+    predict();
+    Options once = options_;
+    if (once.method == Method::iekf) once.method = Method::ekf;
+    linearise(once);
+    add_team(teams_.large.expect);
+  }
+
+  void recall() {
+    if (!keeps_episodes(options_)) return add_rts(rts().retreat);
+    job_.launch.measurements = n_;
+    need_workspace(measurement_fields(n_, n_));
+    add_team(teams_.smoother.step_back);
+    correct();
+    add_team(teams_.smoother.relabel);
+  }
+
+ private:
+  Kernel<T> of_motion(const KernelTable* KernelSet::* stage) const {
+    return find_kernel<T>(motion_.type().kernels, stage, options_);
+  }
+  void need_workspace(int fields) { job_.workspace_fields = std::max(job_.workspace_fields, fields); }
+  void add_team(Kernel<T> stage) {
+    job_.add(stage);
+    job_.scratch_fields = most_scratch(n_, job_.launch.measurements);
+  }
+
+  bool has_fixed_rts() const { return form_ == 0 && n_ <= fixed_smoother_states; }
+  const auto& rts() const {
+    return has_fixed_rts() ? teams_.smoother.of_size[n_ - 1] : teams_.smoother.by_form[form_];
+  }
+  void add_rts(Kernel<T> stage) { has_fixed_rts() ? job_.add(stage) : add_team(stage); }
+
+  /// The kernel for the whole step, if there is one that serves.
+  Kernel<T> fused() const {
+    if (job_.motion == nullptr || job_.sensor == nullptr || informed_ || episodes_) return nullptr;
+    const ModelType& sensor = job_.sensor->type();
+    // It has the states' names and angles compiled in, and no iteration.
+    const bool as_compiled =
+        !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
+    const bool iterates = options_.method == Method::iekf && !sensor.linear;
+    // On CUDA it has no registers to spare for the whitened innovation.
+    const bool fits = options_.backend != Backend::cuda || !job_.launch.whitened;
+    const CompiledKernels* pair = FusedPair::find(motion_.type(), sensor);
+    if (pair == nullptr || !as_compiled || iterates || !fits) return nullptr;
+    return find_kernel<T>(*pair, &KernelSet::step, options_);
+  }
+
+  void transit() {
+    need_workspace(transit_fields(n_));
+    large_ ? add_team(teams_.large.transit) : job_.add(of_motion(&KernelSet::transit));
+  }
+
+  void predict() {
+    if (informed_) {
+      if (!job_.remembers) transit();
+      add_team(teams_.large.predict_information);
+    } else {
+      large_ ? add_team(teams_.large.predict[form_]) : job_.add(of_motion(&KernelSet::predict));
+    }
+  }
+
+  void linearise(const Options& options) {
+    need_workspace(measurement_fields(job_.launch.measurements, n_));
+    job_.add(find_kernel<T>(job_.sensor->type().kernels, &KernelSet::linearise, options));
+  }
+
+  void correct() {
+    if (informed_) {
+      add_team(teams_.large.correct_information);
+    } else {
+      large_ ? add_team(teams_.large.correct[form_]) : job_.add(of_motion(&KernelSet::correct));
+    }
+  }
+
+  const Motion& motion_;
+  const Options& options_;
+  Job<T>& job_;
+  TeamKernels<T> teams_;
+  int n_;
+  int form_;
+  bool large_;
+  bool informed_;
+  bool episodes_;
+};
+
+}  // namespace
+
+template <class T>
+void choose_stages(const Motion& motion, const Options& options, Job<T>& job) {
+  Chooser<T>(motion, options, job).step();
+}
+
+template <class T>
+void choose_forecast_stages(const Motion& motion, const Options& options, Job<T>& job) {
+  Chooser<T>(motion, options, job).forecast();
+}
+
+template <class T>
+void choose_recall_stages(const Motion& motion, const Options& options, Job<T>& job) {
+  Chooser<T>(motion, options, job).recall();
+}
+
+template void choose_stages(const Motion&, const Options&, Job<float>&);
+template void choose_stages(const Motion&, const Options&, Job<double>&);
+template void choose_forecast_stages(const Motion&, const Options&, Job<float>&);
+template void choose_forecast_stages(const Motion&, const Options&, Job<double>&);
+template void choose_recall_stages(const Motion&, const Options&, Job<float>&);
+template void choose_recall_stages(const Motion&, const Options&, Job<double>&);
+
+}  // namespace kfbank::detail

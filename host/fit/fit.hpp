@@ -1,0 +1,40 @@
+// Maximum-likelihood noise parameters for the series of a file.
+#pragma once
+
+#include "host/fit/knobs.hpp"
+#include "host/fit/maximise.hpp"
+#include "host/series/dataset.hpp"
+
+namespace kfbank::detail {
+
+struct FitConfig {
+  std::vector<std::string> parameters;
+  bool per_series = false;
+  int iterations = Search{}.most_rounds;
+};
+
+/// From the [fit] table, if there is one.
+FitConfig read_fit_config(const Setting& root);
+
+/// Of all series together, or of one.
+struct Fit {
+  std::string id;  ///< Empty if pooled.
+  std::vector<double> values;  ///< For each knob.
+  std::vector<double> standard_errors;
+  double log_likelihood;
+  double first_log_likelihood;
+  int iterations;
+  bool converged;
+};
+
+/// A gate is left out, since a filter could otherwise gain by rejecting the data.
+std::vector<Fit> fit_series(const Dataset& data, FilterConfig config, const std::vector<Knob>& knobs,
+                            const FitConfig& settings);
+
+/// `root` with the fitted values, as `kfbank filter` reads it.
+Setting fitted_config(const Setting& root, const FilterConfig& config, const std::vector<Knob>& knobs,
+                      const std::vector<Fit>& fits);
+
+std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,83 @@
+#include "host/series/lanes.hpp"
+
+#include <algorithm>
+
+namespace kfbank::detail {
+
+std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
+                             const std::vector<Attempt>& attempts) {
+  FilterConfig varied{config.options, config.precision, config.motion, config.sensors, {}, {}};
+  std::vector<Lane> lanes;
+  for (std::size_t k = 0; k < attempts.size(); ++k) {
+    const auto [series, values] = attempts[k];
+    if (config.prior || !config.components.empty()) {
+      lanes.push_back({k, *series, nullptr, values});
+      continue;
+    }
+    if (values != nullptr) varied.set_values(*values);
+    if (const std::optional<Start> start = find_start(*series, data, values != nullptr ? varied : config)) {
+      lanes.push_back({k, std::span(*series).subspan(start->position), std::make_shared<Start>(*start), values});
+    }
+  }
+  std::stable_sort(lanes.begin(), lanes.end(),
+                   [](const Lane& a, const Lane& b) { return a.rows.size() > b.rows.size(); });
+  return lanes;
+}
+
+const AnyModel& model_of(const FilterConfig& config, std::size_t model) {
+  if (model == 0) return config.motion.model;
+  return config.sensors[model - 1].model;
+}
+
+std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model, int parameter) {
+  std::size_t first = 0;
+  for (std::size_t k = 0; k < model; ++k) first += model_of(config, k).values().size();
+  const Names& names = model_of(config, model).type().parameters;
+  Name shape = names[parameter];
+  int offset = names.offset(parameter);
+  if (const Sensor* sensor = model > 0 ? &config.sensors[model - 1].model : nullptr;
+      sensor != nullptr && sensor->columns() != 0) {
+    shape = {"", sensor->size(), parameter == 0 ? sensor->columns() : sensor->size()};
+    offset = parameter * sensor->size() * sensor->columns();
+  }
+  const int used = shape.by_control ? config.motion.model.controls() : shape.columns;
+  std::vector<std::size_t> positions;
+  for (int k = 0; k < shape.rows * used; ++k) {
+    positions.push_back(first + offset + k / used * shape.columns + k % used);
+  }
+  return positions;
+}
+
+template <class T>
+LaneParameters<T>::LaneParameters(std::span<const Lane> lanes, const FilterConfig& config,
+                                  std::size_t model) {
+  const Values shared = config.values();
+  const Names& names = model_of(config, model).type().parameters;
+  for (int parameter = 0; parameter < names.size(); ++parameter) {
+    const std::vector<std::size_t> positions = positions_of(config, model, parameter);
+    const auto differs = [&](const Lane& lane) {
+      return lane.values != nullptr &&
+             std::ranges::any_of(positions, [&](std::size_t k) { return (*lane.values)[k] != shared[k]; });
+    };
+    if (std::ranges::none_of(lanes, differs)) continue;
+    Parameter& own = parameters_.emplace_back(Parameter{names[parameter].text, positions.size(), {}});
+    for (const Lane& lane : lanes) {
+      const Values& values = lane.values != nullptr ? *lane.values : shared;
+      for (const std::size_t k : positions) own.values.push_back(static_cast<T>(values[k]));
+    }
+  }
+}
+
+template <class T>
+Overrides<T> LaneParameters<T>::overrides(Index count) const {
+  Overrides<T> result;
+  for (const auto& [name, size, values] : parameters_) {
+    result.add(name, per_filter(std::span(values).first(count * size)));
+  }
+  return result;
+}
+
+template class LaneParameters<float>;
+template class LaneParameters<double>;
+
+}  // namespace kfbank::detail

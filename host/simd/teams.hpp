@@ -1,0 +1,32 @@
+// The CPU's team kernels: a loop that gives a stage one pack of filters at a time.
+#pragma once
+
+#include "host/simd/kernels.hpp"
+#include "kfbank/detail/team/catalogue.hpp"
+#include "kfbank/detail/team/solo.hpp"
+
+namespace kfbank::detail {
+
+struct CpuTeams {
+  template <class Stage, class T>
+  __attribute__((flatten)) static void run(const Launch<T>& launch) {
+    using Real = Pack<T>;
+    using Context = typename Stage::template Context<T>;
+    constexpr int N = Stage::fixed_states;
+    // A block's sums and operands must fit in the registers, of which only AVX-512 has 32.
+    constexpr int block = sizeof(Real) == 64 ? 4 : 3;
+    using Team = Solo<PackLane<T>, Slot<Real, 1>, N, block, false>;
+
+    static const Context none{};
+    const Context& context =
+        launch.context == nullptr ? none : *static_cast<const Context*>(launch.context);
+    const Index count = launch.count;
+    for (Index filter = 0; filter < count; filter += Real::size) {
+      Real own[N > 0 ? most_scratch(N, 0) : 1];
+      Real* scratch = N > 0 ? own : reinterpret_cast<Real*>(launch.scratch);
+      Stage::run(Team{{filter}, {scratch}, launch.states}, launch, context);
+    }
+  }
+};
+
+}  // namespace kfbank::detail

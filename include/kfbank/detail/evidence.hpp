@@ -1,0 +1,141 @@
+// What an update's rows add up to, and whether the update stands. Every way of updating shares it.
+#pragma once
+
+#include "kfbank/detail/factor.hpp"
+#include "kfbank/detail/state.hpp"
+#include "kfbank/gate.hpp"
+
+namespace kfbank::detail {
+
+/// The standard form subtracts nearly equal numbers when a measurement is much sharper than the
+/// prior. Below this ratio of variances fewer than three digits survive.
+template <class Real>
+inline constexpr ScalarOf<Real> cancellation_level = 512 * epsilon<Real>;
+
+template <class Real>
+KFBANK_FN MaskOf<Real> is_sharp(const Real& variance, const Real& prior_variance) {
+  return variance < prior_variance * Real(cancellation_level<Real>);
+}
+
+/// A row's residual, given the rows before it. Over its standard deviation it is standard normal,
+/// and independent of the others, if the filter is right.
+template <class Real>
+struct RowResidual {
+  MaskOf<Real> present;
+  Real value;
+  Real inverse_variance;
+
+  KFBANK_FN Real whitened() const {
+    return kfbank::select(present, value * kfbank::sqrt(inverse_variance),
+                          Real(not_a_number<Real>));
+  }
+};
+
+template <class Real>
+KFBANK_FN void note_unconverged(Flags<Real>& status, const Flags<Real>& faults) {
+  status.raise(
+      faults.has(Status::unconverged) && !status.has(Status::inactive | Status::prediction_failed),
+      Status::unconverged);
+}
+
+/// In its arguments, r is a row's noise, s the variance of its residual, and `scale` the size of
+/// the terms in h P hᵀ, and so of its rounding error.
+template <class Real>
+class Evidence {
+ public:
+  using Mask = MaskOf<Real>;
+
+  Mask singular{false};
+  Mask imprecise{false};
+
+  KFBANK_FN explicit Evidence(const LogLikelihood<Real>& before)
+      : determinants_{before.significand} {}
+
+  /// Where the row is missing, s is 1 and the residual 0.
+  KFBANK_FN RowResidual<Real> add(RowResidual<Real> row, const Real& r, const Real& s) {
+    singular = singular || s <= Real(smallest_normal<Real>) || (row.present && r < Real(0));
+    nis_ += row.value * (row.value * row.inverse_variance);
+    count_ += only_where(row.present, Real(1));
+    determinants_.multiply(s);
+    checksum_ += s;
+    return row;
+  }
+
+  /// For a sharp row in the standard form. Returns where it has no noise at all.
+  KFBANK_FN Mask note_sharp(const Mask& sharp, const Real& r, const Real& s, const Real& scale) {
+    const Mask exact = sharp && r == Real(0);
+    imprecise = imprecise || (sharp && !exact);
+    singular = singular || (exact && s <= scale * Real(cancellation_level<Real>));
+    return exact;
+  }
+
+  /// For a row in the square-root form. Without noise, an s made of rounding error alone means that
+  /// the answer was known already.
+  KFBANK_FN void note_factored(const Real& r, const Real& s, const Real& scale) {
+    constexpr auto level = cancellation_level<Real> * cancellation_level<Real>;
+    singular = singular || (r == Real(0) && s <= scale * Real(level));
+  }
+
+  /// Accepts the update where it is sound and passes the gate, and calls `undo(where)` if it has
+  /// changed other lanes. `checksum` is not finite if the new estimate is not, and `faults` are
+  /// those met while linearising the m rows. Returns the NIS, or NaN if there is none.
+  template <class Undo>
+  KFBANK_FN Real settle(LogLikelihood<Real>& likelihood, Flags<Real>& flags, const Real& checksum,
+                        const Flags<Real>& faults, const Gate<ScalarOf<Real>>& gate, int m,
+                        const Undo& undo) const {
+    Real nis = nis_;
+    const Mask awake = !flags.has(Status::inactive | Status::prediction_failed);
+    const Mask faulty = faults.has(Status::failed);
+    const Mask finite = is_finite(checksum + (checksum_ + nis));
+    const Mask sound = finite && !singular && !faulty;
+    const Mask outlier = exceeds(gate, m);
+    const Mask accepted = awake && sound && count_ > Real(0) && !outlier;
+
+    LogLikelihood<Real> total = likelihood.plus(nis, count_, determinants_);
+    Flags<Real> status = flags;
+    status.clear(Status::missed | Status::gated | Status::update_failed);
+
+    if (any(!accepted || imprecise)) {
+      // Missing rows have changed nothing, so the commonest case needs no undoing.
+      const Mask undone = !accepted && (count_ > Real(0) || !finite);
+      if (any(undone)) undo(undone);
+      total.sum = kfbank::select(accepted, total.sum, likelihood.sum);
+      total.excess = kfbank::select(accepted, total.excess, likelihood.excess);
+      total.significand = kfbank::select(accepted, total.significand, likelihood.significand);
+
+      const Mask spoiled = faults.has(Status::bad_input | Status::not_finite);
+      const Mask offered = count_ > Real(0) || spoiled;
+      const Mask tried = awake && offered;
+      status.raise(!offered, Status::missed);
+      status.raise(tried && sound && outlier, Status::gated);
+      status.raise(offered && !(awake && sound), Status::update_failed);
+      status.raise(tried, faults);
+      status.raise(tried && !faulty && singular, Status::not_positive_definite);
+      status.raise(tried && !faulty && !singular && !finite, Status::not_finite);
+      status.raise(tried && !faulty && imprecise && !(sound && outlier), Status::imprecise);
+      status.word = kfbank::select(flags.has(Status::inactive), flags.word, status.word);
+      nis = kfbank::select(tried && sound, nis, Real(not_a_number<Real>));
+    }
+    likelihood = total;
+    flags = status;
+    return nis;
+  }
+
+ private:
+  KFBANK_FN Mask exceeds(const Gate<ScalarOf<Real>>& gate, int m) const {
+    Mask outlier(false);
+    if (gate.enabled) {
+      for (int k = 0; k < m; ++k) {
+        outlier = outlier || (count_ == Real(k + 1) && nis_ > Real(gate.limit[k]));
+      }
+    }
+    return outlier;
+  }
+
+  WideProduct<Real> determinants_;
+  Real nis_ = Real(0);
+  Real count_ = Real(0);
+  Real checksum_ = Real(0);  ///< Not finite if any s was not.
+};
+
+}  // namespace kfbank::detail

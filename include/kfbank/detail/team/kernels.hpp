@@ -1,0 +1,58 @@
+// The kernels that belong to no model, as the host finds them.
+#pragma once
+
+#include "kfbank/detail/launch.hpp"
+
+namespace kfbank::detail {
+
+/// The RTS smoother has kernels of its own for each size up to this, in the standard form.
+inline constexpr int fixed_smoother_states = 6;
+
+template <class T>
+struct LargeKernels {
+  Kernel<T> predict[2];  ///< By form.
+  Kernel<T> correct[2];
+  Kernel<T> transit;
+  Kernel<T> predict_information;
+  Kernel<T> correct_information;
+  Kernel<T> expect;
+};
+
+template <class T>
+struct SmootherKernels {
+  struct Rts {
+    Kernel<T> reverse;
+    Kernel<T> retreat;
+  };
+  Rts of_size[fixed_smoother_states];
+  Rts by_form[2];
+
+  Kernel<T> open_episode;
+  Kernel<T> note_prediction;
+  Kernel<T> note_update;
+  Kernel<T> step_back;
+  Kernel<T> relabel;
+};
+
+template <class T>
+struct MixtureKernels {
+  Kernel<T> set_weights;
+  Kernel<T> switch_models;
+  Kernel<T> weigh;
+  Kernel<T> reduce;
+  Kernel<T> combine;
+};
+
+// The back ends, as template arguments.
+struct CpuTeams;
+struct CudaTeams;
+
+// The build compiles each of these in a file of its own.
+template <class Teams, class T>
+const LargeKernels<T>& large_kernels();
+template <class Teams, class T>
+const SmootherKernels<T>& smoother_kernels();
+template <class Teams, class T>
+const MixtureKernels<T>& mixture_kernels();
+
+}  // namespace kfbank::detail

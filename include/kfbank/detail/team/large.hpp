@@ -1,0 +1,347 @@
+// The stages of a linear model with too many states for registers. The math is that of predict.hpp
+// and correct.hpp, arranged as products that a team can share.
+#pragma once
+
+#include "kfbank/detail/team/algebra.hpp"
+#include "kfbank/detail/transit.hpp"
+
+namespace kfbank::detail {
+
+template <class Team, class T>
+struct GivenMatrix {
+  const Team& team;
+  const Field<const T>& field;
+  int columns;
+  KFBANK_FN auto operator()(int i, int j) const { return team.load(field, i * columns + j); }
+};
+
+template <class Real, class T>
+struct SharedMatrix {
+  const T* values;
+  int columns;
+  KFBANK_FN Real operator()(int i, int j) const { return Real(values[i * columns + j]); }
+};
+
+/// F, Q and B, each from its array if it has one. A GPU is given all three as arrays.
+template <class Team, class T>
+struct LinearModel {
+  using Real = typename Team::Real;
+
+  const Team& team;
+  const Launch<T>& launch;
+  int n;
+
+  KFBANK_FN Real entry(int matrix, int i, int j, int shared_columns) const {
+    const Field<const T>& own = launch.motion.own[matrix];
+    if (own) return team.load(own, i * (matrix == 2 ? own.components / n : n) + j);
+    return Real(launch.motion.values[matrix * n * n + i * shared_columns + j]);
+  }
+  KFBANK_FN Real F(int i, int j) const { return entry(0, i, j, n); }
+  KFBANK_FN Real Q(int i, int j) const { return entry(1, i, j, n); }
+
+  /// Calls use(F), with the choice of its source made once.
+  template <class Use>
+  KFBANK_FN void with_F(const Use& use) const {
+    if (Team::on_gpu || launch.motion.own[0]) {
+      use(GivenMatrix<Team, T>{team, launch.motion.own[0], n});
+    } else if constexpr (!Team::on_gpu) {
+      use(SharedMatrix<Real, T>{launch.motion.values, n});
+    }
+  }
+
+  template <class Mean, class Next>
+  KFBANK_FN void move(const Mean& mean, const Next& next) const {
+    with_F([&](const auto& matrix) {
+      team.each(n, [&](int i) {
+        Real sum = Real(0);
+        for (int j = 0; j < n; ++j) sum += matrix(i, j) * mean[j];
+        for (int j = 0; launch.control && j < launch.controls; ++j) {
+          sum += entry(2, i, j, max_controls) * team.load(launch.control, j);
+        }
+        next[i] = wrapped_if(contains(launch.state_angles, i), sum);
+      });
+    });
+  }
+
+  /// Copies Q, and says where it is fit for use. `sums` is scratch for n numbers.
+  template <class Triangle, class Fields>
+  KFBANK_FN void copy_noise(const Triangle& out, const Fields& sums, MaskOf<Real>& finite,
+                            MaskOf<Real>& definite) const {
+    team.each(n, [&](int i) {
+      Real sum = Real(0);
+      for (int j = 0; j <= i; ++j) sum += out(i, j) = Q(i, j);
+      sums[i] = sum;
+    });
+    finite = is_finite(checksum_of(sums, out, n));
+    definite = MaskOf<Real>(true);
+    for (int i = 0; i < n; ++i) definite = definite && !(out(i, i) < Real(0));
+  }
+};
+
+template <Form form>
+struct PredictLarge : TeamStage {
+  template <class T>
+  static int scratch(const Launch<T>& launch) {
+    const int n = launch.states;
+    return 2 * n * n + (form == Form::standard ? 1 : 2) * triangle_size(n) + 7 * n;
+  }
+
+  template <class Team, class T>
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
+    using Real = typename Team::Real;
+    const int n = team.states();
+    const StoredState filter(team.slot(launch.tiles, launch.fields), n);
+    const LinearModel<Team, T> model{team, launch, n};
+    auto pool = team.pool();
+    const auto mean = pool.vector(n);
+    const auto spread = pool.triangle(n);  // Right after the mean, as in a tile.
+
+    MaskOf<Real> finite(true);
+    MaskOf<Real> definite(true);
+    model.copy_noise(spread, mean, finite, definite);
+    model.move(filter.mean, mean);
+    auto noise = spread;
+    if constexpr (form == Form::square_root) {
+      noise = pool.triangle(n);
+      definite = factorise_copy(team, pool, spread, noise, n) && definite;
+    }
+    model.with_F([&](const auto& F) { carry<form>(team, pool, F, filter.spread, noise, spread); });
+
+    Flags<Real> status{filter.status};
+    MaskOf<Real> undone(false);
+    settle_prediction(status, is_timely(load_interval<Real>(team, launch)),
+                      finite && is_finite(checksum_of(mean, spread, n)), definite,
+                      NoteUndone<MaskOf<Real>>{undone});
+    commit(team, undone, mean, filter.mean, n + triangle_size(n));
+    once(team, [&] { filter.status = status.word; });
+  }
+};
+
+struct TransitLarge : TeamStage {
+  template <class T>
+  static int scratch(const Launch<T>& /*launch*/) {
+    return 0;
+  }
+
+  template <class Team, class T>
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
+    using Real = typename Team::Real;
+    const int n = team.states();
+    const StoredTransit out(team.slot(launch.workspace, transit_fields(n)), n);
+    const LinearModel<Team, T> model{team, launch, n};
+    MaskOf<Real> finite(true);
+    MaskOf<Real> definite(true);
+    model.copy_noise(out.Q, out.mean, finite, definite);
+    model.move(StoredState(team.slot(launch.tiles, launch.fields), n).mean, out.mean);
+    team.each(n, n, [&](int i, int j) { out.F(i, j) = model.F(i, j); });
+    once(team, [&] {
+      out.store_faults(is_timely(load_interval<Real>(team, launch)),
+                       finite && is_finite(checksum_of(out.mean, out.Q, n)), definite);
+    });
+  }
+};
+
+/// What every update in memory has: the filter, its rows, δx and the evidence so far.
+template <class Team, class T>
+struct UpdateInMemory {
+  using Real = typename Team::Real;
+  using Mask = MaskOf<Real>;
+  using Fields = decltype(std::declval<Team>().pool().next);
+
+  const Team& team;
+  const Launch<T>& launch;
+  int n;
+  int m;
+  StoredState<Real, Team::tile_stride> filter;
+  StoredMeasurement<Real, Team::tile_stride> rows;
+  Pool<Fields> pool;
+  Fields shift;
+  Evidence<Real> evidence;
+
+  KFBANK_FN UpdateInMemory(const Team& members, const Launch<T>& work)
+      : team(members),
+        launch(work),
+        n(team.states()),
+        m(launch.measurements),
+        filter(team.slot(launch.tiles, launch.fields), n),
+        rows(team.slot(launch.workspace, measurement_fields(m, n)), m, n),
+        pool(team.pool()),
+        shift(pool.vector(n)),
+        evidence(filter.log_likelihood()) {
+    team.each(n, [&](int i) { shift[i] = Real(0); });
+  }
+
+  KFBANK_FN Real residual_of(int row) const {
+    return only_where(is_present(rows.y[row]), rows.y[row] - dot(row_of(rows.H, row), shift, n));
+  }
+
+  KFBANK_FN void take(int row, const Real& residual, const Real& s, const Real& inverse_s) {
+    const RowResidual<Real> taken =
+        evidence.add({is_present(rows.y[row]), residual, inverse_s}, rows.R(row, row), s);
+    if (launch.whitened) team.store(launch.whitened, row, taken.whitened());
+  }
+
+  /// Stores all but the spread, and returns the lanes that are to keep their old one.
+  KFBANK_FN Mask finish(Real checksum) {
+    for (int i = 0; i < n; ++i) checksum += filter.mean[i] + shift[i];
+    LogLikelihood<Real> likelihood = filter.log_likelihood();
+    Flags<Real> status{filter.status};
+    const Flags<Real> faults{rows.fault_word};
+    Mask undone(false);
+    note_unconverged(status, faults);
+    const Real nis = evidence.settle(likelihood, status, checksum, faults, launch.gate, m,
+                                     NoteUndone<Mask>{undone});
+    if (launch.nis) team.store(launch.nis, 0, nis);
+    team.each(n, [&](int i) {
+      const Real moved = wrapped_if(contains(launch.state_angles, i), filter.mean[i] + shift[i]);
+      filter.mean[i] = kfbank::select(undone, filter.mean[i], moved);
+      if (i > 0) return;
+      filter.status = status.word;
+      filter.store(likelihood);
+    });
+    return undone;
+  }
+};
+
+/// P Hᵀ is one product, and so is the change in P. Between them, each row corrects the P hᵀ of the
+/// rows after it, which gives the same result as updating P after every row.
+struct CorrectLarge : TeamStage {
+  template <class T>
+  static int scratch(const Launch<T>& launch) {
+    return launch.states * (launch.states + 2 * launch.measurements + 2);
+  }
+
+  template <class Team, class T>
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
+    using Real = typename Team::Real;
+    using Mask = MaskOf<Real>;
+    UpdateInMemory<Team, T> update(team, launch);
+    const int n = update.n;
+    const int m = update.m;
+    const auto P = update.filter.spread;
+    const auto H = update.rows.H;
+    const auto shift = update.shift;
+    const auto variance = update.pool.vector(n);
+    const auto cross = update.pool.matrix(m, n);
+    const auto gain = update.pool.matrix(m, n);
+    const auto full = update.pool.matrix(n, n);
+    unpack(team, P, full);
+    multiply<Part::whole>(team, {m, n, n}, H, full, into(cross));
+    team.each(n, [&](int i) { variance[i] = full(i, i); });
+
+    Mask exact(false);
+    for (int row = 0; row < m; ++row) {
+      const Mask present = is_present(update.rows.y[row]);
+      const Real r = update.rows.R(row, row);
+      const Real s = r + dot(row_of(H, row), row_of(cross, row), n);
+      Real scale = Real(0);
+      for (int i = 0; i < n; ++i) scale += square(H(row, i)) * variance[i];
+      const Real residual = update.residual_of(row);
+      const Real inverse_s = only_where(present, Real(1) / s);
+      exact = update.evidence.note_sharp(present && is_sharp(r, scale), r, s, scale) || exact;
+      update.take(row, residual, kfbank::select(present, s, Real(1)), inverse_s);
+
+      team.each(n, [=](int i) {
+        const Real k = cross(row, i) * inverse_s;
+        gain(row, i) = k;
+        shift[i] += k * residual;
+        variance[i] -= k * cross(row, i);
+      });
+      team.each(m - row - 1, [=](int after) {
+        const int later = row + 1 + after;
+        const Real overlap = dot(row_of(H, later), row_of(cross, row), n);
+        for (int i = 0; i < n; ++i) cross(later, i) -= overlap * gain(row, i);
+      });
+    }
+
+    // A measurement without noise leaves 0 in what it fixes, and not a rounding error.
+    const auto fixed = [=](int i) {
+      return exact && kfbank::abs(variance[i]) < full(i, i) * Real(4 * rounding_level<Real>);
+    };
+    Real checksum = Real(0);
+    for (int i = 0; i < n; ++i) {
+      checksum += variance[i];
+      Evidence<Real>& evidence = update.evidence;
+      evidence.singular = evidence.singular || (variance[i] < Real(0) && !fixed(i));
+      evidence.imprecise =
+          evidence.imprecise || (exact && is_sharp(variance[i], full(i, i)) && !fixed(i));
+    }
+    const Mask undone = update.finish(checksum);
+    multiply<Part::lower>(team, {n, n, m}, transpose(gain), transpose(cross),
+                          [=](int i, int j, const Real& removed) {
+                            P(i, j) -= only_where(!undone, removed);
+                          });
+    if (team.any(exact)) {
+      each_lower(team, n, [&](int i, int j) {
+        P(i, j) = only_where(undone || !(fixed(i) || fixed(j)), P(i, j));
+      });
+    }
+  }
+};
+
+/// Bierman's update. Once the column's sums are known, each row of L changes on its own.
+struct CorrectLargeFactors : TeamStage {
+  template <class T>
+  static int scratch(const Launch<T>& launch) {
+    return triangle_size(launch.states) + 3 * launch.states + 1;
+  }
+
+  template <class Team, class T>
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
+    using Real = typename Team::Real;
+    UpdateInMemory<Team, T> update(team, launch);
+    const int n = update.n;
+    const Real tiny = Real(smallest_normal<Real>);
+    const auto factors = update.pool.triangle(n);
+    const auto pull = update.pool.vector(n);
+    const auto weighted = update.pool.vector(n);
+    const auto total = update.pool.vector(1);
+    team.each(triangle_size(n), [&](int k) { factors.fields[k] = update.filter.spread.fields[k]; });
+
+    for (int row = 0; row < update.m; ++row) {
+      const auto h = row_of(update.rows.H, row);
+      const auto present = is_present(update.rows.y[row]);
+      const Real r = kfbank::select(present, update.rows.R(row, row), Real(1));
+      const Real residual = update.residual_of(row);
+      Real scale = Real(0);
+      for (int j = 0; j < n; ++j) scale += square(h[j]) * factors(j, j);
+
+      team.each(n, [=](int j) {
+        Real projection = h[j];
+        for (int i = j + 1; i < n; ++i) projection += h[i] * factors(i, j);
+        pull[j] = only_where(present, projection);
+        weighted[j] = factors(j, j) * pull[j];
+      });
+      once(team, [=] {
+        Real s = r;
+        for (int j = n - 1; j >= 0; --j) {
+          const Real next = s + pull[j] * weighted[j];
+          pull[j] = only_where(s > tiny, pull[j] / s);
+          factors(j, j) *= kfbank::select(next > tiny, s / next, Real(1));
+          s = next;
+        }
+        total[0] = s;
+      });
+      const Real s = total[0];
+      const Real inverse_s = only_where(s > tiny, Real(1) / s);
+      update.evidence.note_factored(r, s, scale);
+      update.take(row, residual, s, inverse_s);
+      team.each(n, [&](int i) {
+        Real cross = weighted[i];
+        for (int j = i - 1; j >= 0; --j) {
+          const Real lower = factors(i, j);
+          factors(i, j) -= pull[j] * cross;
+          cross += lower * weighted[j];
+        }
+        update.shift[i] += cross * (inverse_s * residual);
+      });
+    }
+
+    Real checksum = Real(0);
+    for (int k = 0; k < triangle_size(n); ++k) checksum += factors.fields[k];
+    commit(team, update.finish(checksum), factors.fields, update.filter.spread.fields,
+           triangle_size(n));
+  }
+};
+
+}  // namespace kfbank::detail
