@@ -27,7 +27,9 @@ void smooth_with_eigen(int filters, int steps, std::span<const float> z, std::sp
   const Velocity<2> model;
   std::vector<Kept> history(static_cast<std::size_t>(steps) * group);
   for (int first = 0; first < filters; first += group) {
-    const auto row = [&](int step, int k) { return static_cast<std::size_t>(step) * filters + first + k; };
+    const auto row = [&](int step, int k) {
+      return static_cast<std::size_t>(step) * filters + first + k;
+    };
     std::vector<Filter<4>> members(group, {Vector<4>::Zero(), Matrix<4>::Identity()});
     for (int step = 0; step < steps; ++step) {
       for (int k = 0; k < group; ++k) {
@@ -59,12 +61,15 @@ void smooth_with_eigen(int filters, int steps, std::span<const float> z, std::sp
   }
 }
 
-double filter_large_with_eigen(const LargeModel& model, int filters, int steps, std::span<const float> z) {
+double filter_large_with_eigen(const LargeModel& model, int filters, int steps,
+                               std::span<const float> z) {
   constexpr int N = large_states;
   constexpr int M = large_components;
   const Matrix<N> F = by_rows<N, N>(model.F);
   const Matrix<N> Q = by_rows<N, N>(model.Q);
   const Matrix<M, N> H = by_rows<M, N>(model.H);
+  const Matrix<N> Ft = F.transpose();
+  const Matrix<N, M> Ht = H.transpose();
   const Matrix<M> R = by_rows<M, M>(model.R);
   double total = 0;
   for (int k = 0; k < filters; ++k) {
@@ -72,10 +77,10 @@ double filter_large_with_eigen(const LargeModel& model, int filters, int steps, 
     for (int step = 0; step < steps; ++step) {
       // At this size lazy products are quicker than Eigen's blocked ones.
       const Matrix<N> FP = F.lazyProduct(filter.P);
-      filter.accept(F.lazyProduct(filter.x), FP.lazyProduct(F.transpose()) + Q);
+      filter.accept(F.lazyProduct(filter.x), FP.lazyProduct(Ft) + Q);
       const Vector<M> reading(&z[M * (static_cast<std::size_t>(step) * filters + k)]);
       if (reading.hasNaN()) continue;
-      const Matrix<N, M> cross = filter.P.lazyProduct(H.transpose());
+      const Matrix<N, M> cross = filter.P.lazyProduct(Ht);
       filter.correct<M>(reading - H.lazyProduct(filter.x), H.lazyProduct(cross) + R, cross);
     }
     total += filter.log_likelihood;

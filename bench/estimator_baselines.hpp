@@ -22,6 +22,7 @@ struct LargeModel {
 };
 
 /// Returns the total log-likelihood.
-double filter_large_with_eigen(const LargeModel& model, int filters, int steps, std::span<const float> z);
+double filter_large_with_eigen(const LargeModel& model, int filters, int steps,
+                               std::span<const float> z);
 
 }  // namespace bench

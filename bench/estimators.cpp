@@ -55,11 +55,13 @@ bool enter_smoothers() {
   const std::vector<float> expected_variances = variances;
   enter("filter and rts 4x2/kfbank", [] {
     bank.reset(standard_normal(4));
-    bank.smooth(steps, dt, kfbank::Position<2>{{sigma, sigma}}, z, {.record = {.mean = means, .variance = variances}});
+    bank.smooth(steps, dt, kfbank::Position<2>{{sigma, sigma}}, z,
+                {.record = {.mean = means, .variance = variances}});
     return means[0];
   });
   const auto near = [](float a, float b) { return std::abs(a - b) < 1e-3F; };
-  return std::ranges::equal(means, expected_means, near) && std::ranges::equal(variances, expected_variances, near);
+  return std::ranges::equal(means, expected_means, near) &&
+         std::ranges::equal(variances, expected_variances, near);
 }
 
 /// `diagonal` times the identity, plus `spread` times standard normal numbers.
@@ -81,8 +83,10 @@ bool enter_large_filters() {
   const kfbank::MatrixX F = fill(model.F, n, n, 0.5F, 0.08F);
   const kfbank::MatrixX H = fill(model.H, m, n, 0, 0.3F);
   static const kfbank::LinearSensor sensor(H, fill(model.R, m, m, 1, 0));
-  static kfbank::Bank<float> bank(kfbank::LinearMotion(F, fill(model.Q, n, n, 0.1F, 0)), filters, one_core);
-  const double expected = enter("kf 16x4/eigen", [] { return filter_large_with_eigen(model, filters, steps, z); });
+  static kfbank::Bank<float> bank(kfbank::LinearMotion(F, fill(model.Q, n, n, 0.1F, 0)), filters,
+                                  one_core);
+  const double expected =
+      enter("kf 16x4/eigen", [] { return filter_large_with_eigen(model, filters, steps, z); });
   const double got = enter("kf 16x4/kfbank", [] {
     bank.reset(standard_normal(n));
     bank.run(steps, 1.0, sensor, z);
@@ -95,7 +99,8 @@ bool enter_large_filters() {
 }  // namespace bench
 
 int main(int argc, char** argv) {
-  if (bench::enter_smoothers() && bench::enter_large_filters()) return bench::run_and_compare(argc, argv);
+  if (bench::enter_smoothers() && bench::enter_large_filters())
+    return bench::run_and_compare(argc, argv);
   std::cerr << "the bank and an Eigen loop disagree\n";
   return 1;
 }

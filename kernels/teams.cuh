@@ -42,7 +42,8 @@ struct BlockTeam {
   __device__ void each(int count, const Body& body) const {
     __syncthreads();
 #pragma unroll 1
-    for (int i = static_cast<int>(threadIdx.y); i < count; i += static_cast<int>(blockDim.y)) body(i);
+    for (int i = static_cast<int>(threadIdx.y); i < count; i += static_cast<int>(blockDim.y))
+      body(i);
     __syncthreads();
   }
   template <class Body>

@@ -9,7 +9,8 @@ __global__ void write_kernel(T* tiles, Layout layout, Range range,
                              const __grid_constant__ Priors<T> priors) {
   const Index row = thread_index();
   if (row >= range.count) return;
-  Import<T, Capacity>(layout, priors, row).template store<cuda_tile_width>(tiles, range.first + row);
+  Import<T, Capacity>(layout, priors, row)
+      .template store<cuda_tile_width>(tiles, range.first + row);
 }
 
 template <class T>
@@ -31,14 +32,17 @@ __global__ void gather_kernel(T* tiles, int fields, Range range, const T* source
                               const Index* sources) {
   const Index row = thread_index();
   if (row >= range.count) return;
-  copy_filter<cuda_tile_width>(fields, source_tiles, sources == nullptr ? 0 : sources[row], tiles, range.first + row);
+  copy_filter<cuda_tile_width>(fields, source_tiles, sources == nullptr ? 0 : sources[row], tiles,
+                               range.first + row);
 }
 
 }  // namespace
 
 template <class T>
 void DeviceTiles<T>::write(Range range, const Priors<T>& priors) const {
-  launch(layout.states > max_states ? write_kernel<T, max_linear_states> : write_kernel<T, max_states>, range.count, stream, tiles, layout, range, priors);
+  launch(
+      layout.states > max_states ? write_kernel<T, max_linear_states> : write_kernel<T, max_states>,
+      range.count, stream, tiles, layout, range, priors);
 }
 
 template <class T>
@@ -52,9 +56,9 @@ void DeviceTiles<T>::edit_status(Range range, const StatusEdit& edit) const {
 }
 
 template <class T>
-void DeviceTiles<T>::gather(int fields, Range range, const T* source_tiles, const Index* sources) const {
-  launch(gather_kernel<T>, range.count, stream, tiles, fields, range,
-         source_tiles, sources);
+void DeviceTiles<T>::gather(int fields, Range range, const T* source_tiles,
+                            const Index* sources) const {
+  launch(gather_kernel<T>, range.count, stream, tiles, fields, range, source_tiles, sources);
 }
 
 template struct DeviceTiles<float>;

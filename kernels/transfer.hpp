@@ -16,7 +16,8 @@ struct DeviceTiles {
   void write(Range range, const Priors<T>& priors) const;
   void read(Range range, const Readout<T>& readout) const;
   void edit_status(Range range, const StatusEdit& edit) const;
-  /// Filter range.first + i becomes filter sources[i] of `source_tiles`, or zeros if there are none.
+  /// Filter range.first + i becomes filter sources[i] of `source_tiles`, or zeros if there are
+  /// none.
   void gather(int fields, Range range, const T* source_tiles, const Index* sources) const;
 };
 

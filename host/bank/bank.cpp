@@ -90,8 +90,9 @@ struct Bank<T>::Parts {
   void recall(Index lag, bool whole_path, const Record<T>& record) const {
     const Index max_lag = planner.options().max_lag;
     if (lag < 0 || lag > engine->past()) {
-      refuse("a lag of {} is asked for; expected 0 to {}, {}", lag, engine->past(),
-             lag > max_lag ? fmt::format("since max_lag is {}", max_lag) : "the predictions so far");
+      refuse(
+          "a lag of {} is asked for; expected 0 to {}, {}", lag, engine->past(),
+          lag > max_lag ? fmt::format("since max_lag is {}", max_lag) : "the predictions so far");
     }
     detail::Job<T> back = planner.plan_recall(lag, size);
     back.history = detail::Shapes(planner.options().backend, whole_path ? lag + 1 : 1, size)

@@ -79,7 +79,8 @@ void check_plain_filter(std::string_view job, const Options& options, const Moti
   if (options.form == Form::information) {
     refuse("the form is information; {} takes standard or square_root", job);
   }
-  if (options.max_lag != 0) refuse("the filters' max_lag is {}; {} cannot smooth", options.max_lag, job);
+  if (options.max_lag != 0)
+    refuse("the filters' max_lag is {}; {} cannot smooth", options.max_lag, job);
   if (motion.type().large_states > 0) {
     refuse("the linear model has {} states; {} takes up to 8", motion.size(), job);
   }

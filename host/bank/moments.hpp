@@ -38,7 +38,9 @@ class Moments {
     }
   }
 
-  Priors<T> priors() const { return {one_row(mean_.data(), n_), one_row(covariance_.data(), n_ * n_)}; }
+  Priors<T> priors() const {
+    return {one_row(mean_.data(), n_), one_row(covariance_.data(), n_ * n_)};
+  }
   Readout<T> readout() {
     Readout<T> result;
     result.mean = one_row(mean_.data(), n_);

@@ -47,11 +47,10 @@ std::string to_string(Status status) {
 std::ostream& operator<<(std::ostream& out, const Summary& summary) {
   out << fmt::format("{} filter{} on {}: {} ok", summary.filters, summary.filters == 1 ? "" : "s",
                      to_string(summary.backend), summary.ok);
-  const std::pair<Index, const char*> counts[] = {{summary.missed, "missed"},
-                                                  {summary.gated, "gated"},
-                                                  {summary.failed, "failed"},
-                                                  {summary.imprecise, "imprecise"},
-                                                  {summary.unconverged, "unconverged"}, {summary.inactive, "inactive"}};
+  const std::pair<Index, const char*> counts[] = {
+      {summary.missed, "missed"},           {summary.gated, "gated"},
+      {summary.failed, "failed"},           {summary.imprecise, "imprecise"},
+      {summary.unconverged, "unconverged"}, {summary.inactive, "inactive"}};
   for (const auto& [count, name] : counts) {
     if (count > 0) out << fmt::format(", {} {}", count, name);
   }

@@ -48,7 +48,7 @@ class Planner {
   Options options_;
   Gate<T> gate_;
   std::array<T, max_linear_states * (2 * max_linear_states + max_controls)> motion_values_{};
-  std::array<T, max_measurements * (max_linear_states + max_measurements)> sensor_values_{};
+  std::array<T, max_measurements*(max_linear_states + max_measurements)> sensor_values_{};
 };
 
 }  // namespace kfbank::detail

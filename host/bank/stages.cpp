@@ -63,7 +63,9 @@ class Chooser {
   Kernel<T> of_motion(const KernelTable* KernelSet::* stage) const {
     return find_kernel<T>(motion_.type().kernels, stage, options_);
   }
-  void need_workspace(int fields) { job_.workspace_fields = std::max(job_.workspace_fields, fields); }
+  void need_workspace(int fields) {
+    job_.workspace_fields = std::max(job_.workspace_fields, fields);
+  }
   void add_team(Kernel<T> stage) {
     job_.add(stage);
     job_.scratch_fields = most_scratch(n_, job_.launch.measurements);

@@ -128,7 +128,8 @@ class TileEngine final : public Engine<T> {
 
   int tape_fields(Index slots) const {
     const Index most = std::numeric_limits<int>::max() / slot_fields();
-    if (slots > most) refuse("{} steps are to be smoothed; the most for this model is {}", slots, most);
+    if (slots > most)
+      refuse("{} steps are to be smoothed; the most for this model is {}", slots, most);
     return static_cast<int>(slots) * slot_fields();
   }
 

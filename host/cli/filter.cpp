@@ -28,7 +28,7 @@ Json to_json(const FilterOutcome& outcome) {
             {"form", to_string(config.options.form)},
             {"series", data.series().size()},
             {"rows", data.rows_of_file()},
-{"smoothed", config.lag > 0},
+            {"smoothed", config.lag > 0},
             {"updated", counts.updated},
             {"missed", counts.missed},
             {"gated", counts.gated},
@@ -47,7 +47,8 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
   const auto& [config, data, estimates, counts] = outcome;
   std::vector<std::string> lines{
       fmt::format("{} {} of {} series on {} ({}, {} form, {})",
-                  config.lag > 0 ? "Smoothed" : "Filtered", detail::counted(data.rows_of_file(), "row"), data.series().size(),
+                  config.lag > 0 ? "Smoothed" : "Filtered",
+                  detail::counted(data.rows_of_file(), "row"), data.series().size(),
                   to_string(estimates.backend), to_string(config.options.method),
                   to_string(config.options.form), to_string(config.precision)),
       fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
@@ -64,7 +65,8 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
 
 }  // namespace
 
-detail::FilterConfig series_config(const detail::Setting& root, const Common& common, const std::string& study_filter) {
+detail::FilterConfig series_config(const detail::Setting& root, const Common& common,
+                                   const std::string& study_filter) {
   detail::FilterConfig config = detail::read_filter_config(root, common.precision(), study_filter);
   if (config.data.format == detail::DataFormat::mot) {
     detail::refuse(R"({}: format = "mot" is for `kfbank track`)", root.place);
@@ -75,11 +77,13 @@ detail::FilterConfig series_config(const detail::Setting& root, const Common& co
 }
 
 void filter(const FilterArguments& arguments, const Common& common) {
-  detail::FilterConfig config = series_config(detail::read_toml(arguments.config), common, arguments.study_filter);
+  detail::FilterConfig config =
+      series_config(detail::read_toml(arguments.config), common, arguments.study_filter);
   config.lag = arguments.lag.value_or(arguments.smooth ? std::numeric_limits<Index>::max() : 0);
   config.forecast = arguments.forecast.value_or(0);
   if (config.lag > 0 && config.is_mixture()) {
-    detail::refuse("{}: a mixture or an IMM cannot be smoothed; leave out --smooth and --lag", arguments.config);
+    detail::refuse("{}: a mixture or an IMM cannot be smoothed; leave out --smooth and --lag",
+                   arguments.config);
   }
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 

@@ -29,7 +29,9 @@ struct FitOutcome {
 };
 
 Json to_json(const Fit& fit, const std::vector<detail::Knob>& knobs) {
-  Json json{{"converged", fit.converged}, {"iterations", fit.iterations}, {"log_likelihood", fit.log_likelihood}};
+  Json json{{"converged", fit.converged},
+            {"iterations", fit.iterations},
+            {"log_likelihood", fit.log_likelihood}};
   for (std::size_t k = 0; k < knobs.size(); ++k) {
     json["parameters"][knobs[k].name] = fit.values[k];
     json["standard_errors"][knobs[k].name] = fit.standard_errors[k];
@@ -60,9 +62,10 @@ std::string with_error(const Fit& fit, std::size_t knob) {
 std::vector<std::string> to_lines(const FitOutcome& outcome) {
   const Fit& first = outcome.fits[0];
   const std::string verdict =
-      outcome.pooled() ? fmt::format("{} after {}", first.converged ? "converged" : "did not converge",
-                                     detail::counted(first.iterations, "iteration"))
-                       : fmt::format("{} of {} series converged", outcome.converged(), outcome.fits.size());
+      outcome.pooled()
+          ? fmt::format("{} after {}", first.converged ? "converged" : "did not converge",
+                        detail::counted(first.iterations, "iteration"))
+          : fmt::format("{} of {} series converged", outcome.converged(), outcome.fits.size());
   std::vector<std::string> lines{
       fmt::format("Fitted on {}: {}", to_string(outcome.config.options.backend), verdict),
       fmt::format("Log-likelihood: {:.6f}, from {:.6f}", outcome.total(&Fit::log_likelihood),
@@ -93,7 +96,8 @@ std::string to_page(const FitOutcome& outcome) {
 void fit(const FitArguments& arguments, const Common& common) {
   const detail::Setting root = detail::read_toml(arguments.config);
   const detail::FilterConfig config = series_config(root, common);
-  if (config.imm) detail::refuse("{}: an IMM cannot be fitted; fit its models one at a time", root.place);
+  if (config.imm)
+    detail::refuse("{}: an IMM cannot be fitted; fit its models one at a time", root.place);
   detail::FitConfig settings = detail::read_fit_config(root);
   if (!arguments.parameters.empty()) settings.parameters = arguments.parameters;
   settings.per_series = settings.per_series || arguments.per_series;
@@ -103,7 +107,8 @@ void fit(const FitArguments& arguments, const Common& common) {
   const detail::Dataset data(arguments.data, config);
   FitOutcome outcome{config, knobs, detail::fit_series(data, config, knobs, settings)};
   outcome.warnings = detail::fit_warnings(knobs, outcome.fits);
-  for (const std::string& warning : data_warnings(data, config)) outcome.warnings.push_back(warning);
+  for (const std::string& warning : data_warnings(data, config))
+    outcome.warnings.push_back(warning);
 
   if (outputs.rows) {
     for (const std::string& line : to_lines(outcome)) outputs.rows->write("# " + line + "\n");

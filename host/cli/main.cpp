@@ -79,8 +79,10 @@ void add_filter(CLI::App& app, cli::Common& common) {
   job->add_option("--as", arguments->study_filter, "With a study's config: the [[filter]] to run")
       ->type_name("NAME");
   job->add_flag("--smooth", arguments->smooth, "Estimate each row from its whole series");
-  add_count(*job, "--lag", 0, 1'000'000'000, "Estimate each row from the rows up to N later", arguments->lag);
-  add_count(*job, "--forecast", 0, 1'000'000, "Add N rows beyond the end of each series", arguments->forecast);
+  add_count(*job, "--lag", 0, 1'000'000'000, "Estimate each row from the rows up to N later",
+            arguments->lag);
+  add_count(*job, "--forecast", 0, 1'000'000, "Add N rows beyond the end of each series",
+            arguments->forecast);
   add_common(*job, common);
   job->footer(
       "Without -o, --report or --json the rows go to standard output.\n\nExample:\n"
@@ -88,11 +90,13 @@ void add_filter(CLI::App& app, cli::Common& common) {
 }
 
 void add_fit(CLI::App& app, cli::Common& common) {
-  const auto [job, arguments] =
-      add_job(app, "fit", "Find the noise parameters that make the data likeliest", common, &cli::fit);
-  job->add_option("config", arguments->config, "As for `filter`; its values are the start")->required();
+  const auto [job, arguments] = add_job(
+      app, "fit", "Find the noise parameters that make the data likeliest", common, &cli::fit);
+  job->add_option("config", arguments->config, "As for `filter`; its values are the start")
+      ->required();
   job->add_option("data", arguments->data, "The measurements, in CSV")->required();
-  job->add_option("--parameters", arguments->parameters, "In place of fit.parameters, such as motion.q,sensor.sigma")
+  job->add_option("--parameters", arguments->parameters,
+                  "In place of fit.parameters, such as motion.q,sensor.sigma")
       ->delimiter(',')
       ->allow_extra_args(false);
   job->add_flag("--per-series", arguments->per_series, "Give each series values of its own");
@@ -100,7 +104,8 @@ void add_fit(CLI::App& app, cli::Common& common) {
   job->get_option("--output")->description("The config to write");
   job->footer(
       "Without -o, --report or --json the config goes to standard output.\n\nExample:\n"
-      "  kfbank fit examples/configs/nile.toml nile.csv --parameters motion.Q,sensor.R -o fitted.toml");
+      "  kfbank fit examples/configs/nile.toml nile.csv --parameters motion.Q,sensor.R -o "
+      "fitted.toml");
 }
 
 void add_study(CLI::App& app, cli::Common& common) {

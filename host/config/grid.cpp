@@ -20,7 +20,10 @@ int depth_of_one_value(const Setting& setting) {
   if (among({"F", "Q", "B", "H", "R", "covariance", "transition"})) return 2;
   if (setting.path.ends_with("imm.motion")) return 1;
   if (setting.key == "alpha") return setting.path.ends_with("ukf.alpha") ? 0 : 1;
-  return among({"sigma", "position", "mean", "columns", "control", "states", "angles", "floor", "probabilities"}) ? 1 : 0;
+  return among({"sigma", "position", "mean", "columns", "control", "states", "angles", "floor",
+                "probabilities"})
+             ? 1
+             : 0;
 }
 
 int depth(const Setting& setting) {

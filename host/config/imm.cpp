@@ -16,7 +16,8 @@ MatrixX read_transition(const Setting& table, Index count) {
   if (table.find("transition") != nullptr) stay->refuse_value("none, since transition is given");
   if (stay->non_negative() > 1) stay->refuse_value("a chance from 0 to 1");
   if (count == 1) return MatrixX::Ones(1, 1);
-  MatrixX chances = MatrixX::Constant(count, count, (1 - stay->value) / static_cast<double>(count - 1));
+  MatrixX chances =
+      MatrixX::Constant(count, count, (1 - stay->value) / static_cast<double>(count - 1));
   chances.diagonal().setConstant(stay->value);
   return chances;
 }
@@ -33,8 +34,10 @@ std::optional<ImmConfig> read_imm(const Setting& root) {
   std::vector<std::string> names;
   std::vector<std::string> control_columns;
   for (Setting own : table->at("motion", "an [[imm.motion]] table for each model").each()) {
-    const std::string name = own.find("name") != nullptr ? own.find("name")->text() : std::to_string(names.size());
-    if (std::ranges::count(names, name) > 0) refuse("{}: two models are called {}", own.place, quote(name));
+    const std::string name =
+        own.find("name") != nullptr ? own.find("name")->text() : std::to_string(names.size());
+    if (std::ranges::count(names, name) > 0)
+      refuse("{}: two models are called {}", own.place, quote(name));
     names.push_back(name);
     std::erase_if(own.items, [](const Setting& item) { return item.key == "name"; });
     const MotionConfig motion = read_motion(base != nullptr ? overridden(*base, own) : own);

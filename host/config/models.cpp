@@ -201,7 +201,8 @@ Setting carried_over(const Setting& base, const Setting& model) {
     return item.key != "columns" && !(kinematic && model.written != "linear");
   });
   if (base.find("model")->written == "coordinated_turn" && model.written != "linear") {
-    kept.put({Setting::Kind::number, model.place, "dimensions", base.path + ".dimensions", "2", 2, {}});
+    kept.put(
+        {Setting::Kind::number, model.place, "dimensions", base.path + ".dimensions", "2", 2, {}});
   }
   return kept;
 }
@@ -209,8 +210,10 @@ Setting carried_over(const Setting& base, const Setting& model) {
 Iterations read_iterations(const Setting& table) {
   table.allow_only({"iterations", "tolerance"});
   Iterations limits;
-  if (const Setting* most = table.find("iterations")) limits.most = static_cast<int>(most->integer(1, 1000));
-  if (const Setting* tolerance = table.find("tolerance")) limits.tolerance = tolerance->non_negative();
+  if (const Setting* most = table.find("iterations"))
+    limits.most = static_cast<int>(most->integer(1, 1000));
+  if (const Setting* tolerance = table.find("tolerance"))
+    limits.tolerance = tolerance->non_negative();
   return limits;
 }
 
@@ -237,8 +240,9 @@ MatrixX read_matrix(const Setting& setting) {
     if (std::ssize(row) != matrix.cols())
       rows[i].refuse_value(counted(matrix.cols(), "number") + ", as in the first row");
     for (int j = 0; j < matrix.cols(); ++j) {
- const bool unknown = setting.key == "covariance" && row[j].value == infinity<double>;
- matrix(i, j) = unknown ? row[j].value : row[j].number(); }
+      const bool unknown = setting.key == "covariance" && row[j].value == infinity<double>;
+      matrix(i, j) = unknown ? row[j].value : row[j].number();
+    }
   }
   return matrix;
 }
@@ -249,7 +253,8 @@ MotionConfig read_motion(const Setting& table) {
                                &kinematic_motion<ConstantVelocity>,
                                &kinematic_motion<ConstantAcceleration>,
                                &turn_motion,
-                               &box_motion, &velocity_motion};
+                               &box_motion,
+                               &velocity_motion};
   const std::size_t model =
       chosen_model(table, {"linear", "random_walk", "constant_velocity", "constant_acceleration",
                            "coordinated_turn", "box", "velocity"});

@@ -30,7 +30,8 @@ Setting overridden(const Setting& base, const Setting& own);
 
 MotionConfig read_motion(const Setting& table);
 SensorConfig read_sensor(const Setting& table, const Motion& motion, Method method);
-Gaussian read_prior(const Setting& table, const Motion& motion, Precision precision, Form form = Form::standard);
+Gaussian read_prior(const Setting& table, const Motion& motion, Precision precision,
+                    Form form = Form::standard);
 
 /// The top-level keys that read_options() reads.
 inline const std::vector<std::string> option_keys{"method", "form", "gate", "ukf", "iekf"};

@@ -30,7 +30,8 @@ void Setting::allow_only(const std::vector<std::string>& keys) const {
 }
 
 void Setting::put(const Setting& item) {
-  const auto old = std::find_if(items.begin(), items.end(), [&](const Setting& each) { return each.key == item.key; });
+  const auto old = std::find_if(items.begin(), items.end(),
+                                [&](const Setting& each) { return each.key == item.key; });
   (old == items.end() ? items.emplace_back() : *old) = item;
 }
 

@@ -46,7 +46,10 @@ void add_filter(const GridPoint& point, const std::string& stem, const Setting& 
                    options.method,
                    options.form,
                    options.sigma_points,
-options.iterations, options.gate, imm ? std::nullopt : std::optional(motion), imm ? std::optional(imm->imm) : std::nullopt,
+                   options.iterations,
+                   options.gate,
+                   imm ? std::nullopt : std::optional(motion),
+                   imm ? std::optional(imm->imm) : std::nullopt,
                    read_sensor(*own.find("sensor"), motion, options.method).model,
                    std::nullopt,
                    point.point};
@@ -108,8 +111,10 @@ MatrixX read_manoeuvres(const Setting& tables, const Study& study) {
     const auto to = table.at("to", "its last step").integer(from, study.steps);
     const Setting& given = table.at("control", "the control during it");
     const std::vector<double> u = given.numbers();
-    if (std::ssize(u) != controls) given.refuse_value("the motion model's " + counted(controls, "control"));
-    for (int k = 0; k < controls; ++k) control.block(from - 1, k, to - from + 1, 1).setConstant(u[k]);
+    if (std::ssize(u) != controls)
+      given.refuse_value("the motion model's " + counted(controls, "control"));
+    for (int k = 0; k < controls; ++k)
+      control.block(from - 1, k, to - from + 1, 1).setConstant(u[k]);
   }
   return control;
 }
@@ -119,8 +124,9 @@ MatrixX read_manoeuvres(const Setting& tables, const Study& study) {
 void check_top_level_keys(const Setting& root) {
   std::vector<std::string> keys = option_keys;
   keys.insert(keys.end(),
-              {"runs", "steps", "seed", "control", "tolerance", "truth", "filter", "motion",
-               "sensor", "prior", "data", "dt", "output", "tracker", "scene", "manoeuvre", "imm", "mixture", "smoother", "series", "fit"});
+              {"runs",   "steps",     "seed",  "control", "tolerance", "truth",  "filter",
+               "motion", "sensor",    "prior", "data",    "dt",        "output", "tracker",
+               "scene",  "manoeuvre", "imm",   "mixture", "smoother",  "series", "fit"});
   root.allow_only(keys);
 }
 
@@ -150,7 +156,8 @@ StudyConfig read_study_config(const Setting& root, Precision precision) {
     if (root.find("control") != nullptr) manoeuvres->refuse_value("none, since control is given");
     study.control = read_manoeuvres(*manoeuvres, study);
   }
-  if (const Setting* imm = root.find("imm")) imm->refuse_value("none at the top of a study; put it in a [[filter]]");
+  if (const Setting* imm = root.find("imm"))
+    imm->refuse_value("none at the top of a study; put it in a [[filter]]");
   if (const Setting* truth = root.find("truth")) read_mishaps(*truth, study.truth);
   if (const Setting* data = root.find("data")) {
     data->allow_only({"id", "time"});

@@ -24,7 +24,8 @@ std::string in_quotes(std::string_view text) {
 }
 
 std::string key_of(const Setting& setting) {
-  const bool bare = std::ranges::all_of(setting.key, [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
+  const bool bare = std::ranges::all_of(
+      setting.key, [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
   return bare && !setting.key.empty() ? setting.key : in_quotes(setting.key);
 }
 
@@ -42,7 +43,8 @@ std::string in_line(const Setting& setting) {
 
 bool is_section(const Setting& setting) {
   const auto is_table = [](const Setting& item) { return item.kind == Kind::table; };
-  return is_table(setting) || (!setting.items.empty() && std::ranges::all_of(setting.items, is_table));
+  return is_table(setting) ||
+         (!setting.items.empty() && std::ranges::all_of(setting.items, is_table));
 }
 
 }  // namespace
@@ -56,8 +58,10 @@ std::string to_toml(const Setting& root) {
       continue;
     }
     for (const Setting& table : item.each()) {
-      sections += item.kind == Kind::list ? fmt::format("\n[[{}]]\n", key_of(item)) : fmt::format("\n[{}]\n", key_of(item));
-      for (const Setting& entry : table.items) sections += fmt::format("{} = {}\n", key_of(entry), in_line(entry));
+      sections += item.kind == Kind::list ? fmt::format("\n[[{}]]\n", key_of(item))
+                                          : fmt::format("\n[{}]\n", key_of(item));
+      for (const Setting& entry : table.items)
+        sections += fmt::format("{} = {}\n", key_of(entry), in_line(entry));
     }
   }
   return top + sections;

@@ -81,7 +81,9 @@ class CudaDevice final : public TileDevice<T> {
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "asking for the free memory");
     const Index bytes = std::min(part_bytes, static_cast<Index>(free / 4));
-    return {std::clamp<Index>(bytes / bytes_for_each / width * width, width, padded(filters, width)), 1};
+    return {
+        std::clamp<Index>(bytes / bytes_for_each / width * width, width, padded(filters, width)),
+        1};
   }
 
   void advance(const Tiles<T>& tiles, const Job<T>& job, int /*worker*/) override {
@@ -135,7 +137,9 @@ class CudaDevice final : public TileDevice<T> {
 
   DeviceTiles<T> on(const Tiles<T>& tiles) const { return {tiles.data, tiles.layout, stream_}; }
 
-  static std::size_t bytes_of(Index numbers) { return static_cast<std::size_t>(numbers) * sizeof(T); }
+  static std::size_t bytes_of(Index numbers) {
+    return static_cast<std::size_t>(numbers) * sizeof(T);
+  }
 
   /// Calls work(block) for blocks that cover all steps and filters, each block's arrays having
   /// been brought to the device. `inputs` and `outputs` visit pairs of a given and a staged field.

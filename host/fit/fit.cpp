@@ -27,8 +27,13 @@ std::vector<double> exponentials(Point point) {
 /// The log-likelihood as a function of the knobs' logarithms. A problem is one series, or all.
 class Likelihood {
  public:
-  Likelihood(const Dataset& data, const FilterConfig& config, const std::vector<Knob>& knobs, bool per_series)
-      : data_(data), config_(config), knobs_(knobs), shared_(config.values()), per_series_(per_series) {}
+  Likelihood(const Dataset& data, const FilterConfig& config, const std::vector<Knob>& knobs,
+             bool per_series)
+      : data_(data),
+        config_(config),
+        knobs_(knobs),
+        shared_(config.values()),
+        per_series_(per_series) {}
 
   std::span<const Series> series_of(std::size_t problem) const {
     return per_series_ ? std::span(data_.series()).subspan(problem, 1) : data_.series();
@@ -42,7 +47,8 @@ class Likelihood {
   Point start(std::size_t problem) const {
     const Values& values = per_series_ ? values_of(data_.series()[problem]) : shared_;
     Point point;
-    for (const Knob& knob : knobs_) point.push_back(std::log(knob.get(knob.get(values) > 0 ? values : shared_)));
+    for (const Knob& knob : knobs_)
+      point.push_back(std::log(knob.get(knob.get(values) > 0 ? values : shared_)));
     return point;
   }
 
@@ -61,7 +67,8 @@ class Likelihood {
     for (std::size_t k = 0; k < probes.size(); ++k) {
       const std::vector<double> settings = exponentials(probes[k].point);
       for (const Series& series : series_of(probes[k].problem)) {
-        attempts.push_back({&series, &values.emplace_back(turned(values_of(series), knobs_, settings))});
+        attempts.push_back(
+            {&series, &values.emplace_back(turned(values_of(series), knobs_, settings))});
         owners.push_back(k);
         if (attempts.size() >= std::min(most_attempts, most_values / shared_.size())) flush();
       }
@@ -87,12 +94,13 @@ FitConfig read_fit_config(const Setting& root) {
   table->allow_only({"parameters", "per_series", "iterations"});
   if (const Setting* names = table->find("parameters")) config.parameters = names->texts();
   if (const Setting* each = table->find("per_series")) config.per_series = each->boolean();
-  if (const Setting* most = table->find("iterations")) config.iterations = static_cast<int>(most->integer(1, 10'000));
+  if (const Setting* most = table->find("iterations"))
+    config.iterations = static_cast<int>(most->integer(1, 10'000));
   return config;
 }
 
-std::vector<Fit> fit_series(const Dataset& data, FilterConfig config, const std::vector<Knob>& knobs,
-                            const FitConfig& settings) {
+std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
+                            const std::vector<Knob>& knobs, const FitConfig& settings) {
   config.options.gate.reset();
   const bool per_series = settings.per_series && !config.data.id.empty();
   const Likelihood likelihood(data, config, knobs, per_series);
@@ -104,15 +112,16 @@ std::vector<Fit> fit_series(const Dataset& data, FilterConfig config, const std:
   std::vector<Fit> fits;
   for (const Maximum& best : maximise(starts, std::cref(likelihood), search)) {
     const std::string_view id = per_series ? data.id_text(data.series()[fits.size()][0]) : "";
-    Fit& fit = fits.emplace_back(Fit{std::string(id), exponentials(best.point), best.standard_errors,
-                                     best.value, best.first_value, best.rounds, best.converged});
+    Fit& fit =
+        fits.emplace_back(Fit{std::string(id), exponentials(best.point), best.standard_errors,
+                              best.value, best.first_value, best.rounds, best.converged});
     for (std::size_t k = 0; k < knobs.size(); ++k) fit.standard_errors[k] *= fit.values[k];
   }
   return fits;
 }
 
-Setting fitted_config(const Setting& root, const FilterConfig& config, const std::vector<Knob>& knobs,
-                      const std::vector<Fit>& fits) {
+Setting fitted_config(const Setting& root, const FilterConfig& config,
+                      const std::vector<Knob>& knobs, const std::vector<Fit>& fits) {
   using Kind = Setting::Kind;
   const Values shared = config.values();
   std::map<std::string, Setting> tables;
@@ -123,7 +132,9 @@ Setting fitted_config(const Setting& root, const FilterConfig& config, const std
     const auto own = config.own_values.find(id);
     Setting& table = tables[id];
     table.put({Kind::text, "", "id", "", id, 0, {}});
-    write_knobs(knobs, turned(own == config.own_values.end() ? shared : own->second, knobs, fit.values), root, table);
+    write_knobs(knobs,
+                turned(own == config.own_values.end() ? shared : own->second, knobs, fit.values),
+                root, table);
   };
 
   Setting result = root;
@@ -139,22 +150,27 @@ Setting fitted_config(const Setting& root, const FilterConfig& config, const std
   return result;
 }
 
-std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs, const std::vector<Fit>& fits) {
+std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs,
+                                      const std::vector<Fit>& fits) {
   std::vector<std::string> warnings;
   const auto warn = [&](const auto& applies, const std::string& text) {
     const auto first = std::ranges::find_if(fits, applies);
     if (first == fits.end()) return;
     warnings.push_back(first->id.empty() ? text
                                          : fmt::format("in {} series, such as {}, {}",
-                                                       std::ranges::count_if(fits, applies), quote(first->id), text));
+                                                       std::ranges::count_if(fits, applies),
+                                                       quote(first->id), text));
   };
-  warn([](const Fit& fit) { return std::isnan(fit.log_likelihood); },
-       R"(the fit did not converge: the filter fails or loses its precision; see `kfbank filter`, and try form = "square_root")");
+  warn(
+      [](const Fit& fit) { return std::isnan(fit.log_likelihood); },
+      R"(the fit did not converge: the filter fails or loses its precision; see `kfbank filter`, and try form = "square_root")");
   warn([](const Fit& fit) { return !fit.converged && !std::isnan(fit.log_likelihood); },
-       "the fit did not converge; raise fit.iterations, or fit fewer parameters if the likelihood has no maximum");
+       "the fit did not converge; raise fit.iterations, or fit fewer parameters if the likelihood "
+       "has no maximum");
   for (std::size_t k = 0; k < knobs.size(); ++k) {
-    warn([k](const Fit& fit) { return fit.converged && fit.standard_errors[k] > 3 * fit.values[k]; },
-         fmt::format("the data hardly determines {}; it may be 0", knobs[k].name));
+    warn(
+        [k](const Fit& fit) { return fit.converged && fit.standard_errors[k] > 3 * fit.values[k]; },
+        fmt::format("the data hardly determines {}; it may be 0", knobs[k].name));
   }
   return warnings;
 }

@@ -18,7 +18,7 @@ FitConfig read_fit_config(const Setting& root);
 
 /// Of all series together, or of one.
 struct Fit {
-  std::string id;  ///< Empty if pooled.
+  std::string id;              ///< Empty if pooled.
   std::vector<double> values;  ///< For each knob.
   std::vector<double> standard_errors;
   double log_likelihood;
@@ -28,12 +28,12 @@ struct Fit {
 };
 
 /// A gate is left out, since a filter could otherwise gain by rejecting the data.
-std::vector<Fit> fit_series(const Dataset& data, FilterConfig config, const std::vector<Knob>& knobs,
-                            const FitConfig& settings);
+std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
+                            const std::vector<Knob>& knobs, const FitConfig& settings);
 
 /// `root` with the fitted values, as `kfbank filter` reads it.
-Setting fitted_config(const Setting& root, const FilterConfig& config, const std::vector<Knob>& knobs,
-                      const std::vector<Fit>& fits);
+Setting fitted_config(const Setting& root, const FilterConfig& config,
+                      const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
 
 std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
 

@@ -13,7 +13,8 @@ namespace {
 using Kind = Setting::Kind;
 
 bool is_noise(const std::string& key) {
-  return key == "Q" || key == "R" || key == "sigma" || key == "alpha" || key == "floor" || key[0] == 'q';
+  return key == "Q" || key == "R" || key == "sigma" || key == "alpha" || key == "floor" ||
+         key[0] == 'q';
 }
 
 Setting table_of(const Setting& root, std::size_t model) {
@@ -21,10 +22,13 @@ Setting table_of(const Setting& root, std::size_t model) {
 }
 
 /// A sensor's `sigma` is its leading parameters, whatever the model calls them.
-std::vector<std::size_t> positions_of_key(const FilterConfig& config, std::size_t model, const std::string& key) {
-  if (key != "sigma") return positions_of(config, model, model_of(config, model).type().parameters.find(key));
+std::vector<std::size_t> positions_of_key(const FilterConfig& config, std::size_t model,
+                                          const std::string& key) {
+  if (key != "sigma")
+    return positions_of(config, model, model_of(config, model).type().parameters.find(key));
   std::vector<std::size_t> positions(config.sensors[model - 1].model.size());
-  for (std::size_t k = 0; k < positions.size(); ++k) positions[k] = positions_of(config, model, 0)[0] + k;
+  for (std::size_t k = 0; k < positions.size(); ++k)
+    positions[k] = positions_of(config, model, 0)[0] + k;
   return positions;
 }
 
@@ -35,7 +39,8 @@ std::vector<Knob> all_knobs(const Setting& root, const FilterConfig& config) {
       if (!is_noise(item.key)) continue;
       Knob knob{item.path, model, item.key, positions_of_key(config, model, item.key), 0, -1};
       const auto count = static_cast<int>(knob.positions.size());
-      if (item.key == "Q" || item.key == "R") knob.side = static_cast<int>(std::lround(std::sqrt(count)));
+      if (item.key == "Q" || item.key == "R")
+        knob.side = static_cast<int>(std::lround(std::sqrt(count)));
       if (item.kind == Kind::number || count == 1) {
         knobs.push_back(knob);
         continue;
@@ -93,25 +98,31 @@ std::vector<Knob> find_knobs(const std::vector<std::string>& names, const Settin
     if (known.empty() || known.back() != stem) known.push_back(stem);
   }
   if (names.empty()) {
-    refuse("{}: nothing is named to fit; give --parameters or fit.parameters, from: {}", root.place, join(known));
+    refuse("{}: nothing is named to fit; give --parameters or fit.parameters, from: {}", root.place,
+           join(known));
   }
 
   const auto stands_for = [](const std::string& name, const Knob& knob) {
-    return knob.name == name || (knob.entry >= 0 && knob.name == fmt::format("{}[{}]", name, knob.entry));
+    return knob.name == name ||
+           (knob.entry >= 0 && knob.name == fmt::format("{}[{}]", name, knob.entry));
   };
   const auto can_turn = [&](const Knob& knob) { return knob.get(values) > 0; };
   for (const std::string& name : names) {
     const auto named = [&](const Knob& knob) { return stands_for(name, knob); };
     if (std::ranges::none_of(all, named)) {
-      refuse("{}: there is no noise parameter {}; {}", root.place, quote(name), suggest(name, known));
+      refuse("{}: there is no noise parameter {}; {}", root.place, quote(name),
+             suggest(name, known));
     }
-    if (std::ranges::none_of(all, [&](const Knob& knob) { return named(knob) && can_turn(knob); })) {
+    if (std::ranges::none_of(all,
+                             [&](const Knob& knob) { return named(knob) && can_turn(knob); })) {
       refuse("{}: {} is 0; expected a first guess above 0", root.place, name);
     }
   }
   std::vector<Knob> knobs;
   std::ranges::copy_if(all, std::back_inserter(knobs), [&](const Knob& knob) {
-    return can_turn(knob) && std::ranges::any_of(names, [&](const std::string& name) { return stands_for(name, knob); });
+    return can_turn(knob) && std::ranges::any_of(names, [&](const std::string& name) {
+             return stands_for(name, knob);
+           });
   });
   if (std::ssize(knobs) > most_unknowns) {
     refuse("{} numbers are named to fit; expected at most {}", knobs.size(), most_unknowns);
@@ -119,7 +130,8 @@ std::vector<Knob> find_knobs(const std::vector<std::string>& names, const Settin
   return knobs;
 }
 
-void write_knobs(const std::vector<Knob>& knobs, const Values& values, const Setting& root, Setting& target) {
+void write_knobs(const std::vector<Knob>& knobs, const Values& values, const Setting& root,
+                 Setting& target) {
   for (const Knob& knob : knobs) {
     const std::string kind = knob.model == 0 ? "motion" : "sensor";
     Setting tables = *root.find(kind);

@@ -39,7 +39,9 @@ class Slope {
  public:
   Slope(int size, double centre, const std::vector<double>& around, double step) : gradient_(size) {
     const auto pair = [&](int i, int j) { return &around[std::size_t{2} * triangle_index(i, j)]; };
-    const auto bend = [&](int i, int j) { return (2 * centre - pair(i, j)[0] - pair(i, j)[1]) / (step * step); };
+    const auto bend = [&](int i, int j) {
+      return (2 * centre - pair(i, j)[0] - pair(i, j)[1]) / (step * step);
+    };
     for (int i = 0; i < size; ++i) {
       gradient_[i] = (pair(i, i)[0] - pair(i, i)[1]) / (2 * step);
       for (int j = 0; j < i; ++j) curvature_(i, j) = (bend(i, j) - bend(i, i) - bend(j, j)) / 2;
@@ -58,8 +60,10 @@ class Slope {
       for (int i = 0; i < size; ++i) inverse(i, i) += std::ldexp(1.0, power);
       if (!invert(inverse, size)) continue;
       Point step(size);
-      for (int k = 0; k < size * size; ++k) step[k / size] += inverse(k / size, k % size) * gradient_[k % size];
-      if (std::ranges::any_of(step, [&](double entry) { return std::abs(entry) > reach; })) continue;
+      for (int k = 0; k < size * size; ++k)
+        step[k / size] += inverse(k / size, k % size) * gradient_[k % size];
+      if (std::ranges::any_of(step, [&](double entry) { return std::abs(entry) > reach; }))
+        continue;
       for (int i = 0; i < size; ++i) point[i] += step[i];
       break;
     }
@@ -72,7 +76,8 @@ class Slope {
     const auto flat = [&](int i) { return !(curvature_(i, i) > 1e-3); };
     Square inverse;
     for (int i = 0; i < size; ++i) {
-      for (int j = 0; j <= i; ++j) inverse(i, j) = flat(i) || flat(j) ? (i == j ? 1 : 0) : curvature_(i, j);
+      for (int j = 0; j <= i; ++j)
+        inverse(i, j) = flat(i) || flat(j) ? (i == j ? 1 : 0) : curvature_(i, j);
     }
     const bool regular = invert(inverse, size);
     std::vector<double> errors(size, infinity<double>);
@@ -131,7 +136,8 @@ struct Climb {
     // A leap along a flat variable may gain by rounding alone.
     const std::size_t steps = smooth ? std::size(reaches) : 0;
     for (std::size_t k = 0; k < values.size(); ++k) {
-      if (std::isnan(values[k]) || values[k] <= best.value + (k < steps ? 0 : search.tolerance)) continue;
+      if (std::isnan(values[k]) || values[k] <= best.value + (k < steps ? 0 : search.tolerance))
+        continue;
       best.value = values[k];
       best.point = trials[k];
     }
@@ -157,7 +163,8 @@ std::vector<Maximum> maximise(const std::vector<Point>& starts, const Objective&
 
   for (int round = 0; round < search.most_rounds && !open.empty(); ++round) {
     evaluate(
-        open, objective, [&](std::size_t k) { return stencil(climbs[k].best.point, search.difference); },
+        open, objective,
+        [&](std::size_t k) { return stencil(climbs[k].best.point, search.difference); },
         [&](std::size_t k, const Values& values) { climbs[k].plan(values, search); });
     evaluate(
         open, objective, [&](std::size_t k) { return climbs[k].trials; },

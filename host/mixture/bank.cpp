@@ -20,7 +20,10 @@ struct MixtureBank<T>::Parts {
   Index size;
 
   Parts(detail::MixtureSpec models, Index count, const Options& given)
-      : spec(std::move(models)), options(detail::resolve(given)), steps(spec, options), size(count) {
+      : spec(std::move(models)),
+        options(detail::resolve(given)),
+        steps(spec, options),
+        size(count) {
     detail::check_size("size", size);
     engine = options.backend == Backend::reference
                  ? detail::make_reference_mixtures<T>(spec, options)
@@ -78,7 +81,8 @@ struct MixtureBank<T>::Parts {
 template <class T>
 MixtureBank<T>::MixtureBank(const Motion& motion, int components, Index size,
                             const Options& options, const Reduction& reduction)
-    : parts_(std::make_unique<Parts>(detail::specify_mixture(motion, components, reduction), size, options)) {}
+    : parts_(std::make_unique<Parts>(detail::specify_mixture(motion, components, reduction), size,
+                                     options)) {}
 
 template <class T>
 MixtureBank<T>::MixtureBank(const Imm& imm, Index size, const Options& options)
@@ -131,25 +135,28 @@ void MixtureBank<T>::reset(const View<const T>& means, const View<const T>& cova
 template <class T>
 void MixtureBank<T>::reset_components(const std::vector<Component>& prior) {
   if (prior.empty() || std::ssize(prior) > components()) {
-    refuse("the prior has {}; expected 1 to {}", detail::counted(std::ssize(prior), "component"), components());
+    refuse("the prior has {}; expected 1 to {}", detail::counted(std::ssize(prior), "component"),
+           components());
   }
   double heaviest = 0;
   std::vector<Moments<T>> moments;
   for (const auto& [weight, estimate] : prior) {
-    if (!(weight >= 0 && std::isfinite(weight))) refuse("a weight is {}; expected 0 or more", weight);
+    if (!(weight >= 0 && std::isfinite(weight)))
+      refuse("a weight is {}; expected 0 or more", weight);
     heaviest = std::max(heaviest, weight);
     moments.push_back(parts_->moments(estimate));
   }
   if (heaviest == 0) refuse("all weights are 0; expected some above 0");
   std::vector<T> weights(components());
-  for (std::size_t k = 0; k < prior.size(); ++k) weights[k] = static_cast<T>(prior[k].weight / heaviest);
+  for (std::size_t k = 0; k < prior.size(); ++k)
+    weights[k] = static_cast<T>(prior[k].weight / heaviest);
   parts_->write([&](int k) { return moments[k < std::ssize(prior) ? k : 0].priors(); },
                 one_row<const T>(weights.data(), components()));
 }
 
 template <class T>
 void MixtureBank<T>::reset_components(const View<const T>& weights, const View<const T>& means,
-                           const View<const T>& covariances) {
+                                      const View<const T>& covariances) {
   const int n = parts_->spec.all.size();
   const detail::Shapes shapes = parts_->shapes();
   const detail::Priors<T> rows{shapes.required("means", means, components() * n),
@@ -160,7 +167,9 @@ void MixtureBank<T>::reset_components(const View<const T>& weights, const View<c
     return field;
   };
   parts_->write(
-      [&](int k) { return detail::Priors<T>{part(rows.mean, k, n), part(rows.covariance, k, n * n)}; },
+      [&](int k) {
+        return detail::Priors<T>{part(rows.mean, k, n), part(rows.covariance, k, n * n)};
+      },
       shapes.required("weights", weights, components()));
 }
 
@@ -179,7 +188,8 @@ void MixtureBank<T>::gather(std::span<const Index> sources) {
 }
 
 template <class T>
-void MixtureBank<T>::predict(const Interval<T>& dt, const StepData<T>& data, const View<T>& weights) {
+void MixtureBank<T>::predict(const Interval<T>& dt, const StepData<T>& data,
+                             const View<T>& weights) {
   parts_->advance({1, size(), &dt, nullptr, {}, data}, weights);
 }
 
@@ -215,7 +225,8 @@ void MixtureBank<T>::read_component(int component, const Record<T>& record) cons
   if (component < 0 || component >= components()) {
     refuse("there is no component {} among {}", component, components());
   }
-  const detail::Readout<T> readout = parts_->shapes().readout(record, parts_->spec.model(component).size());
+  const detail::Readout<T> readout =
+      parts_->shapes().readout(record, parts_->spec.model(component).size());
   if (size() > 0) parts_->engine->read(component, {0, size()}, readout);
 }
 

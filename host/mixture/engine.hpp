@@ -24,9 +24,11 @@ class MixtureEngine {
 };
 
 template <class T>
-std::unique_ptr<MixtureEngine<T>> make_tile_mixtures(const MixtureSpec& spec, const Options& options,
+std::unique_ptr<MixtureEngine<T>> make_tile_mixtures(const MixtureSpec& spec,
+                                                     const Options& options,
                                                      MixtureSteps<T>& steps);
 template <class T>
-std::unique_ptr<MixtureEngine<T>> make_reference_mixtures(const MixtureSpec& spec, const Options& options);
+std::unique_ptr<MixtureEngine<T>> make_reference_mixtures(const MixtureSpec& spec,
+                                                          const Options& options);
 
 }  // namespace kfbank::detail

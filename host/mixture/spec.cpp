@@ -14,7 +14,8 @@ namespace {
 /// A model that has just these states, each an angle if the models say so.
 Motion with_states(const std::vector<std::string>& names, const std::vector<Motion>& models) {
   if (std::ssize(names) > max_linear_states) {
-    refuse("the models have {} different states; expected at most {}", names.size(), max_linear_states);
+    refuse("the models have {} different states; expected at most {}", names.size(),
+           max_linear_states);
   }
   LinearMotionOptions options{.states = names};
   for (int i = 0; i < std::ssize(names); ++i) {
@@ -117,7 +118,8 @@ MixtureSpec specify_imm(const Imm& imm) {
 
 MixtureSpec specify_mixture(const Motion& motion, int components, const Reduction& reduction) {
   if (components < 1 || components > most_components) {
-    refuse("a mixture is to have {}; expected 1 to {}", counted(components, "component"), most_components);
+    refuse("a mixture is to have {}; expected 1 to {}", counted(components, "component"),
+           most_components);
   }
   if (!(reduction.prune >= 0 && reduction.prune * components < 0.99)) {
     refuse("prune is {}; expected 0 or more, and well under 1/{}", reduction.prune, components);

@@ -25,7 +25,8 @@ MixtureSteps<T>::MixtureSteps(const MixtureSpec& spec, const Options& options)
   std::copy(spec.maps.begin(), spec.maps.end(), planes_.maps.entries);
   planes_.common = spec.common_map;
   for (int k = 0; k < std::ssize(spec.transition); ++k) {
-    planes_.transition(k / spec.components, k % spec.components) = static_cast<T>(spec.transition[k]);
+    planes_.transition(k / spec.components, k % spec.components) =
+        static_cast<T>(spec.transition[k]);
   }
   planes_.prune = static_cast<T>(spec.prune);
   planes_.merge = static_cast<T>(spec.merge);
@@ -54,9 +55,11 @@ MixtureJob<T> MixtureSteps<T>::plan(const Request<T>& request, const View<T>& we
   for (Planner<T>& planner : planners_) {
     // A model without controls ignores those of the others.
     const bool steered = planner.motion().controls() > 0 || spec_.controls == 0;
-    const StepData<T> for_motion{.control = steered ? data.control : View<const T>{}, .motion = data.motion};
+    const StepData<T> for_motion{.control = steered ? data.control : View<const T>{},
+                                 .motion = data.motion};
     if (request.dt != nullptr) job.predictions.push_back(plan_part(planner, true, for_motion));
-    if (request.sensor != nullptr) job.updates.push_back(plan_part(planner, false, {.sensor = data.sensor}));
+    if (request.sensor != nullptr)
+      job.updates.push_back(plan_part(planner, false, {.sensor = data.sensor}));
   }
 
   // Planned even where it will not run, to refuse arrays that the call has no use for.

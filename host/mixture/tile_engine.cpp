@@ -20,7 +20,8 @@ class TileMixtures final : public MixtureEngine<T> {
     replace(size, [&](const TileArray<T>& array) { return array.resized(size); });
   }
   void gather(std::span<const Index> sources) override {
-    replace(std::ssize(sources), [&](const TileArray<T>& array) { return array.gathered(sources); });
+    replace(std::ssize(sources),
+            [&](const TileArray<T>& array) { return array.gathered(sources); });
   }
 
   void write(int component, const Priors<T>& priors) override {
@@ -83,12 +84,17 @@ class TileMixtures final : public MixtureEngine<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<MixtureEngine<T>> make_tile_mixtures(const MixtureSpec& spec, const Options& options,
+std::unique_ptr<MixtureEngine<T>> make_tile_mixtures(const MixtureSpec& spec,
+                                                     const Options& options,
                                                      MixtureSteps<T>& steps) {
   return std::make_unique<TileMixtures<T>>(spec, options, steps);
 }
 
-template std::unique_ptr<MixtureEngine<float>> make_tile_mixtures(const MixtureSpec&, const Options&, MixtureSteps<float>&);
-template std::unique_ptr<MixtureEngine<double>> make_tile_mixtures(const MixtureSpec&, const Options&, MixtureSteps<double>&);
+template std::unique_ptr<MixtureEngine<float>> make_tile_mixtures(const MixtureSpec&,
+                                                                  const Options&,
+                                                                  MixtureSteps<float>&);
+template std::unique_ptr<MixtureEngine<double>> make_tile_mixtures(const MixtureSpec&,
+                                                                   const Options&,
+                                                                   MixtureSteps<double>&);
 
 }  // namespace kfbank::detail

@@ -98,7 +98,8 @@ class ReferenceEngine final : public Engine<T> {
         if (memory > 0) past.push_back({filter, textbook::fit_transition(filter, f, settings_)});
         while (std::ssize(past) > memory) past.pop_front();
         textbook::predict(filter, f, textbook::interval(job, step, row), settings_);
-        if (memory > 0) past.back().moved = !has(filter.status, Status::inactive | Status::prediction_failed);
+        if (memory > 0)
+          past.back().moved = !has(filter.status, Status::inactive | Status::prediction_failed);
       }
       if (job.sensor != nullptr) {
         const textbook::VectorXd point = filter.x;

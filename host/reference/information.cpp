@@ -112,7 +112,8 @@ Corrected correct_information(const Filter& filter, const Linearisation& rows,
     const VectorXd h = H.row(i).transpose();
     const MatrixXd before = result.filter.information;
     const double residual = y(i);
-    const VectorXd offset = add_information(result.filter, h * h.transpose(), h * residual, settings);
+    const VectorXd offset =
+        add_information(result.filter, h * h.transpose(), h * residual, settings);
     y -= H * offset;
     const double surprise = std::max(y(i) * y(i) + offset.dot(before * offset), 0.0);
     result.whitened(i) = std::copysign(std::sqrt(surprise), residual);

@@ -15,7 +15,8 @@ constexpr Status of_update = Status::missed | Status::gated | Status::update_fai
 Filter moment_match(const std::vector<Filter>& parts, const VectorXd& weights,
                     const VectorXd& anchor, const std::vector<int>& angles) {
   Filter whole{anchor, MatrixXd::Zero(anchor.size(), anchor.size())};
-  for (int k = 0; k < weights.size(); ++k) whole.x += weights(k) * wrapped(parts[k].x - anchor, angles);
+  for (int k = 0; k < weights.size(); ++k)
+    whole.x += weights(k) * wrapped(parts[k].x - anchor, angles);
   whole.x = wrapped(whole.x, angles);
   for (int k = 0; k < weights.size(); ++k) {
     const VectorXd offset = wrapped(parts[k].x - whole.x, angles);
@@ -60,7 +61,8 @@ void Mixture::start(const VectorXd& x, const MatrixXd& P) {
   for (int k = 0; k < count(); ++k) {
     MatrixXd choose = MatrixXd::Zero(model(k).size(), x.size());
     for (int i = 0; i < choose.rows(); ++i) choose(i, spec_->all.find(model(k).states()[i])) = 1;
-    components_[k] = {wrapped(choose * x, settings(k).angles), MatrixXd(choose * P) * choose.transpose()};
+    components_[k] = {wrapped(choose * x, settings(k).angles),
+                      MatrixXd(choose * P) * choose.transpose()};
   }
   set_weights(Eigen::Map<const VectorXd>(spec_->probabilities.data(), count()));
 }
@@ -131,12 +133,14 @@ void Mixture::weigh(Status outcomes) {
 /// Moves the weights' total into the likelihood, and masks the components that are dropped.
 void Mixture::normalise() {
   double greatest = nothing;
-  for (const Filter& component : components_) greatest = std::max(greatest, component.log_likelihood);
+  for (const Filter& component : components_)
+    greatest = std::max(greatest, component.log_likelihood);
   for (Filter& component : components_) component.log_likelihood -= greatest;
   const double rest = std::log(weights().sum());
   for (int k = 0; k < count(); ++k) {
     components_[k].log_likelihood -= rest;
-    if (!is_live(k) && !spec_->switching) components_[k].status = components_[k].status | Status::inactive;
+    if (!is_live(k) && !spec_->switching)
+      components_[k].status = components_[k].status | Status::inactive;
   }
   log_likelihood_ += greatest + rest;
 }

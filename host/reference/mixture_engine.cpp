@@ -52,8 +52,9 @@ class ReferenceMixtures final : public MixtureEngine<T> {
       if (!job.updates.empty()) {
         const textbook::VectorXd z = textbook::load(job.update(0).launch.z, 0, row);
         textbook::Filter whole = mixture.combined();
-        textbook::record(textbook::update(whole, textbook::observation(job.probe, 0, row), z, combined_),
-                         job.probe.launch, 0, row);
+        textbook::record(
+            textbook::update(whole, textbook::observation(job.probe, 0, row), z, combined_),
+            job.probe.launch, 0, row);
         mixture.update([&](int k) { return textbook::observation(job.update(k), 0, row); }, z);
       }
       textbook::record(mixture.combined(), job.combine.history, 0, row);
@@ -70,11 +71,14 @@ class ReferenceMixtures final : public MixtureEngine<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<MixtureEngine<T>> make_reference_mixtures(const MixtureSpec& spec, const Options& options) {
+std::unique_ptr<MixtureEngine<T>> make_reference_mixtures(const MixtureSpec& spec,
+                                                          const Options& options) {
   return std::make_unique<ReferenceMixtures<T>>(spec, options);
 }
 
-template std::unique_ptr<MixtureEngine<float>> make_reference_mixtures(const MixtureSpec&, const Options&);
-template std::unique_ptr<MixtureEngine<double>> make_reference_mixtures(const MixtureSpec&, const Options&);
+template std::unique_ptr<MixtureEngine<float>> make_reference_mixtures(const MixtureSpec&,
+                                                                       const Options&);
+template std::unique_ptr<MixtureEngine<double>> make_reference_mixtures(const MixtureSpec&,
+                                                                        const Options&);
 
 }  // namespace kfbank::detail

@@ -76,7 +76,8 @@ Function transition(const Motion& motion, std::vector<double> values, const Vect
   if (const Eigen::Index n = motion.type().large_states; n > 0) {
     const MatrixXd F = by_rows(values.data(), n, n);
     const MatrixXd Q = by_rows(values.data() + n * n, n, n).selfadjointView<Eigen::Lower>();
-    const VectorXd push = by_rows(values.data() + 2 * n * n, n, max_controls).leftCols(u.size()) * u;
+    const VectorXd push =
+        by_rows(values.data() + 2 * n * n, n, max_controls).leftCols(u.size()) * u;
     const auto at = [F, Q, push](const VectorXd& x) { return Linearisation{F * x + push, F, Q}; };
     return {at, entries_of(motion.angles()), {}, true};
   }

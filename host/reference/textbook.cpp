@@ -73,7 +73,8 @@ Moments unscented_moments(const Filter& filter, const Function& g, const SigmaPo
   const VectorXd centre = g.at(filter.x).value;
   MatrixXd images(centre.size(), offsets.cols());
   for (int k = 0; k < offsets.cols(); ++k) {
-    const VectorXd start = moves_state ? VectorXd(offsets.col(k).head(centre.size())) : VectorXd::Zero(centre.size());
+    const VectorXd start =
+        moves_state ? VectorXd(offsets.col(k).head(centre.size())) : VectorXd::Zero(centre.size());
     const VectorXd change = g.at(filter.x + offsets.col(k)).value - centre - start;
     images.col(k) = start + (g.linear ? change : wrapped(change, g.angles));
   }
@@ -94,16 +95,22 @@ Moments augmented_moments(const Filter& filter, const Function& g, const SigmaPo
   Filter wide{VectorXd::Zero(n + g.noises), MatrixXd::Zero(n + g.noises, n + g.noises)};
   wide.x.head(n) = filter.x;
   wide.P.topLeftCorner(n, n) = filter.P;
-  wide.P.bottomRightCorner(g.noises, g.noises) = g.with_noise(filter.x, wide.x.tail(g.noises)).noise;
-  const auto at = [&](const VectorXd& both) { return g.with_noise(both.head(n), both.tail(g.noises)); };
-  const Moments all = unscented_moments(wide, {at, g.angles, g.reads, g.linear}, points, moves_state);
-  return {all.mean, all.covariance, all.cross.topRows(n), MatrixXd::Zero(all.mean.size(), all.mean.size())};
+  wide.P.bottomRightCorner(g.noises, g.noises) =
+      g.with_noise(filter.x, wide.x.tail(g.noises)).noise;
+  const auto at = [&](const VectorXd& both) {
+    return g.with_noise(both.head(n), both.tail(g.noises));
+  };
+  const Moments all =
+      unscented_moments(wide, {at, g.angles, g.reads, g.linear}, points, moves_state);
+  return {all.mean, all.covariance, all.cross.topRows(n),
+          MatrixXd::Zero(all.mean.size(), all.mean.size())};
 }
 
 Moments moments(const Filter& filter, const Function& g, const Linearisation& at_mean,
                 const Settings& settings, bool moves_state) {
   if (!settings.unscented) return linearised_moments(filter, at_mean);
-  return (g.noises > 0 ? augmented_moments : unscented_moments)(filter, g, *settings.unscented, moves_state);
+  return (g.noises > 0 ? augmented_moments : unscented_moments)(filter, g, *settings.unscented,
+                                                                moves_state);
 }
 
 Linearisation best_line(const Filter& filter, const Function& g, const Linearisation& at_mean,
@@ -165,7 +172,8 @@ bool iterate(const Filter& filter, const Function& h, const VectorXd& z,
   for (int done = 1;; ++done) {
     line = h.at(filter.x + offset);
     residual = wrapped(z - line.value, h.angles) + line.jacobian * offset;
-    const Corrected step = correct(filter, line, linearised_moments(filter, line), residual, present, {});
+    const Corrected step =
+        correct(filter, line, linearised_moments(filter, line), residual, present, {});
     if (step.fault != Status::ok) return true;
     const VectorXd next = step.filter.x - filter.x;
     const bool settled = std::all_of(h.reads.begin(), h.reads.end(), [&](int i) {
@@ -190,7 +198,8 @@ MatrixXd generalised_inverse(const MatrixXd& P) {
   const auto rank = std::ssize(kept);
   const MatrixXd part = pick(P, kept, kept).llt().solve(MatrixXd(MatrixXd::Identity(rank, rank)));
   MatrixXd inverse = MatrixXd::Zero(P.rows(), P.rows());
-  for (int k = 0; k < rank * rank; ++k) inverse(kept[k / rank], kept[k % rank]) = part(k / rank, k % rank);
+  for (int k = 0; k < rank * rank; ++k)
+    inverse(kept[k / rank], kept[k % rank]) = part(k / rank, k % rank);
   return inverse;
 }
 
@@ -247,7 +256,8 @@ void predict(Filter& filter, const Function& f, double dt, const Settings& setti
     const Linearisation line = best_line(filter, f, at_mean, image, settings);
     next.x = wrapped(line.value, settings.angles);
     finite = next.x.allFinite() && line.noise.allFinite();
-    definite = finite && is_covariance(line.noise, usual_tolerance) && predict_information(next, line);
+    definite =
+        finite && is_covariance(line.noise, usual_tolerance) && predict_information(next, line);
   }
 
   if (!(dt >= 0 && std::isfinite(dt))) {
@@ -295,9 +305,9 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
     const Linearisation used{pick(innovation.residual, present, {0}),
                              pick(line.jacobian, present, ordering(filter.x.size())),
                              pick(line.noise, present, present)};
-    const Corrected corrected =
-        settings.informed ? correct_information(filter, used, settings)
-                          : correct(filter, at_mean, predicted, innovation.residual, present, settings);
+    const Corrected corrected = settings.informed ? correct_information(filter, used, settings)
+                                                  : correct(filter, at_mean, predicted,
+                                                            innovation.residual, present, settings);
     innovation.nis = corrected.nis;
     for (int k = 0; k < corrected.whitened.size(); ++k)
       innovation.whitened(present[k]) = corrected.whitened(k);

@@ -57,7 +57,8 @@ struct Innovation {
   VectorXd residual;
   VectorXd whitened;
   double nis;
-  /// If the update was applied, the components that were present: their residuals, Jacobian and noise.
+  /// If the update was applied, the components that were present: their residuals, Jacobian and
+  /// noise.
   Linearisation used{};
 };
 
@@ -78,7 +79,8 @@ MatrixXd generalised_inverse(const MatrixXd& P);
 /// Cholesky's factor, with a zero column for each direction that has no variance.
 MatrixXd cholesky(const MatrixXd& P);
 
-/// `tolerance` is how far from a covariance rounding may have taken `given`, relative to its variances.
+/// `tolerance` is how far from a covariance rounding may have taken `given`, relative to its
+/// variances.
 void set(Filter& filter, const VectorXd& x, const MatrixXd& given, double tolerance,
          const Settings& settings);
 /// The linear model that a prediction by f comes to. For the UKF it is a least-squares fit.

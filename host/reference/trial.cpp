@@ -196,14 +196,17 @@ SimulatedRun simulate_run(const StudySpec& spec, Index run) {
     std::span<double> numbers(draws.data(), layout.size());
     draw<double>(layout, spec.seed, run, step, numbers);
     x = step > 0 ? with_noise(transition(spec, spec.truth.motion, step), x, draws)
-                 : wrapped(vector_at(spec.truth.mean, 0, n) + cholesky(covariance_of(spec.truth)) * draws.head(n), angles);
+                 : wrapped(vector_at(spec.truth.mean, 0, n) +
+                               cholesky(covariance_of(spec.truth)) * draws.head(n),
+                           angles);
 
     const bool outlier = draws(layout.outlier()) <= spec.mishaps.outlier_probability;
     const bool detected =
         step > 0 && draws(layout.detection()) <= spec.mishaps.detection_probability;
     const double scale = outlier ? spec.mishaps.outlier_scale : 1;
     const VectorXd z =
-        detected ? with_noise(h, x, scale * draws.segment(layout.states, layout.components)) : missing;
+        detected ? with_noise(h, x, scale * draws.segment(layout.states, layout.components))
+                 : missing;
     result.truth.insert(result.truth.end(), x.begin(), x.end());
     result.z.insert(result.z.end(), z.begin(), z.end());
   }

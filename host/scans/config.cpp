@@ -92,7 +92,10 @@ FilterConfig read_models(const Setting& root, Precision precision) {
   }
   root.blame([&] { check_plain_filter("tracking", models.options, models.motion.model); });
   if (models.is_mixture() || !models.own_values.empty()) {
-    refuse("{}: [imm], [[prior]] and [[series]] are for `kfbank filter`; tracking takes one set of models", root.place);
+    refuse(
+        "{}: [imm], [[prior]] and [[series]] are for `kfbank filter`; tracking takes one set of "
+        "models",
+        root.place);
   }
   models.data.id.clear();
   if (models.data.time.empty()) models.data.time = "time";

@@ -66,22 +66,27 @@ void read_priors(const Setting& root, FilterConfig& config) {
   const Motion& motion = config.imm ? config.imm->all : config.motion.model;
   const Setting* prior = root.find("prior");
   if (prior != nullptr && prior->kind == Setting::Kind::list) {
-    if (config.imm) prior->refuse_value("one [prior] table, since an IMM has a component for each model");
+    if (config.imm)
+      prior->refuse_value("one [prior] table, since an IMM has a component for each model");
     for (Setting table : prior->each()) {
-      const double weight = table.find("weight") != nullptr ? table.find("weight")->non_negative() : 1;
+      const double weight =
+          table.find("weight") != nullptr ? table.find("weight")->non_negative() : 1;
       std::erase_if(table.items, [](const Setting& item) { return item.key == "weight"; });
       config.components.push_back({weight, read_prior(table, motion, config.precision)});
     }
   } else if (prior != nullptr) {
     config.prior = read_prior(*prior, motion, config.precision, config.options.form);
   } else if (config.options.form == Form::information && motion.type().linear &&
-             std::ranges::all_of(config.sensors, [](const SensorConfig& each) { return each.model.type().linear; })) {
+             std::ranges::all_of(config.sensors, [](const SensorConfig& each) {
+               return each.model.type().linear;
+             })) {
     config.prior = no_knowledge(motion.size());
   }
 
   const Setting* mixture = root.find("mixture");
   if (mixture == nullptr) return;
-  if (config.components.empty()) mixture->refuse_value("none without [[prior]] tables, one for each component");
+  if (config.components.empty())
+    mixture->refuse_value("none without [[prior]] tables, one for each component");
   mixture->allow_only({"prune", "merge"});
   if (const Setting* prune = mixture->find("prune")) config.reduction.prune = prune->non_negative();
   if (const Setting* merge = mixture->find("merge")) config.reduction.merge = merge->non_negative();
@@ -92,11 +97,13 @@ bool have_same_shapes(const FilterConfig& a, const FilterConfig& b) {
     return &one.type() == &other.type() && one.angles() == other.angles() &&
            one.values().size() == other.values().size();
   };
-  return alike(a.motion.model, b.motion.model) && a.motion.model.states() == b.motion.model.states() &&
+  return alike(a.motion.model, b.motion.model) &&
+         a.motion.model.states() == b.motion.model.states() &&
          a.motion.control_columns == b.motion.control_columns &&
-         std::ranges::equal(a.sensors, b.sensors, [&](const SensorConfig& one, const SensorConfig& other) {
-           return alike(one.model, other.model) && one.columns == other.columns;
-         });
+         std::ranges::equal(a.sensors, b.sensors,
+                            [&](const SensorConfig& one, const SensorConfig& other) {
+                              return alike(one.model, other.model) && one.columns == other.columns;
+                            });
 }
 
 void read_series(Setting root, FilterConfig& config) {
@@ -109,21 +116,25 @@ void read_series(Setting root, FilterConfig& config) {
     const Setting& id = table.at("id", "the series' id, in quotes");
     const FilterConfig own = read_filter_config(for_series(root, table), config.precision);
     if (!have_same_shapes(own, config)) {
-      refuse("{}: the series {} has other models or columns; expected only other numbers", table.place, quote(id.text()));
+      refuse("{}: the series {} has other models or columns; expected only other numbers",
+             table.place, quote(id.text()));
     }
-    if (!config.own_values.emplace(id.text(), own.values()).second) id.refuse_value("an id that no other [[series]] has");
+    if (!config.own_values.emplace(id.text(), own.values()).second)
+      id.refuse_value("an id that no other [[series]] has");
   }
 }
 
 }  // namespace
 
 Setting for_series(Setting root, const Setting& table) {
-  if (const Setting* motion = table.find("motion")) root.put(overridden(*root.find("motion"), *motion));
+  if (const Setting* motion = table.find("motion"))
+    root.put(overridden(*root.find("motion"), *motion));
   const Setting* sensor = table.find("sensor");
   if (sensor == nullptr) return root;
   Setting merged = *root.find("sensor");
   const std::vector<Setting> own = sensor->each();
-  if (own.size() != merged.each().size()) sensor->refuse_value(counted(std::ssize(merged.each()), "table") + ", one for each sensor");
+  if (own.size() != merged.each().size())
+    sensor->refuse_value(counted(std::ssize(merged.each()), "table") + ", one for each sensor");
   for (std::size_t k = 0; k < own.size(); ++k) {
     Setting& target = merged.kind == Setting::Kind::list ? merged.items[k] : merged;
     target = overridden(target, own[k]);
@@ -160,7 +171,8 @@ FilterConfig read_filter_config(const Setting& root, Precision precision,
   if (!study_filter.empty()) return from_study(root, precision, study_filter);
   check_top_level_keys(root);
   const std::optional<ImmConfig> imm = read_imm(root);
-  const MotionConfig motion = imm ? imm->common : read_motion(root.at("motion", "a [motion] table"));
+  const MotionConfig motion =
+      imm ? imm->common : read_motion(root.at("motion", "a [motion] table"));
   FilterConfig config{read_options(root, motion.model, precision), precision, motion, {}, {}, {}};
   for (const Setting& sensor :
        root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {

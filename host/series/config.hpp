@@ -36,10 +36,11 @@ struct FilterConfig {
   DataConfig data;
   bool diagnostics = false;
 
-  std::optional<ImmConfig> imm{};  ///< `motion` then has its common states, and `prior` all.
+  std::optional<ImmConfig> imm{};       ///< `motion` then has its common states, and `prior` all.
   std::vector<Component> components{};  ///< If there are any, the prior is their mixture.
   Reduction reduction{};
-  std::map<std::string, Values, std::less<>> own_values{};  ///< Of the series that have some, by id.
+  std::map<std::string, Values, std::less<>>
+      own_values{};  ///< Of the series that have some, by id.
 
   Index lag = 0;       ///< The later rows that each estimate is to take in.
   Index forecast = 0;  ///< Rows to add after each series.

@@ -90,7 +90,8 @@ std::string Dataset::time_text(Index row) const {
   if (time_ < 0) return "";
   const std::string_view written = table_.text(source(row), time_);
   if (row < rows_of_file()) return std::string(written);
-  return parse_date(written) ? format_date(times_[row]) : fmt::format("{:.15g}", times_[row] / time_unit_);
+  return parse_date(written) ? format_date(times_[row])
+                             : fmt::format("{:.15g}", times_[row] / time_unit_);
 }
 
 /// They are `dt` apart if the config gives it, and else the series' median interval.
@@ -98,7 +99,8 @@ void Dataset::add_forecasts(const DataConfig& data) {
   for (Series& series : series_) {
     std::vector<double> gaps;
     for (std::size_t k = 1; k < series.size(); ++k) {
-      if (time(series[k]) > time(series[k - 1])) gaps.push_back(time(series[k]) - time(series[k - 1]));
+      if (time(series[k]) > time(series[k - 1]))
+        gaps.push_back(time(series[k]) - time(series[k - 1]));
     }
     std::sort(gaps.begin(), gaps.end());
     const double dt = data.dt.value_or(gaps.empty() ? 1 : gaps[gaps.size() / 2]);
@@ -186,9 +188,11 @@ std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& 
         data.time_text(0)));
   }
   Index matched = 0;
-  for (const Series& series : data.series()) matched += config.own_values.contains(data.id_text(series[0])) ? 1 : 0;
+  for (const Series& series : data.series())
+    matched += config.own_values.contains(data.id_text(series[0])) ? 1 : 0;
   if (const Index unused = std::ssize(config.own_values) - matched; unused > 0) {
-    warnings.push_back(fmt::format("the data has no series for {} of the config's [[series]] tables", unused));
+    warnings.push_back(
+        fmt::format("the data has no series for {} of the config's [[series]] tables", unused));
   }
   if (data.stretch() > 0.01) {
     warnings.push_back(

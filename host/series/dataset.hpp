@@ -34,7 +34,9 @@ class Dataset {
   Index rows() const { return std::ssize(times_); }
   Index rows_of_file() const { return table_.rows(); }
   /// How many steps beyond its series' last row in the file; 0 for a row of the file.
-  Index ahead(Index row) const { return row < rows_of_file() ? 0 : (row - rows_of_file()) % forecast_ + 1; }
+  Index ahead(Index row) const {
+    return row < rows_of_file() ? 0 : (row - rows_of_file()) % forecast_ + 1;
+  }
   Index line(Index row) const { return table_.line(source(row)); }
   /// As written in the file; empty if there is no such column.
   std::string_view id_text(Index row) const { return id_ < 0 ? "" : table_.text(source(row), id_); }

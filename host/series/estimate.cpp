@@ -15,12 +15,15 @@ std::size_t lanes_in_a_bank(std::span<const Lane> lanes, const FilterConfig& con
   const int n = config.motion.model.size();
   const Index bytes_a_step = Index{32} * (n + 1) * (n + 1);
   const Index most = std::clamp<Index>(smoothing_bytes / bytes_a_step / lag, 16, Index{1} << 16);
-  const auto is_long = [&](const Lane& lane) { return 2 * lane.rows.size() >= lanes[0].rows.size(); };
+  const auto is_long = [&](const Lane& lane) {
+    return 2 * lane.rows.size() >= lanes[0].rows.size();
+  };
   return std::min(most, std::ranges::partition_point(lanes, is_long) - lanes.begin());
 }
 
 template <class T>
-void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes, Estimates* estimates) {
+void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes,
+               Estimates* estimates) {
   while (!lanes.empty()) {
     Options options = config.options;
     options.max_lag = std::min(config.lag, std::ssize(lanes[0].rows) - 1);
@@ -32,7 +35,8 @@ void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> 
     if (config.imm) {
       run(MixtureBank<T>(config.imm->imm, size, options));
     } else if (config.is_mixture()) {
-      run(MixtureBank<T>(config.motion.model, static_cast<int>(config.components.size()), size, options, config.reduction));
+      run(MixtureBank<T>(config.motion.model, static_cast<int>(config.components.size()), size,
+                         options, config.reduction));
     } else {
       run(Bank<T>(config.motion.model, size, options));
     }
@@ -43,7 +47,8 @@ void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> 
 std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
                                const std::vector<Attempt>& attempts, Estimates* estimates) {
   std::vector<Lane> lanes = make_lanes(data, config, attempts);
-  (config.precision == Precision::f32 ? run_lanes<float> : run_lanes<double>)(data, config, lanes, estimates);
+  (config.precision == Precision::f32 ? run_lanes<float> : run_lanes<double>)(data, config, lanes,
+                                                                              estimates);
   return lanes;
 }
 
@@ -54,14 +59,15 @@ Estimates filter_series(const Dataset& data, const FilterConfig& config, bool wi
   int components = 0;
   for (const SensorConfig& sensor : config.sensors) components += sensor.model.size();
   const bool with_readings = config.forecast > 0 && !config.is_mixture();
-  Estimates estimates{.backend = config.options.backend,
-                      .mean = Rows(data.rows(), n),
-                      .variance = Rows(data.rows(), n),
-                      .nis = Rows(data.rows(), static_cast<int>(config.sensors.size())),
-                      .whitened = Rows(data.rows(), with_whitened ? components : 0),
-                      .weights = Rows(data.rows(), static_cast<int>(config.component_names().size())),
-                      .readings = Rows(data.rows(), with_readings ? 2 * components : 0),
-                      .status = std::vector(data.rows(), Status::inactive)};
+  Estimates estimates{
+      .backend = config.options.backend,
+      .mean = Rows(data.rows(), n),
+      .variance = Rows(data.rows(), n),
+      .nis = Rows(data.rows(), static_cast<int>(config.sensors.size())),
+      .whitened = Rows(data.rows(), with_whitened ? components : 0),
+      .weights = Rows(data.rows(), static_cast<int>(config.component_names().size())),
+      .readings = Rows(data.rows(), with_readings ? 2 * components : 0),
+      .status = std::vector(data.rows(), Status::inactive)};
 
   std::vector<Attempt> attempts;
   for (const Series& series : data.series()) {

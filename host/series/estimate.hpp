@@ -27,7 +27,8 @@ struct Attempt {
   const Values* values;  ///< Null for the config's.
 };
 
-/// The log-likelihood of each; NaN if a step failed or lost its precision. They run side by side in a bank.
+/// The log-likelihood of each; NaN if a step failed or lost its precision. They run side by side in
+/// a bank.
 std::vector<double> likelihoods(const Dataset& data, const FilterConfig& config,
                                 const std::vector<Attempt>& attempts);
 

@@ -15,8 +15,10 @@ std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
       continue;
     }
     if (values != nullptr) varied.set_values(*values);
-    if (const std::optional<Start> start = find_start(*series, data, values != nullptr ? varied : config)) {
-      lanes.push_back({k, std::span(*series).subspan(start->position), std::make_shared<Start>(*start), values});
+    if (const std::optional<Start> start =
+            find_start(*series, data, values != nullptr ? varied : config)) {
+      lanes.push_back({k, std::span(*series).subspan(start->position),
+                       std::make_shared<Start>(*start), values});
     }
   }
   std::stable_sort(lanes.begin(), lanes.end(),
@@ -29,7 +31,8 @@ const AnyModel& model_of(const FilterConfig& config, std::size_t model) {
   return config.sensors[model - 1].model;
 }
 
-std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model, int parameter) {
+std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model,
+                                      int parameter) {
   std::size_t first = 0;
   for (std::size_t k = 0; k < model; ++k) first += model_of(config, k).values().size();
   const Names& names = model_of(config, model).type().parameters;
@@ -56,11 +59,13 @@ LaneParameters<T>::LaneParameters(std::span<const Lane> lanes, const FilterConfi
   for (int parameter = 0; parameter < names.size(); ++parameter) {
     const std::vector<std::size_t> positions = positions_of(config, model, parameter);
     const auto differs = [&](const Lane& lane) {
-      return lane.values != nullptr &&
-             std::ranges::any_of(positions, [&](std::size_t k) { return (*lane.values)[k] != shared[k]; });
+      return lane.values != nullptr && std::ranges::any_of(positions, [&](std::size_t k) {
+               return (*lane.values)[k] != shared[k];
+             });
     };
     if (std::ranges::none_of(lanes, differs)) continue;
-    Parameter& own = parameters_.emplace_back(Parameter{names[parameter].text, positions.size(), {}});
+    Parameter& own =
+        parameters_.emplace_back(Parameter{names[parameter].text, positions.size(), {}});
     for (const Lane& lane : lanes) {
       const Values& values = lane.values != nullptr ? *lane.values : shared;
       for (const std::size_t k : positions) own.values.push_back(static_cast<T>(values[k]));

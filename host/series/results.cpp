@@ -112,7 +112,8 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
 
   const auto series_with = [&](Status flag) {
     return std::ranges::count_if(data.series(), [&](const Series& series) {
-      return std::ranges::any_of(series, [&](Index row) { return has(estimates.status[row], flag); });
+      return std::ranges::any_of(series,
+                                 [&](Index row) { return has(estimates.status[row], flag); });
     });
   };
   if (const Index unconverged = series_with(Status::unconverged); unconverged > 0) {

@@ -1,6 +1,7 @@
 // Takes lanes through a Bank or a MixtureBank. Round k takes the k-th row of every lane. With the
 // longest first, those that have ended are always the last filters, so the bank shrinks without
-// moving any; one that is to smooth masks them instead. Rounds with the same filters go in one call.
+// moving any; one that is to smooth masks them instead. Rounds with the same filters go in one
+// call.
 #pragma once
 
 #include <algorithm>
@@ -18,8 +19,14 @@ class Rounds {
   /// Without `estimates`, only the lanes' likelihoods and statuses are kept. `lag` is the bank's.
   Rounds(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes, Filters bank,
          Index lag, Estimates* estimates)
-      : data_(data), config_(config), lanes_(lanes), bank_(std::move(bank)), lag_(lag),
-        estimates_(estimates), active_(lanes.size(), 1), running_(std::ssize(lanes)) {
+      : data_(data),
+        config_(config),
+        lanes_(lanes),
+        bank_(std::move(bank)),
+        lag_(lag),
+        estimates_(estimates),
+        active_(lanes.size(), 1),
+        running_(std::ssize(lanes)) {
     for (std::size_t model = 0; model <= config.sensors.size(); ++model) {
       parameters_.emplace_back(lanes, config, model);
     }
@@ -32,8 +39,9 @@ class Rounds {
     for (Index round = 0; running_ > 0;) {
       const Index left = std::ssize(lanes_[running_ - 1].rows) - round;
       const bool alone = round == 0 || config_.sensors.size() > 1 || lags;
-      const Index count = alone ? 1 : std::clamp<Index>(most_rows_in_a_call / bank_.size(), 1,
-                                                        std::max<Index>(left - config_.forecast, 1));
+      const Index count = alone ? 1
+                                : std::clamp<Index>(most_rows_in_a_call / bank_.size(), 1,
+                                                    std::max<Index>(left - config_.forecast, 1));
       advance(round, count, left <= config_.forecast);
       round += count;
       if (lag_ > 0 && round > lag_) smooth(round - 1 - lag_, round == longest ? lag_ + 1 : 1);
@@ -57,7 +65,8 @@ class Rounds {
       if (!lane.start) continue;
       const auto& [mean, covariance] = lane.start->estimate;
       means.insert(means.end(), mean.data(), mean.data() + mean.size());
-      covariances.insert(covariances.end(), covariance.data(), covariance.data() + covariance.size());
+      covariances.insert(covariances.end(), covariance.data(),
+                         covariance.data() + covariance.size());
     }
     if (config_.prior) {
       bank_.reset(*config_.prior);
@@ -78,7 +87,8 @@ class Rounds {
     lane.log_likelihood = 0;
     for (const Index row : lane.rows) {
       estimates_->status[row] = Status::update_failed | start_status;
-      for (Rows* values : {&estimates_->mean, &estimates_->variance, &estimates_->nis, &estimates_->whitened, &estimates_->weights, &estimates_->readings}) {
+      for (Rows* values : {&estimates_->mean, &estimates_->variance, &estimates_->nis,
+                           &estimates_->whitened, &estimates_->weights, &estimates_->readings}) {
         std::ranges::fill((*values)[row], not_a_number<double>);
       }
     }
@@ -92,7 +102,8 @@ class Rounds {
       for (const Lane& lane : lanes_.first(bank_.size())) {
         const bool ended = k >= std::ssize(lane.rows);
         rows_.push_back(ended ? no_row : lane.rows[k]);
-        dt.push_back(static_cast<T>(ended || k == 0 ? 0 : data_.time(lane.rows[k]) - data_.time(lane.rows[k - 1])));
+        dt.push_back(static_cast<T>(
+            ended || k == 0 ? 0 : data_.time(lane.rows[k]) - data_.time(lane.rows[k - 1])));
       }
     }
     return dt;
@@ -136,7 +147,8 @@ class Rounds {
       step.sensor = parameters_[1 + sensor].overrides(bank_.size());
       Outputs out = make_outputs(model.size(), step);
       const auto call = [&](const auto&... weights) {
-        predicts ? bank_.run(count, dt, model, z, step, weights...) : bank_.update(model, z, step, weights...);
+        predicts ? bank_.run(count, dt, model, z, step, weights...)
+                 : bank_.update(model, z, step, weights...);
       };
       if constexpr (is_mixture) {
         call(out.weights.empty() ? View<T>{} : View<T>(out.weights));
@@ -155,7 +167,8 @@ class Rounds {
       if (row == no_row) continue;
       // A row that several sensors update is missed only if all missed.
       Status& status = estimates_->status[row];
-      const bool missed = has(out.status[k], Status::missed) && (sensor == 0 || has(status, Status::missed));
+      const bool missed =
+          has(out.status[k], Status::missed) && (sensor == 0 || has(status, Status::missed));
       status = sensor == 0 ? out.status[k] : status | out.status[k];
       if (!missed) status = without(status, Status::missed);
       estimates_->nis[row][sensor] = out.nis[k];
@@ -168,7 +181,8 @@ class Rounds {
     scatter(out.weights, estimates_->weights);
   }
 
-  void forecast_readings([[maybe_unused]] const std::vector<T>& dt, [[maybe_unused]] StepData<T> step) {
+  void forecast_readings([[maybe_unused]] const std::vector<T>& dt,
+                         [[maybe_unused]] StepData<T> step) {
     if constexpr (!is_mixture) {
       int column = 0;
       for (std::size_t sensor = 0; sensor < config_.sensors.size(); ++sensor) {
@@ -245,7 +259,8 @@ class Rounds {
 
   void scatter(const std::vector<T>& values, Rows& target) const {
     for (std::size_t k = 0; target.width > 0 && k < rows_.size(); ++k) {
-      if (rows_[k] != no_row) std::copy_n(&values[k * target.width], target.width, target[rows_[k]].begin());
+      if (rows_[k] != no_row)
+        std::copy_n(&values[k * target.width], target.width, target[rows_[k]].begin());
     }
   }
 

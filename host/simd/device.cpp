@@ -20,10 +20,21 @@ constexpr Index largest_chunk = 256;
 constexpr Index fields_in_a_chunk = 32 * largest_chunk;
 
 /// A part's own memory, such as its tape, is to stay in a second-level cache.
-constexpr Index part_bytes = Index{512} << 10;
+constexpr Index part_bytes = Index{1} << 20;
 
 /// Waking a thread costs about as much as this many filter steps.
 constexpr Index steps_worth_a_thread = 2048;
+
+/// A chunk's rows of one step lie far from those of the last, where the CPU would not look ahead.
+template <class U>
+void prefetch(const Field<U>& field, Index step, Index steps, Range filters) {
+  constexpr Index line = 64 / sizeof(U);
+  constexpr Index most_lines = 16;  // By then the CPU has seen the pattern.
+  if (step >= steps || field.step_stride == 0 || field.filter_stride != field.components) return;
+  const U* first = &field.at(step, filters.first, 0);
+  const Index size = std::min(filters.count * field.components, most_lines * line);
+  for (Index k = 0; k < size; k += line) __builtin_prefetch(first + k);
+}
 
 template <class T>
 class CpuDevice final : public TileDevice<T> {
@@ -192,12 +203,16 @@ class CpuDevice final : public TileDevice<T> {
         for (const auto& [given, tiles] : std::span(inputs, input_count)) {
           if (step > 0 && given->step_stride == 0) continue;
           to_tiles(given->from(step, first), given->filter_stride == 0 ? 1 : launch.count, tiles);
+          prefetch(*given, step + 1, job.launch.steps, {first, launch.count});
         }
         job.run_stages(launch);
         for (const auto& [given, tiles] : std::span(outputs, output_count)) {
           from_tiles(tiles, launch.count, given->from(step, first));
         }
         if (keeps_history) {
+          for_each_output(job.history, job.history, [&](const auto& given, const auto& /*same*/) {
+            prefetch(given, step + 1, job.launch.steps, {first, launch.count});
+          });
           export_tiles(bank.layout, launch.tiles, {first, launch.count}, job.history, step);
         }
       }

@@ -38,7 +38,7 @@ Index deal_out_packed(const Field<const T>& field, Index count, T* tiles) {
 
 /// Four components of four filters, from four rows of a tile to four rows of the caller's.
 template <class T>
-void transpose_four(const T* const* sources, int lane, T* target, Index filter_stride) {
+KFBANK_FN void transpose_four(const T* const* sources, int lane, T* target, Index filter_stride) {
   using Four [[gnu::vector_size(4 * sizeof(T))]] = T;
   Four in[4];
   KFBANK_UNROLL
@@ -57,7 +57,7 @@ void transpose_four(const T* const* sources, int lane, T* target, Index filter_s
 
 /// Fills the first `lanes` rows of `field` from one tile, whose row `row_of(k)` is component k.
 template <class T, class RowOf>
-void collect(const Field<T> field, int lanes, const RowOf& row_of) {
+KFBANK_FN void collect(const Field<T> field, int lanes, const RowOf& row_of) {
   const bool in_fours = field.component_stride == 1 && field.components >= 4;
   const int quick_lanes = in_fours ? lanes / 4 * 4 : 0;
   for (int k = 0; k < field.components && in_fours; k += 4) {
@@ -78,7 +78,8 @@ template <class T>
 void multiply_out(const T* factors, int n, bool diagonal_only, T* P) {
   constexpr int packs = cpu_tile_width<T> / Pack<T>::size;
   for (int pack = 0; pack < packs; ++pack) {
-    const TriangleIn<Slot<const Pack<T>, packs>> from{{reinterpret_cast<const Pack<T>*>(factors) + pack}};
+    const TriangleIn<Slot<const Pack<T>, packs>> from{
+        {reinterpret_cast<const Pack<T>*>(factors) + pack}};
     const TriangleIn<Slot<Pack<T>, packs>> to{{reinterpret_cast<Pack<T>*>(P) + pack}};
     for (int i = 0; i < n; ++i) {
       for (int j = diagonal_only ? i : 0; j <= i; ++j) {
@@ -127,7 +128,8 @@ void export_tiles(const Layout& layout, T* tiles, Range rows, const Readout<T>& 
     }
     const auto entry = [&](int i, int j) { return P + triangle_index(i, j) * width; };
     if (out.mean) collect(out.mean.from(step, row), lanes, [&](int i) { return &tile.mean[i]; });
-    if (out.variance) collect(out.variance.from(step, row), lanes, [&](int i) { return entry(i, i); });
+    if (out.variance)
+      collect(out.variance.from(step, row), lanes, [&](int i) { return entry(i, i); });
     for (int i = 0; out.covariance && i < n; ++i) {
       Field<T> line = out.covariance.from(step, row);
       line.data = &line.at(0, 0, i * n);
@@ -135,8 +137,8 @@ void export_tiles(const Layout& layout, T* tiles, Range rows, const Readout<T>& 
       collect(line, lanes, [&](int j) { return entry(i, j); });
     }
     for (int lane = 0; (out.status || out.log_likelihood) && lane < lanes; ++lane) {
-      export_filter<width, T>(layout, tiles, first + lane, {{}, {}, {}, out.log_likelihood, out.status},
-                              step, row + lane);
+      export_filter<width, T>(layout, tiles, first + lane,
+                              {{}, {}, {}, out.log_likelihood, out.status}, step, row + lane);
     }
   }
 }

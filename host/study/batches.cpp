@@ -61,7 +61,8 @@ std::vector<T> start_fields(const FilterSpec& filter, const Motion& motion, cons
   const System& system = filter.system;
   const std::vector<T> mean(system.mean.begin(), system.mean.end());
   const std::vector<T> covariance(system.covariance.begin(), system.covariance.end());
-  Priors<T> priors{{.data = mean.data(), .components = static_cast<int>(mean.size())}, {covariance.data()}};
+  Priors<T> priors{{.data = mean.data(), .components = static_cast<int>(mean.size())},
+                   {covariance.data()}};
   if (map != nullptr) priors = picked(priors, *map);
   std::vector<T> fields(state_fields(motion.size()));
   Import<T>(layout_of(motion, filter.options), priors, 0).template store<1>(fields.data(), 0);
@@ -96,7 +97,9 @@ Kernel<T> Batches<T>::find_whole_runs(const FilterSpec& filter) const {
                      &system.sensor.type() == &spec_.truth.sensor.type();
   const CompiledKernels* pair = FusedPair::find(system.motion.type(), system.sensor.type());
   if (!alike || pair == nullptr || system.motion.type().anonymous || filter.imm ||
- filter.options.method == Method::iekf) { return nullptr; }
+      filter.options.method == Method::iekf) {
+    return nullptr;
+  }
   return find_kernel<T>(*pair, &KernelSet::whole_runs, on(backend_, filter.options));
 }
 
@@ -187,7 +190,8 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
     launch.scored |= spec.true_entry[i] >= 0 ? 1U << static_cast<unsigned>(i) : 0U;
     launch.true_entry[i] = static_cast<std::int8_t>(std::max(spec.true_entry[i], 0));
   }
-  launch.start = upload(start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
+  launch.start =
+      upload(start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
   launch.step_sums = filter.step_sums = allocate<double>(spec_.steps * spec.sums().size());
   launch.run_sums = allocate<double>(RunSums::size);
   launch.worst = allocate<RunKey>(worst_runs_kept);

@@ -14,7 +14,8 @@ namespace {
 /// mean for a small change in component j. `probe` holds one copy of the prediction more than z has
 /// components.
 template <class Filters>
-std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor, std::span<const double> z) {
+std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor,
+                                    std::span<const double> z) {
   const int m = sensor.size();
   const auto nudge = [&](int j) { return 1e-6 * (1 + std::abs(z[j])); };
   std::vector<double> readings;
@@ -87,7 +88,8 @@ SampleRun follow(Filters bank, const StudySpec& study, const FilterSpec& filter,
 SampleRun sample_run(const StudySpec& study, const FilterSpec& filter, Index run) {
   Options options = filter.options;
   options.backend = Backend::cpu;
-  if (filter.imm) return follow(MixtureBank<double>(filter.imm->imm(), 1, options), study, filter, run);
+  if (filter.imm)
+    return follow(MixtureBank<double>(filter.imm->imm(), 1, options), study, filter, run);
   return follow(Bank<double>(filter.system.motion, 1, options), study, filter, run);
 }
 

@@ -27,7 +27,8 @@ auto blaming(const std::string& whom, const Action& action) {
 }
 
 template <class T>
-System make_system(const Motion& motion, const Sensor& sensor, const Gaussian& prior, int prior_states) {
+System make_system(const Motion& motion, const Sensor& sensor, const Gaussian& prior,
+                   int prior_states) {
   check_plain_filter("a study", {}, motion);
   check_gaussian<T>(prior, prior_states);
   return {motion,
@@ -72,8 +73,10 @@ FilterSpec make_filter(const Candidate& candidate, const Truth& truth) {
   const Options options{.method = candidate.method,
                         .form = candidate.form,
                         .sigma_points = candidate.sigma_points,
-.iterations = candidate.iterations, .gate = candidate.gate};
-  if (candidate.imm && candidate.motion) refuse("it has both an imm and a motion model; expected one");
+                        .iterations = candidate.iterations,
+                        .gate = candidate.gate};
+  if (candidate.imm && candidate.motion)
+    refuse("it has both an imm and a motion model; expected one");
   std::optional<MixtureSpec> imm;
   if (candidate.imm) imm = specify_imm(*candidate.imm);
   const Motion motion = imm ? imm->common : candidate.motion.value_or(truth.motion);
@@ -129,15 +132,18 @@ StudySpec specify(const Study& study) {
   check_range("outlier_scale", truth.outlier_scale, 0, 1e30);
   if (study.filters.empty()) refuse("the study has no filters");
 
-  StudySpec spec{
-      blaming("the truth", [&] { return make_system<T>(truth.motion, truth.sensor, truth.prior, truth.motion.size()); }),
-      {truth.detection_probability, truth.outlier_probability, truth.outlier_scale},
-      {},
-      study.runs,
-      study.steps,
-      study.dt,
-      study.seed,
-      control_rows(study)};
+  StudySpec spec{blaming("the truth",
+                         [&] {
+                           return make_system<T>(truth.motion, truth.sensor, truth.prior,
+                                                 truth.motion.size());
+                         }),
+                 {truth.detection_probability, truth.outlier_probability, truth.outlier_scale},
+                 {},
+                 study.runs,
+                 study.steps,
+                 study.dt,
+                 study.seed,
+                 control_rows(study)};
   Index sums = 0;
   for (const Candidate& candidate : study.filters) {
     spec.filters.push_back(blaming("filter " + quote(candidate.name),

@@ -33,7 +33,8 @@ Candidate moved_along(Candidate filter, const Truth& truth, const Axis& axis, do
     refuse("the axis {} holds {}; expected finite numbers", axis.parameter, value);
   const std::string name = axis.parameter.substr(axis.parameter.find('.') + 1);
   if (axis.parameter.starts_with("motion.")) {
-    if (filter.imm) refuse("the axis {} cannot sweep an IMM, which has several models", axis.parameter);
+    if (filter.imm)
+      refuse("the axis {} cannot sweep an IMM, which has several models", axis.parameter);
     Motion motion = filter.motion.value_or(truth.motion);
     set_parameter(motion, 0, 0, name, value);
     filter.motion = motion;

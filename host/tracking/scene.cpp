@@ -58,7 +58,8 @@ class Dice {
     const std::array<double, max_controls> no_control{};
     std::array<double, max_states> noise{};
     const auto evaluate = [&] {
-      return type.evaluate_with_noise(model.values().data(), x, no_control.data(), dt, noise.data());
+      return type.evaluate_with_noise(model.values().data(), x, no_control.data(), dt,
+                                      noise.data());
     };
     Evaluation exact = evaluate();
     if (type.noises == 0) return draw(exact, type.outputs.size(), model.angles(), result);
@@ -208,7 +209,8 @@ struct SceneSimulator::Parts {
         dice.draw(look_at(target.state), m, scene.sensor.angles(), z.entries);
       } else {
         Vector<double, max_states> inputs;
-        for (int k = 0; k < scene.sensor.type().inputs.size(); ++k) inputs[k] = target.state(entries[k]);
+        for (int k = 0; k < scene.sensor.type().inputs.size(); ++k)
+          inputs[k] = target.state(entries[k]);
         dice.draw(scene.sensor, inputs.entries, 0, z.entries);
       }
       if (is_finite(std::accumulate(z.entries, z.entries + m, 0.0))) add_detection(target.id, z);

@@ -1,5 +1,5 @@
-// The algebra of small Gaussians, for your own kernels and loops. Header only, with no Eigen. `Real`
-// is float or double. Nothing throws: a result that does not exist is NaN.
+// The algebra of small Gaussians, for your own kernels and loops. Header only, with no Eigen.
+// `Real` is float or double. Nothing throws: a result that does not exist is NaN.
 #pragma once
 
 #include "kfbank/detail/correct.hpp"
@@ -139,14 +139,17 @@ KFBANK_FN Normal<Real, sizeof...(Entries)> marginal(const Normal<Real, N>& x) {
 /// The distribution once some entries are known: conditional<0, 2>(x, {1.5, -3}). Those keep their
 /// places, with no variance.
 template <int... Entries, class Real, int N>
-KFBANK_FN Normal<Real, N> conditional(const Normal<Real, N>& x,
-                                      const std::type_identity_t<Vector<Real, sizeof...(Entries)>>& values) {
+KFBANK_FN Normal<Real, N> conditional(
+    const Normal<Real, N>& x,
+    const std::type_identity_t<Vector<Real, sizeof...(Entries)>>& values) {
   static_assert(((Entries >= 0 && Entries < N) && ...), "an entry is out of range");
-  return detail::observe_entries<Entries...>(x, values, Symmetric<Real, sizeof...(Entries)>{}).normal;
+  return detail::observe_entries<Entries...>(x, values, Symmetric<Real, sizeof...(Entries)>{})
+      .normal;
 }
 
 template <class Real, int N>
-KFBANK_FN Real log_density(const Normal<Real, N>& x, const std::type_identity_t<Vector<Real, N>>& at) {
+KFBANK_FN Real log_density(const Normal<Real, N>& x,
+                           const std::type_identity_t<Vector<Real, N>>& at) {
   return product(Normal<Real, N>{at, {}}, x).log_scale;
 }
 
@@ -181,7 +184,8 @@ KFBANK_FN Transformed<Real, N, Out> unscented(const Normal<Real, N>& x, const Fu
       const Real response = fit.response(i, k);
       for (int j = 0; j <= i; ++j) result.normal.covariance(i, j) += response * fit.response(j, k);
       for (int j = k; j < N; ++j) {
-        result.cross(j, i) += detail::UnitLower<Real, N>{factors}(j, k) * fit.deviation[k] * response;
+        result.cross(j, i) +=
+            detail::UnitLower<Real, N>{factors}(j, k) * fit.deviation[k] * response;
       }
     }
   }

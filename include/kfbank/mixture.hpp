@@ -67,7 +67,7 @@ class MixtureBank {
   void reset_components(const std::vector<Component>& prior);
   /// A row holds all of a mixture's weights, means or covariances, one component after another.
   void reset_components(const View<const T>& weights, const View<const T>& means,
-             const View<const T>& covariances);
+                        const View<const T>& covariances);
   /// Drops mixtures from the end. To add some, gather() copies.
   void truncate(Index size);
   void gather(std::span<const Index> sources);

@@ -215,8 +215,8 @@ TEST(Refusal, OfBadModelsAndOptions) {
                       {"Q is not positive semi-definite"}));
   EXPECT_TRUE(
       refuses([&] { LinearSensor(two, matrix(2, {1, 0.5, 0, 1})); }, {"R is not symmetric"}));
-  EXPECT_TRUE(
-      refuses([&] { LinearMotion(diagonal_matrix(Numbers(33)), two); }, {"F has 33 rows", "1 to 32"}));
+  EXPECT_TRUE(refuses([&] { LinearMotion(diagonal_matrix(Numbers(33)), two); },
+                      {"F has 33 rows", "1 to 32"}));
 
   Bank<double> bank(RandomWalk<1>{}, 1, {.backend = Backend::cpu});
   const double z = 0;

@@ -84,21 +84,27 @@ TEST_P(EstimatorProgram, NileSmoothedAndDiffuseGiveTheFiguresOfStatsmodels) {
 TEST_P(EstimatorProgram, NileIsFittedFromFarAndTheResultIsAConfig) {
   if (!copy_nile()) return;
   for (const char* name : {"nile.toml", "nile-diffuse.toml"}) {
-    scratch.write("far.toml", replaced(replaced(config_text(name), "1469.1", "1e-6"), "15099", "1e7"));
-    const Outcome fit = run("fit far.toml nile.csv --parameters motion.Q,sensor.R -o fitted.toml --json");
+    scratch.write("far.toml",
+                  replaced(replaced(config_text(name), "1469.1", "1e-6"), "15099", "1e7"));
+    const Outcome fit =
+        run("fit far.toml nile.csv --parameters motion.Q,sensor.R -o fitted.toml --json");
     EXPECT_TRUE(mentions(fit.out, {R"("converged": true)"}));
     const std::string fitted = contents(scratch / "fitted.toml");
     EXPECT_NEAR(std::stod(fitted.substr(fitted.find("Q = [[") + 6)) / 1469.1, 1, 0.01);
     EXPECT_NEAR(std::stod(fitted.substr(fitted.find("R = [[") + 6)) / 15099, 1, 0.01);
-    EXPECT_NEAR(run("filter fitted.toml nile.csv --json").number("log_likelihood"), fit.number("log_likelihood"), 1e-9);
+    EXPECT_NEAR(run("filter fitted.toml nile.csv --json").number("log_likelihood"),
+                fit.number("log_likelihood"), 1e-9);
   }
 }
 
 TEST_P(EstimatorProgram, AFitOfNoiseAloneIsTheSampleVariance) {
   scratch.write("level.toml", "form = 'information'\n" + replaced(walk, "q = 1", "q = 0"));
-  scratch.write("levels.csv", "id,t,x\n\"a \"\"1\"\"\",0,1\n\"a \"\"1\"\"\",1,3\n\"a \"\"1\"\"\",2,8\nb,0,10\nb,1,14\n");
+  scratch.write(
+      "levels.csv",
+      "id,t,x\n\"a \"\"1\"\"\",0,1\n\"a \"\"1\"\"\",1,3\n\"a \"\"1\"\"\",2,8\nb,0,10\nb,1,14\n");
   const auto last_variances = [&](const std::string& how) {
-    run("fit level.toml levels.csv --parameters sensor.sigma -o fitted.toml --report fit.html" + how);
+    run("fit level.toml levels.csv --parameters sensor.sigma -o fitted.toml --report fit.html" +
+        how);
     const Numbers variances = rows("fitted.toml levels.csv").numbers("var_x");
     return Numbers{3 * variances.at(2), 2 * variances.at(4)};
   };
@@ -109,13 +115,15 @@ TEST_P(EstimatorProgram, AFitOfNoiseAloneIsTheSampleVariance) {
 
 TEST_P(EstimatorProgram, AFitSaysWhenItDidNotConverge) {
   write_walks({{0.1, 5}}, 30);
-  scratch.write("hasty.toml", walk + "fit = {parameters = ['motion.q', 'sensor.sigma'], iterations = 1}");
+  scratch.write("hasty.toml",
+                walk + "fit = {parameters = ['motion.q', 'sensor.sigma'], iterations = 1}");
   const Outcome hasty = run("fit hasty.toml walks.csv");
   EXPECT_TRUE(mentions(hasty.err, {"did not converge", "fit.iterations"}));
   EXPECT_TRUE(mentions(hasty.out, {"# Fitted on", "did not converge"}));
 
   scratch.write("flat.csv", "id,t,x\na,0,5\na,1,5\na,2,5\n");
-  EXPECT_TRUE(mentions(run("fit walk.toml flat.csv --parameters motion.q,sensor.sigma --json").out, {R"("converged": false)"}));
+  EXPECT_TRUE(mentions(run("fit walk.toml flat.csv --parameters motion.q,sensor.sigma --json").out,
+                       {R"("converged": false)"}));
   const Outcome misspelt = scratch.run("fit walk.toml walks.csv --parameters motion.Q");
   EXPECT_EQ(misspelt.status, 2);
   EXPECT_TRUE(mentions(misspelt.err, {"motion.Q", "motion.q"}));
@@ -138,27 +146,38 @@ TEST_P(EstimatorProgram, SeriesOfAnyLengthAreSmoothedAsIfAlone) {
 
   const Numbers lagged = rows("walk.toml walks.csv --lag 2").numbers("x");
   EXPECT_NEAR(lagged.at(11), rows("walk.toml start.csv --smooth").numbers("x").at(1), 1e-12);
-  EXPECT_LT(distance({lagged.begin() + 14, lagged.begin() + 17}, Numbers(alone.begin() + 4, alone.end())), 1e-12);
+  EXPECT_LT(
+      distance({lagged.begin() + 14, lagged.begin() + 17}, Numbers(alone.begin() + 4, alone.end())),
+      1e-12);
 }
 
 TEST_P(EstimatorProgram, ForecastsFollowEachSeries) {
   scratch.write("walk.toml", replaced(walk, "q = 1", "q = 0.5"));
-  scratch.write("dated.csv", "id,t,x\na,2024-02-29 23:59:56,3\nb,2024-01-01,9\na,2024-02-29 23:59:58,3\n");
+  scratch.write("dated.csv",
+                "id,t,x\na,2024-02-29 23:59:56,3\nb,2024-01-01,9\na,2024-02-29 23:59:58,3\n");
   const Csv out = rows("walk.toml dated.csv --forecast 2");
   EXPECT_EQ(out.texts("id"), (std::vector<std::string>{"a", "b", "a", "a", "a", "b", "b"}));
   EXPECT_EQ(out.texts("t").at(4), "2024-03-01T00:00:02Z");
   EXPECT_EQ(out.numbers("ahead"), (Numbers{0, 0, 0, 1, 2, 1, 2}));
-  EXPECT_LT(distance(out.numbers("var_x"), Numbers{1, 1, 2.0 / 3, 5.0 / 3, 8.0 / 3, 1.5, 2}), 1e-12);
+  EXPECT_LT(distance(out.numbers("var_x"), Numbers{1, 1, 2.0 / 3, 5.0 / 3, 8.0 / 3, 1.5, 2}),
+            1e-12);
   EXPECT_LT(distance(out.numbers("forecast_x"), Numbers{nan, nan, nan, 3, 3, 9, 9}), 1e-12);
-  EXPECT_LT(distance(out.numbers("var_forecast_x"), Numbers{nan, nan, nan, 8.0 / 3, 11.0 / 3, 2.5, 3}), 1e-12);
+  EXPECT_LT(
+      distance(out.numbers("var_forecast_x"), Numbers{nan, nan, nan, 8.0 / 3, 11.0 / 3, 2.5, 3}),
+      1e-12);
 }
 
 TEST_P(EstimatorProgram, SeveralPriorsMakeAMixture) {
-  scratch.write("peaks.toml", walk + "prior = [{mean = [-1], covariance = [1]}, {mean = [1], covariance = [1], weight = 3}]");
+  scratch.write(
+      "peaks.toml",
+      walk +
+          "prior = [{mean = [-1], covariance = [1]}, {mean = [1], covariance = [1], weight = 3}]");
   scratch.write("one.csv", "id,t,x\na,0,2\n");
   const Csv out = rows("peaks.toml one.csv");
-  EXPECT_NEAR(out.numbers("weight_1").at(0) / out.numbers("weight_0").at(0), 3 * std::exp(2), 1e-10);
-  EXPECT_TRUE(mentions(scratch.run("filter peaks.toml one.csv --smooth").err, {"cannot be smoothed"}));
+  EXPECT_NEAR(out.numbers("weight_1").at(0) / out.numbers("weight_0").at(0), 3 * std::exp(2),
+              1e-10);
+  EXPECT_TRUE(
+      mentions(scratch.run("filter peaks.toml one.csv --smooth").err, {"cannot be smoothed"}));
 }
 
 TEST_P(EstimatorProgram, OnAManoeuvringTargetTheImmBeatsEachOfItsModels) {
@@ -171,7 +190,8 @@ TEST_P(EstimatorProgram, OnAManoeuvringTargetTheImmBeatsEachOfItsModels) {
     const Numbers errors = steps.numbers(column);
     for (std::size_t k = 0; k < names.size(); ++k) squared_error[names[k]] += square(errors[k]);
   }
-  EXPECT_LT(squared_error.at("imm"), 0.8 * std::min(squared_error.at("cruise"), squared_error.at("agile")));
+  EXPECT_LT(squared_error.at("imm"),
+            0.8 * std::min(squared_error.at("cruise"), squared_error.at("agile")));
 
   run("study " + config + " --replay 0 -o run.csv");
   const Numbers agile = rows(config + " run.csv --as imm").numbers("weight_agile");

@@ -10,7 +10,9 @@ namespace {
 using Mixtures = OnBackend;
 KFBANK_ON_ALL_BACKENDS(Mixtures);
 
-double bell(double x, double variance) { return std::exp(-x * x / variance / 2) / std::sqrt(2 * pi * variance); }
+double bell(double x, double variance) {
+  return std::exp(-x * x / variance / 2) / std::sqrt(2 * pi * variance);
+}
 
 template <class T>
 Numbers weights_of(const MixtureBank<T>& bank, Index mixture = 0) {
@@ -30,14 +32,17 @@ TEST_P(Mixtures, AnUpdateIsBayesRule) {
     EXPECT_LT(distance(weights_of(bank), Numbers{w, 1 - w}), 1e-14);
     EXPECT_NEAR(bank.log_likelihood(0), std::log(first + second), 1e-14);
     // The components are N(0, 2/3) and N(1.5, 3/4).
-    EXPECT_LT(distance(bank.get(0), gaussian({1.5 * (1 - w)}, {w * 2 / 3 + (1 - w) * 0.75 + w * (1 - w) * 2.25})), 1e-14);
+    EXPECT_LT(distance(bank.get(0), gaussian({1.5 * (1 - w)},
+                                             {w * 2 / 3 + (1 - w) * 0.75 + w * (1 - w) * 2.25})),
+              1e-14);
   }
 }
 
 TEST_P(Mixtures, ResolvesATwoPeakedPriorOnWhichOneEkfFails) {
   // The target stands at one of two doors, and stations report only its range.
   const Numbers truth{-20, 0};
-  const std::vector<Component> doors{{1, gaussian({-19, 1}, {2, 2})}, {1, gaussian({21, -1}, {2, 2})}};
+  const std::vector<Component> doors{{1, gaussian({-19, 1}, {2, 2})},
+                                     {1, gaussian({21, -1}, {2, 2})}};
   MixtureBank<double> mixture(RandomWalk<2>{1e-4}, 2, 1, options());
   mixture.reset_components(doors);
   Bank<double> single(RandomWalk<2>{1e-4}, 1, options());
@@ -47,10 +52,12 @@ TEST_P(Mixtures, ResolvesATwoPeakedPriorOnWhichOneEkfFails) {
   for (int k = 0; k < 30; ++k) {
     // At first the stations are as far from both doors.
     const RangeBearing<> station{0.3, 1, {k < 20 ? 0.0 : 8.0, k % 2 == 0 ? 10.0 : -10.0}};
-    const Numbers z{std::hypot(truth[0] - station.position[0], station.position[1]) + 0.3 * noise[k], nan};
+    const Numbers z{
+        std::hypot(truth[0] - station.position[0], station.position[1]) + 0.3 * noise[k], nan};
     mixture.step(1.0, station, z);
     single.step(1.0, station, z);
-    EXPECT_TRUE(k != 19 || std::ranges::min(weights_of(mixture)) > 0.2) << "both doors are still possible";
+    EXPECT_TRUE(k != 19 || std::ranges::min(weights_of(mixture)) > 0.2)
+        << "both doors are still possible";
   }
   EXPECT_EQ(weights_of(mixture), (Numbers{1, 0}));
   EXPECT_NEAR(mixture.get(0).mean(0), -20, 0.3);
@@ -64,7 +71,8 @@ TEST_P(Mixtures, PitfallWeightsSurviveWhenAllLikelihoodsUnderflow) {
   const Numbers weights = weights_of(bank);
   EXPECT_NEAR(std::log(weights[1] / weights[0]), (128.0 * 128 - square(128 - 0.015625)) / 4, 2e-3);
   EXPECT_NEAR(weights[0] + weights[1], 1, 1e-6);
-  EXPECT_NEAR(bank.log_likelihood(0), -4096 - std::log(4 * pi) / 2 + std::log((1 + std::exp(1)) / 2), 2e-3);
+  EXPECT_NEAR(bank.log_likelihood(0),
+              -4096 - std::log(4 * pi) / 2 + std::log((1 + std::exp(1)) / 2), 2e-3);
   EXPECT_EQ(bank.status(0), Status::ok);
 
   // A weight of e⁻⁵⁰⁰⁰ comes back when the evidence turns.
@@ -77,11 +85,15 @@ TEST_P(Mixtures, PitfallWeightsSurviveWhenAllLikelihoodsUnderflow) {
 TEST_P(Mixtures, MergingKeepsTheMomentsAndPruningRenormalises) {
   for (const Options& chosen : variants({Method::kf})) {
     MixtureBank<double> bank(RandomWalk<2>{}, 4, 1, chosen, {.prune = 0.01, .merge = 0.5});
-    bank.reset_components({{0.25, gaussian({0, 0}, {1, 1})}, {0.499, gaussian({9, 0}, {1, 1})},
-                {0.25, gaussian({0.4, 0.4}, {1, 1})}, {0.001, gaussian({0, 9}, {1, 1})}});
+    bank.reset_components({{0.25, gaussian({0, 0}, {1, 1})},
+                           {0.499, gaussian({9, 0}, {1, 1})},
+                           {0.25, gaussian({0.4, 0.4}, {1, 1})},
+                           {0.001, gaussian({0, 9}, {1, 1})}});
     bank.update(Position<1>{{1}}, Numbers{nan});
     EXPECT_LT(distance(weights_of(bank), Numbers{0.5 / 0.999, 0.499 / 0.999, 0, 0}), 1e-14);
-    EXPECT_LT(distance(bank.components(0)[0].estimate, {matrix(2, {0.2, 0.2}), matrix(2, {1.04, 0.04, 0.04, 1.04})}), 1e-14);
+    EXPECT_LT(distance(bank.components(0)[0].estimate,
+                       {matrix(2, {0.2, 0.2}), matrix(2, {1.04, 0.04, 0.04, 1.04})}),
+              1e-14);
     EXPECT_EQ(bank.status(0), Status::missed);
   }
 }
@@ -103,7 +115,10 @@ TEST_P(Mixtures, AGateOrAFailureCountsOnlyIfAllComponentsMeetIt) {
 }
 
 TEST_P(Mixtures, OneImmStepEqualsTheSumsByHand) {
-  MixtureBank<double> bank(Imm{{RandomWalk<1>{1}, RandomWalk<1>{7}}, matrix(2, {0.9, 0.1, 0.4, 0.6}), matrix(2, {0.5, 0.5})}, 1, options());
+  MixtureBank<double> bank(Imm{{RandomWalk<1>{1}, RandomWalk<1>{7}},
+                               matrix(2, {0.9, 0.1, 0.4, 0.6}),
+                               matrix(2, {0.5, 0.5})},
+                           1, options());
   bank.step(1.0, Position<1>{{1}}, Numbers{3});
   // From N(0, 1), the models give N(2, 2/3) and N(8/3, 8/9).
   const double calm = 0.65 * bell(3, 3);
@@ -115,12 +130,15 @@ TEST_P(Mixtures, OneImmStepEqualsTheSumsByHand) {
   const double own = 0.9 * w / reached;
   EXPECT_NEAR(weights_of(bank)[0], reached, 1e-14);
   EXPECT_LT(distance(bank.components(0)[0].estimate,
-                     gaussian({own * 2 + (1 - own) * 8 / 3}, {own * 2 / 3 + (1 - own) * 8 / 9 + own * (1 - own) * 4 / 9 + 1})), 1e-14);
+                     gaussian({own * 2 + (1 - own) * 8 / 3},
+                              {own * 2 / 3 + (1 - own) * 8 / 9 + own * (1 - own) * 4 / 9 + 1})),
+            1e-14);
 }
 
-const Imm three_models{{ConstantVelocity<2>{0.1}, CoordinatedTurn<>{0.5, 0.01}, ConstantAcceleration<2>{1}},
-                       matrix(3, {0.9, 0.05, 0.05, 0.1, 0.9, 0, 0.2, 0.1, 0.7}),
-                       matrix(3, {0.8, 0.2, 0})};
+const Imm three_models{
+    {ConstantVelocity<2>{0.1}, CoordinatedTurn<>{0.5, 0.01}, ConstantAcceleration<2>{1}},
+    matrix(3, {0.9, 0.05, 0.05, 0.1, 0.9, 0, 0.2, 0.1, 0.7}),
+    matrix(3, {0.8, 0.2, 0})};
 
 template <class T>
 std::pair<Snapshot, Numbers> follow(MixtureBank<T> bank) {
@@ -132,13 +150,16 @@ std::pair<Snapshot, Numbers> follow(MixtureBank<T> bank) {
   }
   Recorded<T> path(rows, static_cast<int>(bank.states().size()));
   std::vector<T> extras(rows * (bank.components() + 1));
-  bank.run(6, 0.5, RangeBearing<>{1, 0.05}, as<T>(z), {.nis = std::span(extras).first(rows), .record = path.record()}, std::span(extras).subspan(rows));
+  bank.run(6, 0.5, RangeBearing<>{1, 0.05}, as<T>(z),
+           {.nis = std::span(extras).first(rows), .record = path.record()},
+           std::span(extras).subspan(rows));
   return {path.snapshot(), {extras.begin(), extras.end()}};
 }
 
 template <class Make>
 void expect_reference(const Options& chosen, const Make& make) {
-  const auto [expected, expected_extras] = follow(make(0.0, Options{.method = chosen.method, .backend = Backend::reference}));
+  const auto [expected, expected_extras] =
+      follow(make(0.0, Options{.method = chosen.method, .backend = Backend::reference}));
   const auto [path, extras] = follow(make(0.0, chosen));
   EXPECT_LT(distance(path, expected), 1e-10) << name_of_options(chosen);
   EXPECT_LT(distance(extras, expected_extras), 1e-10);
@@ -150,7 +171,8 @@ TEST_P(Mixtures, AnImmOverDifferentStatesEqualsTheReference) {
     expect_reference(chosen, []<class T>(T /*precision*/, const Options& how) {
       MixtureBank<T> bank(three_models, 35, how);
       EXPECT_EQ(bank.states(), (std::vector<std::string>{"x", "y", "vx", "vy"}));
-      EXPECT_EQ(bank.prior_states(), (std::vector<std::string>{"x", "y", "vx", "vy", "turn_rate", "ax", "ay"}));
+      EXPECT_EQ(bank.prior_states(),
+                (std::vector<std::string>{"x", "y", "vx", "vy", "turn_rate", "ax", "ay"}));
       bank.reset({matrix(7, {50, 0, 1, 0, 0.1, 0, 0}), random_covariance(7, 2) / 4});
       return bank;
     });
@@ -179,22 +201,34 @@ TEST_P(Mixtures, AnImmInAStudyEqualsTheReference) {
   study.truth.detection_probability = 0.8;
   const Gaussian prior = gaussian(Numbers(7), {1e4, 1e4, 100, 100, 0.01, 1, 1});
   study.filters = {{.imm = three_models, .prior = prior},
-                   {.method = Method::ukf, .form = Form::square_root, .gate = 0.99, .imm = three_models, .prior = prior}};
+                   {.method = Method::ukf,
+                    .form = Form::square_root,
+                    .gate = 0.99,
+                    .imm = three_models,
+                    .prior = prior}};
   const StudyResult result = run_study<double>(study, {GetParam()});
-  EXPECT_LT(distance(figures(result), figures(run_study<double>(study, {Backend::reference}))), 1e-9);
+  EXPECT_LT(distance(figures(result), figures(run_study<double>(study, {Backend::reference}))),
+            1e-9);
   EXPECT_TRUE(mentions(report(study, result), {"Gain in run 0"}));
 }
 
 TEST(MixtureInput, IsChecked) {
   const Motion walk = RandomWalk<1>{};
   EXPECT_TRUE(refuses([&] { MixtureBank<double>(walk, 33, 1); }, {"33 components", "1 to 32"}));
-  EXPECT_TRUE(refuses([&] { MixtureBank<double>(walk, 2, 1, {}, {.prune = 0.5}); }, {"prune is 0.5"}));
-  EXPECT_TRUE(refuses([&] { MixtureBank<double>(walk, 2, 1, {.form = Form::information}); }, {"a mixture takes"}));
-  EXPECT_TRUE(refuses([&] { MixtureBank<double>(Imm{{walk, walk}, matrix(2, {1, 0, 0.5, 0.6})}, 1); }, {"row 1 of transition", "1.1"}));
+  EXPECT_TRUE(
+      refuses([&] { MixtureBank<double>(walk, 2, 1, {}, {.prune = 0.5}); }, {"prune is 0.5"}));
+  EXPECT_TRUE(refuses([&] { MixtureBank<double>(walk, 2, 1, {.form = Form::information}); },
+                      {"a mixture takes"}));
+  EXPECT_TRUE(
+      refuses([&] { MixtureBank<double>(Imm{{walk, walk}, matrix(2, {1, 0, 0.5, 0.6})}, 1); },
+              {"row 1 of transition", "1.1"}));
   const LinearMotion unnamed(matrix(1, {1}), matrix(1, {1}));
-  EXPECT_TRUE(refuses([&] { MixtureBank<double>(Imm{{walk, unnamed}, matrix(2, {1, 0, 0, 1})}, 1); }, {"no state in common"}));
+  EXPECT_TRUE(
+      refuses([&] { MixtureBank<double>(Imm{{walk, unnamed}, matrix(2, {1, 0, 0, 1})}, 1); },
+              {"no state in common"}));
   MixtureBank<double> bank(walk, 2, 2, {.backend = Backend::cpu});
-  EXPECT_TRUE(refuses([&] { bank.reset_components({{0, gaussian({0}, {1})}}); }, {"all weights are 0"}));
+  EXPECT_TRUE(
+      refuses([&] { bank.reset_components({{0, gaussian({0}, {1})}}); }, {"all weights are 0"}));
   bank.reset_components(Numbers{1, 1, -1, 2}, Numbers(4), Numbers(4, 1));
   EXPECT_EQ(bank.status(0), Status::ok);
   EXPECT_EQ(bank.status(1), Status::bad_input);

@@ -19,15 +19,16 @@ class Smoothing : public OnBackend {
     return all;
   }
   static std::string name(const Options& chosen) {
-    return name_of_options(chosen) + (chosen.smoother == Smoother::rts ? ", rts" : ", forward-backward");
+    return name_of_options(chosen) +
+           (chosen.smoother == Smoother::rts ? ", rts" : ", forward-backward");
   }
 };
 KFBANK_ON_ALL_BACKENDS(Smoothing);
 
 /// `z` has a row for each step and filter.
 template <class T>
-Recorded<T> smoothed(const Motion& motion, const Sensor& sensor, const Gaussian& prior, const Options& options,
-                     Index filters, const Numbers& z, double dt = 1) {
+Recorded<T> smoothed(const Motion& motion, const Sensor& sensor, const Gaussian& prior,
+                     const Options& options, Index filters, const Numbers& z, double dt = 1) {
   const Index steps = std::ssize(z) / sensor.size() / filters;
   Bank<T> bank(motion, filters, options);
   bank.reset(prior);
@@ -72,7 +73,8 @@ TEST_P(Smoothing, AnIrregularDtReachesTheBackwardPass) {
     bank.reset(problem.prior);
     Recorded<double> path(problem.steps, 2);
     bank.smooth(problem.steps, dt, problem.sensor(), problem.z, {.record = path.record()});
-    for (Index k = 0; k < problem.steps; ++k) EXPECT_LT(distance(path[k], expected[k]), 1e-8) << name(chosen);
+    for (Index k = 0; k < problem.steps; ++k)
+      EXPECT_LT(distance(path[k], expected[k]), 1e-8) << name(chosen);
   }
 }
 
@@ -117,9 +119,13 @@ TEST_P(Smoothing, PitfallAnglesAcrossPiEqualTheUnwrappedProblem) {
   }
   const Gaussian prior = gaussian({2.3, 0.3}, {0.1, 0.01});
   for (const Options& chosen : smoothers()) {
-    auto expected = smoothed<double>(LinearMotion(F, Q), LinearSensor(H, matrix(1, {0.04})), prior, chosen, 1, straight);
-    for (std::size_t k = 0; k < 60; k += 2) expected.mean[k] = std::remainder(expected.mean[k], 2 * pi);
-    const auto got = smoothed<double>(LinearMotion(F, Q, {.angles = {0}}), LinearSensor(H, matrix(1, {0.04}), {0}), prior, chosen, 1, wrapped);
+    auto expected = smoothed<double>(LinearMotion(F, Q), LinearSensor(H, matrix(1, {0.04})), prior,
+                                     chosen, 1, straight);
+    for (std::size_t k = 0; k < 60; k += 2)
+      expected.mean[k] = std::remainder(expected.mean[k], 2 * pi);
+    const auto got =
+        smoothed<double>(LinearMotion(F, Q, {.angles = {0}}),
+                         LinearSensor(H, matrix(1, {0.04}), {0}), prior, chosen, 1, wrapped);
     EXPECT_LT(distance(got.snapshot(), expected.snapshot()), 1e-10) << name(chosen);
   }
 }
@@ -136,12 +142,19 @@ TEST_P(Smoothing, NonlinearSmoothersEqualTheReferencesRts) {
   const RangeBearing<> radar{1, 0.05};
   for (const Method method : {Method::ekf, Method::ukf, Method::iekf}) {
     const Options reference{.method = method, .backend = Backend::reference, .gate = 0.999};
-    const Snapshot expected = smoothed<double>(turn, radar, prior, reference, filters, z).snapshot();
+    const Snapshot expected =
+        smoothed<double>(turn, radar, prior, reference, filters, z).snapshot();
     EXPECT_GT(std::ranges::count(expected.status, Status::gated), 0);
     for (Options chosen : smoothers(method)) {
       chosen.gate = 0.999;
-      EXPECT_LT(distance(smoothed<double>(turn, radar, prior, chosen, filters, z).snapshot(), expected), 1e-9) << name(chosen);
-      EXPECT_LT(distance(smoothed<float>(turn, radar, prior, chosen, filters, z).snapshot(), expected), 2e-3) << name(chosen);
+      EXPECT_LT(
+          distance(smoothed<double>(turn, radar, prior, chosen, filters, z).snapshot(), expected),
+          1e-9)
+          << name(chosen);
+      EXPECT_LT(
+          distance(smoothed<float>(turn, radar, prior, chosen, filters, z).snapshot(), expected),
+          2e-3)
+          << name(chosen);
     }
   }
 }
@@ -151,9 +164,13 @@ TEST_P(Smoothing, WithoutProcessNoiseItFitsAStraightLine) {
   const Numbers z{2.5, 3.5, 6.25, 7.75};
   for (const Options& chosen : smoothers()) {
     if (chosen.form == Form::information) continue;
-    const auto path = smoothed<double>(ConstantVelocity<1>{0}, Position<1>{{1}}, gaussian({1, 2}, {1, 0}), chosen, 1, z);
+    const auto path = smoothed<double>(ConstantVelocity<1>{0}, Position<1>{{1}},
+                                       gaussian({1, 2}, {1, 0}), chosen, 1, z);
     for (int k = 0; k < 4; ++k) {
-      EXPECT_LT(distance(Numbers{path[k].mean(0), path[k].covariance(0, 0)}, Numbers{0.2 + 2 * (k + 1), 0.2}), 1e-12) << name(chosen);
+      EXPECT_LT(distance(Numbers{path[k].mean(0), path[k].covariance(0, 0)},
+                         Numbers{0.2 + 2 * (k + 1), 0.2}),
+                1e-12)
+          << name(chosen);
     }
   }
 }
@@ -164,7 +181,8 @@ TEST_P(Smoothing, AWidePriorInFloatIsRightOrFlagged) {
   const Gaussian wide = gaussian({0, 0}, {1e6, 1e6});
   Numbers z = normals(20, 3);
   z[0] = nan;
-  const auto exact = smoothed<double>(glide, sharp, wide, {.form = Form::square_root, .backend = Backend::cpu}, 1, z);
+  const auto exact = smoothed<double>(glide, sharp, wide,
+                                      {.form = Form::square_root, .backend = Backend::cpu}, 1, z);
   for (const Options& chosen : smoothers()) {
     if (GetParam() == Backend::reference) continue;
     const auto path = smoothed<float>(glide, sharp, wide, chosen, 1, z);
@@ -194,7 +212,8 @@ TEST_P(Smoothing, OneFiltersTroubleIsItsOwn) {
     const Recorded<double> failed = run(nan);
     EXPECT_TRUE(has(failed.status[3 * filters + 5], Status::prediction_failed));
     for (Index row = 0; row < 6 * filters; ++row) {
-      EXPECT_LE(distance(failed[row], skipped[row]), row % filters == 5 ? 1e-12 : 0) << name(chosen);
+      EXPECT_LE(distance(failed[row], skipped[row]), row % filters == 5 ? 1e-12 : 0)
+          << name(chosen);
     }
   }
 }
@@ -211,7 +230,8 @@ TEST_P(Smoothing, ThePastFollowsItsFilter) {
     bank.add(gaussian({0, 0}, {1, 1}), 40);
     Recorded<double> after(43, 2);
     bank.smoothed(3, after.record());
-    EXPECT_EQ(after.snapshot().of_filters({0, 1}), before.snapshot().of_filters({39, 2})) << name(chosen);
+    EXPECT_EQ(after.snapshot().of_filters({0, 1}), before.snapshot().of_filters({39, 2}))
+        << name(chosen);
     for (const Index row : {2, 3, 42}) {
       EXPECT_EQ(after.status[row], Status::inactive);
       EXPECT_TRUE(std::isnan(after[row].mean(0)));
@@ -227,7 +247,8 @@ TEST_P(Smoothing, PartsAndThreadsChangeNothing) {
   const Numbers z = normals(40 * filters, 6);
   Options chosen = options();
   chosen.threads = 3;
-  const auto whole = smoothed<double>(ConstantVelocity<2>{1}, Position<1>{{1}}, gaussian(Numbers(4), Numbers(4, 1)), chosen, filters, z);
+  const auto whole = smoothed<double>(ConstantVelocity<2>{1}, Position<1>{{1}},
+                                      gaussian(Numbers(4), Numbers(4, 1)), chosen, filters, z);
   chosen.threads = 1;
   chosen.max_lag = 39;
   Bank<double> bank(ConstantVelocity<2>{1}, filters, chosen);
@@ -245,15 +266,20 @@ TEST_P(Smoothing, AForecastHasTheClosedFormAndLeavesTheBank) {
     Recorded<double> path(Index{5} * 35, 2);
     Numbers mean(350);
     Numbers variance(350);
-    bank.forecast(5, 2.0, LinearSensor(matrix(2, {1, 0, 3, 0}), matrix(2, {2, 1, 1, 5})), {mean, variance}, {.record = path.record()});
+    bank.forecast(5, 2.0, LinearSensor(matrix(2, {1, 0, 3, 0}), matrix(2, {2, 1, 1, 5})),
+                  {mean, variance}, {.record = path.record()});
     for (Index k = 0; k < 5; ++k) {
       const double t = 2.0 * static_cast<double>(k + 1);
       const double x = 4 + 0.5 * t * t + 0.1 * t * t * t;
       const double xv = 0.5 * t + 0.15 * t * t;
       const Index row = k * 35 + 34;
-      EXPECT_LT(distance(path[row], {matrix(2, {1 + 2 * t, 2}), matrix(2, {x, xv, xv, 0.5 + 0.3 * t})}), 1e-12);
-      EXPECT_LT(distance(Numbers{mean[2 * row], mean[2 * row + 1], variance[2 * row], variance[2 * row + 1]},
-                         Numbers{1 + 2 * t, 3 + 6 * t, x + 2, 9 * x + 5}), 1e-12);
+      EXPECT_LT(
+          distance(path[row], {matrix(2, {1 + 2 * t, 2}), matrix(2, {x, xv, xv, 0.5 + 0.3 * t})}),
+          1e-12);
+      EXPECT_LT(distance(Numbers{mean[2 * row], mean[2 * row + 1], variance[2 * row],
+                                 variance[2 * row + 1]},
+                         Numbers{1 + 2 * t, 3 + 6 * t, x + 2, 9 * x + 5}),
+                1e-12);
     }
     EXPECT_EQ(snapshot(bank), before);
   }

@@ -18,7 +18,8 @@ Numbers minimise(const Cost& cost, Numbers point) {
     const Numbers before = point;
     for (int direction = 0; direction < 16; ++direction) {
       const double step = std::ldexp(1.0, -halvings);
-      const Numbers next{point[0] + step * std::cos(direction * pi / 8), point[1] + step * std::sin(direction * pi / 8)};
+      const Numbers next{point[0] + step * std::cos(direction * pi / 8),
+                         point[1] + step * std::sin(direction * pi / 8)};
       if (cost(next) < cost(point)) point = next;
     }
     halvings += point == before ? 1 : 0;
@@ -38,12 +39,15 @@ TEST_P(Estimators, TheIteratedEkfReachesTheMostProbablePoint) {
     bank.update(RangeBearing<>{0.5, 0.05}, z);
     for (Index k = 0; k < 3; ++k) {
       const auto cost = [&](const Numbers& p) {
-        return square(p[0] - 10) / 9 + square(p[1] - 2) / 16 + square((std::hypot(p[0], p[1]) - z[2 * k]) / 0.5) +
+        return square(p[0] - 10) / 9 + square(p[1] - 2) / 16 +
+               square((std::hypot(p[0], p[1]) - z[2 * k]) / 0.5) +
                square((std::atan2(p[1], p[0]) - z[2 * k + 1]) / 0.05);
       };
       const Numbers best = minimise(cost, {10, 2});
       const VectorX found = bank.mean(k);
-      EXPECT_LT(distance(Numbers(found.begin(), found.end()), Numbers{best[0], best[1], 1 + (best[0] - 10) / 6, 0}), 1e-7);
+      EXPECT_LT(distance(Numbers(found.begin(), found.end()),
+                         Numbers{best[0], best[1], 1 + (best[0] - 10) / 6, 0}),
+                1e-7);
       EXPECT_EQ(bank.status(k), Status::ok);
     }
   }
@@ -65,7 +69,8 @@ TEST_P(Estimators, EachIteratedFilterStopsOnItsOwn) {
   Bank<double> plain(RandomWalk<2>{}, 1, options());
   plain.reset(gaussian({10, 0}, {9, 16}));
   plain.update(RangeBearing<>{0.5, 0.05}, Numbers{6, 1.2});
-  EXPECT_LT(distance(update({6, 1.2}, 1).mean, snapshot(plain).mean), 1e-14) << "one step is the EKF";
+  EXPECT_LT(distance(update({6, 1.2}, 1).mean, snapshot(plain).mean), 1e-14)
+      << "one step is the EKF";
 }
 
 TEST_P(Estimators, TheAugmentedUkfEqualsTheKfOnALinearModel) {
@@ -87,7 +92,8 @@ TEST_P(Estimators, NoiseJacobiansHaveTheirClosedForms) {
   bank.reset(gaussian({0, 0, 0}, {0, 0, 0}));
   // Straight ahead at 2 m/s for 3 s: the speed has variance 0.04, and the turn rate 0.01.
   bank.predict(3.0, {.control = Numbers{2, 0}});
-  const Gaussian expected{matrix(3, {6, 0, 0}), matrix(3, {0.36, 0, 0, 0, 0.81, 0.27, 0, 0.27, 0.09})};
+  const Gaussian expected{matrix(3, {6, 0, 0}),
+                          matrix(3, {0.36, 0, 0, 0, 0.81, 0.27, 0, 0.27, 0.09})};
   EXPECT_LT(distance(bank.get(0), expected), 1e-13);
 
   Numbers nis(1);
@@ -101,22 +107,29 @@ TEST_P(Estimators, NoisyModelsEqualTheReference) {
     bank.reset(gaussian({3, 1, 3}, {1, 1, 0.2}));
     Recorded<double> path(Index{5} * 19, 3);
     const Numbers control = normals(Index{5} * 19 * 2, 2);
-    bank.smooth(5, 0.7, Tape<>{}, normals(Index{5} * 19, 3), {.control = control, .record = path.record()});
+    bank.smooth(5, 0.7, Tape<>{}, normals(Index{5} * 19, 3),
+                {.control = control, .record = path.record()});
     return path.snapshot();
   };
   for (const Options& chosen : variants({Method::ekf, Method::ukf, Method::iekf})) {
-    EXPECT_LT(distance(run(chosen), run({.method = chosen.method, .backend = Backend::reference})), 1e-9) << name_of_options(chosen);
+    EXPECT_LT(distance(run(chosen), run({.method = chosen.method, .backend = Backend::reference})),
+              1e-9)
+        << name_of_options(chosen);
   }
 }
 
 TEST_P(Estimators, AStudyDrawsTheNoiseThatAModelTakes) {
-  Study study{.truth = {Buffeted<>{}, Tape<>{0.02, 2}, gaussian({100, 0}, {4, 1})},
-              .filters = {{.method = Method::ekf}, {.method = Method::ukf}, {.method = Method::iekf}},
-              .runs = 400, .steps = 8};
+  Study study{
+      .truth = {Buffeted<>{}, Tape<>{0.02, 2}, gaussian({100, 0}, {4, 1})},
+      .filters = {{.method = Method::ekf}, {.method = Method::ukf}, {.method = Method::iekf}},
+      .runs = 400,
+      .steps = 8};
   const StudyResult result = run_study<double>(study, {GetParam()});
   for (const FilterResult& filter : result.filters) EXPECT_EQ(filter.verdict, Verdict::consistent);
   study.runs = 37;
-  EXPECT_LT(distance(figures(run_study<double>(study, {GetParam()})), figures(run_study<double>(study, {Backend::reference}))), 1e-9);
+  EXPECT_LT(distance(figures(run_study<double>(study, {GetParam()})),
+                     figures(run_study<double>(study, {Backend::reference}))),
+            1e-9);
 }
 
 TEST_P(Estimators, TheInformationFilterEqualsTheKalmanFilter) {
@@ -156,7 +169,8 @@ TEST_P(Estimators, FromNoKnowledgeItIsTheLimitOfAWidePrior) {
     StepData<double> data = problem.data();
     data.record = path.record();
     bank.smooth(problem.steps, 1.0, problem.sensor(), problem.z, data);
-    EXPECT_NEAR(bank.log_likelihood(0), wide.log_likelihood(0) + unknowns * std::log(1e12) / 2, 1e-8);
+    EXPECT_NEAR(bank.log_likelihood(0), wide.log_likelihood(0) + unknowns * std::log(1e12) / 2,
+                1e-8);
     const std::vector<Gaussian> expected = problem.least_squares();
     for (Index k = 0; k < problem.steps; ++k) EXPECT_LT(distance(path[k], expected[k]), 1e-8);
   }
@@ -181,9 +195,11 @@ TEST_P(Estimators, WhatIsNotKnownYetHasAnInfiniteVariance) {
 
   bank.update(Position<1>{{0}}, Numbers{3});
   EXPECT_EQ(bank.status(0), Status::update_failed | Status::not_positive_definite);
-  EXPECT_TRUE(refuses([&] { Bank<double>(RandomWalk<1>{}, 1, options()).reset(no_knowledge(1)); }, {"information form"}));
+  EXPECT_TRUE(refuses([&] { Bank<double>(RandomWalk<1>{}, 1, options()).reset(no_knowledge(1)); },
+                      {"information form"}));
   const LinearMotion forgetful(matrix(2, {1, 2, 2, 4}), diagonal_matrix({1, 1}));
-  EXPECT_TRUE(refuses([&] { Bank<double>(forgetful, 1, options(Method::kf, Form::information)); }, {"F has no inverse"}));
+  EXPECT_TRUE(refuses([&] { Bank<double>(forgetful, 1, options(Method::kf, Form::information)); },
+                      {"F has no inverse"}));
 }
 
 TEST_P(Estimators, ASeasonalModelIsFixedByOneReadingForEachState) {
@@ -198,7 +214,8 @@ TEST_P(Estimators, ASeasonalModelIsFixedByOneReadingForEachState) {
   const LinearSensor sensor(H, matrix(1, {0.7}));
   constexpr Index filters = 11;
   Numbers z = normals(40 * filters, 1);
-  for (Index k = 0; k < filters; ++k) z[(k + 2) * filters + k] = nan;  // That month is seen a year late.
+  for (Index k = 0; k < filters; ++k)
+    z[(k + 2) * filters + k] = nan;  // That month is seen a year late.
   Bank<double> wide(months, filters, {.form = Form::square_root, .backend = Backend::cpu});
   wide.reset(gaussian(Numbers(13), Numbers(13, 1e12)));
   wide.run(40, 1.0, sensor, z);
@@ -212,7 +229,8 @@ TEST_P(Estimators, ASeasonalModelIsFixedByOneReadingForEachState) {
       EXPECT_FALSE(path[(k + 13) * filters + k].covariance.allFinite()) << k;
       EXPECT_TRUE(path[(k + 14) * filters + k].covariance.allFinite()) << k;
       EXPECT_LT(distance(bank.get(k), wide.get(k)), tolerance);
-      EXPECT_NEAR(bank.log_likelihood(k), wide.log_likelihood(k) + 6.5 * std::log(1e12), 10 * tolerance);
+      EXPECT_NEAR(bank.log_likelihood(k), wide.log_likelihood(k) + 6.5 * std::log(1e12),
+                  10 * tolerance);
     }
   };
   check(1e-8);
@@ -221,8 +239,11 @@ TEST_P(Estimators, ASeasonalModelIsFixedByOneReadingForEachState) {
 
 template <class T>
 Snapshot run_large(int n, int m, Index filters, const Options& chosen) {
-  const MatrixX F = MatrixX::Identity(n, n) / 2 + matrix(n, normals(Index{n} * n, 1)) / (3 * std::sqrt(n));
-  Bank<T> bank(LinearMotion(F, random_covariance(n, 2), {.B = matrix(n, normals(Index{3} * n, 3)), .angles = {n - 1}}), filters, chosen);
+  const MatrixX F =
+      MatrixX::Identity(n, n) / 2 + matrix(n, normals(Index{n} * n, 1)) / (3 * std::sqrt(n));
+  Bank<T> bank(LinearMotion(F, random_covariance(n, 2),
+                            {.B = matrix(n, normals(Index{3} * n, 3)), .angles = {n - 1}}),
+               filters, chosen);
   bank.reset({VectorX::Zero(n), random_covariance(n, 4)});
   bank.set_active(filters - 1, false);
   Numbers z = normals(3 * filters * m, 5);
@@ -231,17 +252,23 @@ Snapshot run_large(int n, int m, Index filters, const Options& chosen) {
   Numbers dt(3 * filters, 1.0);
   dt[2] = -1;
   const std::vector<T> control = as<T>(normals(3 * filters * 3, 6));
-  bank.run(3, as<T>(dt), LinearSensor(matrix(m, normals(Index{m} * n, 7)) / std::sqrt(n), random_covariance(m, 8)), as<T>(z), {.control = control});
+  bank.run(
+      3, as<T>(dt),
+      LinearSensor(matrix(m, normals(Index{m} * n, 7)) / std::sqrt(n), random_covariance(m, 8)),
+      as<T>(z), {.control = control});
   bank.step(1.0, RangeBearing<>{1, 0.1, {-9, 0}}, shared(std::vector<T>{9, 0}));
   return snapshot(bank);
 }
 
 TEST_P(Estimators, LargeLinearModelsEqualTheReference) {
-  for (const auto& [n, m, filters] : {std::tuple(9, 1, 35), {13, 5, 17}, {16, 8, 9}, {31, 3, 4}, {32, 12, 5}}) {
+  for (const auto& [n, m, filters] :
+       {std::tuple(9, 1, 35), {13, 5, 17}, {16, 8, 9}, {31, 3, 4}, {32, 12, 5}}) {
     const Snapshot expected = run_large<double>(n, m, filters, {.backend = Backend::reference});
     for (const Options& chosen : variants({Method::ekf})) {
-      EXPECT_LT(distance(run_large<double>(n, m, filters, chosen), expected), 1e-10) << n << name_of_options(chosen);
-      EXPECT_LT(distance(run_large<float>(n, m, filters, chosen), expected), 1e-4) << n << name_of_options(chosen);
+      EXPECT_LT(distance(run_large<double>(n, m, filters, chosen), expected), 1e-10)
+          << n << name_of_options(chosen);
+      EXPECT_LT(distance(run_large<float>(n, m, filters, chosen), expected), 1e-4)
+          << n << name_of_options(chosen);
     }
   }
 }
@@ -268,10 +295,18 @@ TEST_P(Estimators, ALargeModelTakesExactReadingsAndFlagsSharpOnes) {
 }
 
 TEST(LargeModels, AreRefusedBeyondTheLimitAndWhereOnlyABankHasThem) {
-  const auto identity = [](int n) { return LinearMotion(MatrixX::Identity(n, n), MatrixX::Identity(n, n)); };
+  const auto identity = [](int n) {
+    return LinearMotion(MatrixX::Identity(n, n), MatrixX::Identity(n, n));
+  };
   EXPECT_TRUE(refuses([&] { identity(33); }, {"33 rows", "1 to 32"}));
-  EXPECT_TRUE(refuses([&] { run_study<double>({{identity(9), Position<1>{{1}}, gaussian(Numbers(9), Numbers(9, 1))}}); }, {"9 states", "a study takes up to 8"}));
-  EXPECT_TRUE(refuses([&] { Tracker<double>(identity(9), Position<1>{{1}}, {.birth_density = 1, .max_speed = 1}); }, {"a tracker takes up to 8"}));
+  EXPECT_TRUE(refuses(
+      [&] {
+        run_study<double>({{identity(9), Position<1>{{1}}, gaussian(Numbers(9), Numbers(9, 1))}});
+      },
+      {"9 states", "a study takes up to 8"}));
+  EXPECT_TRUE(refuses(
+      [&] { Tracker<double>(identity(9), Position<1>{{1}}, {.birth_density = 1, .max_speed = 1}); },
+      {"a tracker takes up to 8"}));
 }
 
 }  // namespace

@@ -8,7 +8,8 @@ namespace kfbank::test {
 namespace {
 
 void append(Numbers& rows, const MatrixX& entries) {
-  for (int k = 0; k < entries.size(); ++k) rows.push_back(entries(k / entries.cols(), k % entries.cols()));
+  for (int k = 0; k < entries.size(); ++k)
+    rows.push_back(entries(k / entries.cols(), k % entries.cols()));
 }
 
 MatrixX at_step(const Numbers& rows, Index step, int height, int width) {
@@ -45,11 +46,14 @@ LinearProblem::LinearProblem(int states)
   for (const int missing : {1, 5, 9, 10, 11, 15}) z[missing] = nan;
 }
 
-LinearMotion LinearProblem::motion() const { return {at_step(F, 0, n, n), at_step(Q, 0, n, n), {.B = B}}; }
+LinearMotion LinearProblem::motion() const {
+  return {at_step(F, 0, n, n), at_step(Q, 0, n, n), {.B = B}};
+}
 
 StepData<double> LinearProblem::data(Index first, Index count) const {
   return {.control = per_step(of_steps(u, first, count)),
-          .motion = {{"F", per_step(of_steps(F, first, count))}, {"Q", per_step(of_steps(Q, first, count))}}};
+          .motion = {{"F", per_step(of_steps(F, first, count))},
+                     {"Q", per_step(of_steps(Q, first, count))}}};
 }
 
 std::span<const double> LinearProblem::readings(Index first, Index count) const {
@@ -73,7 +77,8 @@ std::vector<Gaussian> LinearProblem::least_squares(Index seen) const {
     MatrixX slope = times(at_step(F, step, n, n), slopes.back());
     if (!noise.isZero(0)) slope.middleCols(n * (step + 1), n) = noise.llt().matrixL();
     slopes.push_back(slope);
-    offsets.emplace_back(times(at_step(F, step, n, n), offsets.back()) + times(B, at_step(u, step, 2, 1)));
+    offsets.emplace_back(times(at_step(F, step, n, n), offsets.back()) +
+                         times(B, at_step(u, step, 2, 1)));
 
     MatrixX present = MatrixX::Zero(m, m);
     MatrixX residual = at_step(z, step, m, 1) - times(H, offsets.back());
@@ -82,8 +87,8 @@ std::vector<Gaussian> LinearProblem::least_squares(Index seen) const {
       if (present(i, i) == 0) residual(i) = 0;
     }
     const MatrixX rows = times(present, times(H, slope));
-    const MatrixX weighted = times(
-        rows.transpose(), inverse(times(present, times(R, present)) + MatrixX::Identity(m, m) - present));
+    const MatrixX weighted = times(rows.transpose(), inverse(times(present, times(R, present)) +
+                                                             MatrixX::Identity(m, m) - present));
     normal += times(weighted, rows);
     pull += times(weighted, residual);
   }

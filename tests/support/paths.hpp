@@ -18,10 +18,15 @@ struct Recorded {
       : states(n), mean(rows * n), covariance(rows * n * n), log_likelihood(rows), status(rows) {}
 
   Record<T> record() {
-    return {.mean = mean, .covariance = covariance, .log_likelihood = log_likelihood, .status = status};
+    return {
+        .mean = mean, .covariance = covariance, .log_likelihood = log_likelihood, .status = status};
   }
   Snapshot snapshot() const {
-    return {states, {mean.begin(), mean.end()}, {covariance.begin(), covariance.end()}, log_likelihood, status};
+    return {states,
+            {mean.begin(), mean.end()},
+            {covariance.begin(), covariance.end()},
+            log_likelihood,
+            status};
   }
   Gaussian operator[](Index row) const {
     const Snapshot one = snapshot().of_filters({row});
@@ -29,8 +34,8 @@ struct Recorded {
   }
 };
 
-/// One filter whose F and Q follow an irregular dt, which is sometimes 0. It has two controls, three
-/// correlated components of which some are missing, and a step with none.
+/// One filter whose F and Q follow an irregular dt, which is sometimes 0. It has two controls,
+/// three correlated components of which some are missing, and a step with none.
 struct LinearProblem {
   static constexpr Index steps = 7;
   static constexpr int m = 3;

@@ -14,6 +14,9 @@
 
 #include "kfbank/detail/launch.hpp"
 
+// Marks a lambda whose captures must stay in registers.
+#define KFBANK_INLINED __attribute__((always_inline))
+
 namespace kfbank::detail {
 
 /// Hands out scratch memory. A function that takes it by value gives back what it took.
@@ -66,11 +69,22 @@ KFBANK_FN Fields row_of(const MatrixIn<Fields>& matrix, int i) {
   return matrix.fields.from(i * matrix.columns);
 }
 
+/// The sum of term(k). A long one goes as four sums, which need not wait for each other.
+template <class Term>
+KFBANK_FN auto sum_of(int count, const Term& term) {
+  Vector<std::remove_cvref_t<decltype(term(0))>, 4> sums;
+  int k = 0;
+  for (; count >= 8 && k + 4 <= count; k += 4) {
+    KFBANK_UNROLL
+    for (int part = 0; part < 4; ++part) sums[part] += term(k + part);
+  }
+  for (; k < count; ++k) sums[0] += term(k);
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 template <class A, class B>
 KFBANK_FN auto dot(const A& a, const B& b, int count) {
-  std::remove_cvref_t<decltype(a[0])> sum = 0;
-  for (int k = 0; k < count; ++k) sum += a[k] * b[k];
-  return sum;
+  return sum_of(count, [&](int k) KFBANK_INLINED { return a[k] * b[k]; });
 }
 
 template <class Team, class Body>
@@ -86,16 +100,6 @@ KFBANK_FN void each_lower(const Team& team, int n, const Body& body) {
   });
 }
 
-/// Writes a packed triangle out in full, where products can walk it without arithmetic.
-template <class Team, class Triangle, class Fields>
-KFBANK_FN void unpack(const Team& team, const Triangle& packed, MatrixIn<Fields> full) {
-  each_lower(team, full.columns, [=](int i, int j) {
-    const auto entry = through_register(packed(i, j));
-    full(i, j) = entry;
-    full(j, i) = entry;
-  });
-}
-
 enum class Part : bool { whole, lower };
 
 struct Extent {
@@ -104,30 +108,66 @@ struct Extent {
   int depth;
 };
 
-/// One square of multiply(). Where it overhangs, it repeats the last row or column.
-template <Part part, int Side, class Real, class A, class B, class Sink>
-KFBANK_FN void multiply_block(int top, int left, Extent size, A a, B b, const Sink& sink) {
+/// The sums of one square of a product. Where it overhangs, it repeats the last row or column.
+template <class Real, int Side, bool Overhangs>
+struct Block {
+  Vector<int, Side> rows;
+  Vector<int, Side> columns;
   Matrix<Real, Side, Side> sum;
-  for (int k = 0; k < size.depth; ++k) {
-    Vector<Real, Side> column;
-    KFBANK_UNROLL
-    for (int j = 0; j < Side; ++j) {
-      column[j] = through_register<Real>(b(left + j < size.columns ? left + j : size.columns - 1, k));
-    }
+
+  KFBANK_FN Block(int top, int left, Extent size) {
     KFBANK_UNROLL
     for (int i = 0; i < Side; ++i) {
-      const Real entry = a(top + i < size.rows ? top + i : size.rows - 1, k);
-      KFBANK_UNROLL
-      for (int j = 0; j < Side; ++j) sum(i, j) += entry * column[j];
+      rows[i] = !Overhangs || top + i < size.rows ? top + i : size.rows - 1;
+      columns[i] = !Overhangs || left + i < size.columns ? left + i : size.columns - 1;
     }
   }
-  const int last = size.columns - 1;
+
+  template <class A, class B>
+  KFBANK_FN void add(int first, int end, const A& a, const B& b) {
+    for (int k = first; k < end; ++k) {
+      Vector<Real, Side> column;
+      KFBANK_UNROLL
+      for (int j = 0; j < Side; ++j) column[j] = through_register<Real>(b(columns[j], k));
+      KFBANK_UNROLL
+      for (int i = 0; i < Side; ++i) {
+        const Real entry = a(rows[i], k);
+        KFBANK_UNROLL
+        for (int j = 0; j < Side; ++j) sum(i, j) += entry * column[j];
+      }
+    }
+  }
+
+  /// A packed triangle is walked along its rows up to the diagonal, and down its columns beyond.
+  template <class A, class Fields>
+  KFBANK_FN void add(int first, int end, const A& a, const TriangleIn<Fields>& packed) {
+    const Fields entries = packed.fields;
+    const int crossed = columns[Side - 1];
+    add(first, columns[0], a,
+        [=](int j, int k) KFBANK_INLINED { return entries[triangle_size(j) + k]; });
+    KFBANK_UNROLL
+    for (int step = 0; step < Side - 1; ++step) {
+      const int k = columns[0] + step;
+      if (k < crossed)
+        add(k, k + 1, a,
+            [=](int j, int /*k*/) KFBANK_INLINED { return entries[triangle_index(j, k)]; });
+    }
+    add(crossed, end, a,
+        [=](int j, int k) KFBANK_INLINED { return entries[triangle_size(k) + j]; });
+  }
+};
+
+template <Part part, int Side, bool Overhangs, class Real, class A, class B, class Sink>
+KFBANK_FN void multiply_block(int top, int left, Extent size, A a, B b, const Sink& sink) {
+  Block<Real, Side, Overhangs> block(top, left, size);
+  block.add(0, size.depth, a, b);
   KFBANK_UNROLL
   for (int i = 0; i < Side; ++i) {
     KFBANK_UNROLL
     for (int j = 0; j < Side; ++j) {
-      const bool inside = left + j <= (part == Part::lower ? top + i : last);
-      if (top + i < size.rows && inside) sink(top + i, left + j, through_register(sum(i, j)));
+      const bool inside = !Overhangs || (top + i < size.rows && left + j < size.columns);
+      const bool wanted = part == Part::whole || j <= i || left < top;
+      if (inside && wanted) sink(top + i, left + j, through_register(block.sum(i, j)));
     }
   }
 }
@@ -136,10 +176,18 @@ KFBANK_FN void multiply_block(int top, int left, Extent size, A a, B b, const Si
 template <Part part, class Team, class A, class B, class Sink>
 KFBANK_FN void multiply(const Team& team, Extent size, A a, B b, Sink sink) {
   constexpr int side = Team::block;
-  team.each((size.rows + side - 1) / side, (size.columns + side - 1) / side, [=](int i, int j) {
-    if (part == Part::lower && j > i) return;
-    multiply_block<part, side, typename Team::Real>(i * side, j * side, size, a, b, sink);
-  });
+  team.each((size.rows + side - 1) / side, (size.columns + side - 1) / side,
+            [=](int i, int j) KFBANK_INLINED {
+              if (part == Part::lower && j > i) return;
+              using Real = typename Team::Real;
+              // Most blocks are whole, and their addresses are then constants apart. A GPU has no
+              // use for that.
+              if (!Team::on_gpu && (i + 1) * side <= size.rows && (j + 1) * side <= size.columns) {
+                multiply_block<part, side, false, Real>(i * side, j * side, size, a, b, sink);
+              } else {
+                multiply_block<part, side, (side > 1), Real>(i * side, j * side, size, a, b, sink);
+              }
+            });
 }
 
 /// A sink that stores.
@@ -231,18 +279,18 @@ KFBANK_FN void orthogonalise(const Team& team, Pool<Fields> pool,
   }
 }
 
-/// out = G P Gᵀ + noise, where all three triangles are in this form. `out` may be P itself.
+/// out = G P Gᵀ + noise, where all three triangles are in this form. `out` may be either of the
+/// others.
 template <Form form, class Team, class Fields, class G, class Spread, class Noise, class Out>
 KFBANK_FN void carry(const Team& team, Pool<Fields> pool, const G& g, const Spread& P,
                      const Noise& noise, const Out& out) {
   const int n = team.states();
   if constexpr (form == Form::standard) {
-    const MatrixIn<Fields> full = pool.matrix(n, n);
     const MatrixIn<Fields> GP = pool.matrix(n, n);
-    unpack(team, P, full);
-    multiply<Part::whole>(team, {n, n, n}, g, full, into(GP));
-    multiply<Part::lower>(team, {n, n, n}, GP, g,
-                          [=](int i, int j, const auto& entry) { out(i, j) = entry + noise(i, j); });
+    multiply<Part::whole>(team, {n, n, n}, g, P, into(GP));
+    multiply<Part::lower>(team, {n, n, n}, GP, g, [=](int i, int j, const auto& entry) {
+      out(i, j) = entry + noise(i, j);
+    });
   } else {
     const WeightedColumns<Fields> columns{pool.matrix(n, 2 * n), pool.vector(2 * n)};
     lay_out(team, g, P, noise, columns);

@@ -1,4 +1,5 @@
-// Fills the tables of kernels.hpp. Included, after a back end's teams, only by files that compile them.
+// Fills the tables of kernels.hpp. Included, after a back end's teams, only by files that compile
+// them.
 #pragma once
 
 #include <utility>
@@ -17,7 +18,7 @@ inline constexpr Kernel<T> kernel = &Teams::template run<Stage, T>;
 template <class Teams, class T>
 const LargeKernels<T>& large_kernels() {
   static constexpr LargeKernels<T> table{
-      {kernel<Teams, T, PredictLarge<Form::standard>>, kernel<Teams, T, PredictLarge<Form::square_root>>},
+      {kernel<Teams, T, PredictLarge>, kernel<Teams, T, PredictLargeFactors>},
       {kernel<Teams, T, CorrectLarge>, kernel<Teams, T, CorrectLargeFactors>},
       kernel<Teams, T, TransitLarge>,
       kernel<Teams, T, PredictInformation>,

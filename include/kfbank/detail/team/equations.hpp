@@ -47,7 +47,9 @@ struct Equations {
     return found;
   }
   /// For sum_or_zero().
-  KFBANK_FN Real level() const { return only_where(has_unknowns(), Real(cancellation_level<Real>)); }
+  KFBANK_FN Real level() const {
+    return only_where(has_unknowns(), Real(cancellation_level<Real>));
+  }
 
   /// Entry k of equation j.
   KFBANK_FN Real coefficient(int j, int k) const {
@@ -156,8 +158,8 @@ KFBANK_FN void to_covariance(Pool<Fields> pool, const Known& known, const Triang
     for (int j = 0; j <= i; ++j) {
       Real sum = Real(0);
       for (int k = i; k < n; ++k) sum += inverse(k, i) * inverse(k, j) * spread[k];
-      P(i, j) = kfbank::select(bounded[i] * bounded[j] > Real(0), sum,
-                               Real(i == j ? infinity<Real> : 0));
+      P(i, j) =
+          kfbank::select(bounded[i] * bounded[j] > Real(0), sum, Real(i == j ? infinity<Real> : 0));
     }
   }
 }

@@ -64,8 +64,8 @@ struct NoteUpdate : EpisodeStage {
     const StoredMeasurement rows(team.slot(launch.workspace, measurement_fields(m, n)), m, n);
     const auto episode = episode_of(team, launch, tape);
     const Equations learnt(episode.learnt, n);
-    const auto applied = !Flags<Real>{filter.status}.has(Status::inactive | Status::gated |
-                                                         Status::update_failed);
+    const auto applied =
+        !Flags<Real>{filter.status}.has(Status::inactive | Status::gated | Status::update_failed);
     const auto scratch = team.pool().vector(n);
     for (int row = 0; row < m; ++row) learn(learnt, rows, row, scratch, applied);
     learnt.move_anchor([&](int k) {
@@ -125,7 +125,8 @@ struct Relabel : EpisodeStage {
     status.clear(Status::missed | Status::update_failed);
     status.raise(MaskOf<Real>(true), Flags<Real>{StoredState(episode.before, n).status});
     smoothed.status = status.word;
-    smoothed.store(StoredState(tape.own(team, launch, tape.present, launch.fields), n).log_likelihood());
+    smoothed.store(
+        StoredState(tape.own(team, launch, tape.present, launch.fields), n).log_likelihood());
     blank_absent(team, episode.head[0] == Real(0), smoothed);
   }
 };

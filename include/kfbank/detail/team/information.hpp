@@ -103,15 +103,17 @@ struct PredictInformation : TeamStage {
 
     Flags<Real> status{filter.status};
     MaskOf<Real> undone(false);
-    settle_prediction(status, !transit.has(Status::bad_input),
-                      !transit.has(Status::not_finite) && (!regular || is_finite(checksum_of(known))),
-                      regular && definite, NoteUndone<MaskOf<Real>>{undone});
+    settle_prediction(
+        status, !transit.has(Status::bad_input),
+        !transit.has(Status::not_finite) && (!regular || is_finite(checksum_of(known))),
+        regular && definite, NoteUndone<MaskOf<Real>>{undone});
     filter.status = status.word;
     const LogLikelihood<Real> total = filter.log_likelihood().plus(0, 0, determinants);
     const auto counts = diffuse && !undone;
-    filter.store(LogLikelihood<Real>{kfbank::select(counts, total.sum, filter.sum),
-                                     kfbank::select(counts, total.excess, filter.excess),
-                                     kfbank::select(counts, total.significand, filter.significand)});
+    filter.store(
+        LogLikelihood<Real>{kfbank::select(counts, total.sum, filter.sum),
+                            kfbank::select(counts, total.excess, filter.excess),
+                            kfbank::select(counts, total.significand, filter.significand)});
     commit(team, undone, transit.mean, filter.mean, n);
     store_information(team, launch, pool, known, undone);
   }

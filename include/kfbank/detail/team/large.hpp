@@ -9,8 +9,8 @@ namespace kfbank::detail {
 
 template <class Team, class T>
 struct GivenMatrix {
-  const Team& team;
-  const Field<const T>& field;
+  Team team;
+  Field<const T> field;
   int columns;
   KFBANK_FN auto operator()(int i, int j) const { return team.load(field, i * columns + j); }
 };
@@ -22,7 +22,24 @@ struct SharedMatrix {
   KFBANK_FN Real operator()(int i, int j) const { return Real(values[i * columns + j]); }
 };
 
-/// F, Q and B, each from its array if it has one. A GPU is given all three as arrays.
+/// One of the matrices, from its array if it has one. A GPU is given all as arrays.
+template <class Team, class T>
+struct EitherMatrix {
+  GivenMatrix<Team, T> given;
+  SharedMatrix<typename Team::Real, T> shared;
+
+  KFBANK_FN bool is_given() const { return Team::on_gpu || given.field; }
+  KFBANK_FN auto operator()(int i, int j) const { return is_given() ? given(i, j) : shared(i, j); }
+
+  /// Calls use(matrix), with the choice of its source made once.
+  template <class Use>
+  KFBANK_FN void visit(const Use& use) const {
+    if (is_given()) return use(given);
+    if constexpr (!Team::on_gpu) use(shared);
+  }
+};
+
+/// x ← F x + B u with noise Q. Its checks are those of predict().
 template <class Team, class T>
 struct LinearModel {
   using Real = typename Team::Real;
@@ -30,60 +47,66 @@ struct LinearModel {
   const Team& team;
   const Launch<T>& launch;
   int n;
+  EitherMatrix<Team, T> F;
+  EitherMatrix<Team, T> Q;
+  MaskOf<Real> timely;
+  MaskOf<Real> finite{true};
+  MaskOf<Real> definite{true};
 
-  KFBANK_FN Real entry(int matrix, int i, int j, int shared_columns) const {
-    const Field<const T>& own = launch.motion.own[matrix];
-    if (own) return team.load(own, i * (matrix == 2 ? own.components / n : n) + j);
-    return Real(launch.motion.values[matrix * n * n + i * shared_columns + j]);
-  }
-  KFBANK_FN Real F(int i, int j) const { return entry(0, i, j, n); }
-  KFBANK_FN Real Q(int i, int j) const { return entry(1, i, j, n); }
+  KFBANK_FN LinearModel(const Team& members, const Launch<T>& work)
+      : team(members),
+        launch(work),
+        n(team.states()),
+        F(matrix(0, n)),
+        Q(matrix(1, n)),
+        timely(is_timely(load_interval<Real>(team, launch))) {}
 
-  /// Calls use(F), with the choice of its source made once.
-  template <class Use>
-  KFBANK_FN void with_F(const Use& use) const {
-    if (Team::on_gpu || launch.motion.own[0]) {
-      use(GivenMatrix<Team, T>{team, launch.motion.own[0], n});
-    } else if constexpr (!Team::on_gpu) {
-      use(SharedMatrix<Real, T>{launch.motion.values, n});
-    }
+  KFBANK_FN EitherMatrix<Team, T> matrix(int position, int shared_columns) const {
+    const Field<const T>& own = launch.motion.own[position];
+    return {{team, own, position < 2 ? n : own.components / n},
+            {launch.motion.values + position * n * n, shared_columns}};
   }
 
   template <class Mean, class Next>
-  KFBANK_FN void move(const Mean& mean, const Next& next) const {
-    with_F([&](const auto& matrix) {
-      team.each(n, [&](int i) {
-        Real sum = Real(0);
-        for (int j = 0; j < n; ++j) sum += matrix(i, j) * mean[j];
-        for (int j = 0; launch.control && j < launch.controls; ++j) {
-          sum += entry(2, i, j, max_controls) * team.load(launch.control, j);
-        }
+  KFBANK_FN void move(const Mean& mean, const Next& next) {
+    if (Q.is_given()) {
+      team.each(n, [&](int i) { next[i] = sum_of(i + 1, [&](int j) { return Q.given(i, j); }); });
+      for (int i = 0; i < n; ++i) {
+        finite = finite && is_finite(next[i]);
+        definite = definite && !(Q.given(i, i) < Real(0));
+      }
+    }
+    const EitherMatrix<Team, T> B = matrix(2, max_controls);
+    const int controls = launch.control ? launch.controls : 0;
+    F.visit([&](auto slopes) KFBANK_INLINED {
+      team.each(n, [&](int i) KFBANK_INLINED {
+        Real sum = sum_of(n, [&](int j) KFBANK_INLINED { return slopes(i, j) * mean[j]; });
+        for (int j = 0; j < controls; ++j) sum += B(i, j) * team.load(launch.control, j);
         next[i] = wrapped_if(contains(launch.state_angles, i), sum);
       });
     });
+    finite = finite && is_finite(sum_of(n, [&](int i) { return next[i]; }));
   }
 
-  /// Copies Q, and says where it is fit for use. `sums` is scratch for n numbers.
-  template <class Triangle, class Fields>
-  KFBANK_FN void copy_noise(const Triangle& out, const Fields& sums, MaskOf<Real>& finite,
-                            MaskOf<Real>& definite) const {
-    team.each(n, [&](int i) {
-      Real sum = Real(0);
-      for (int j = 0; j <= i; ++j) sum += out(i, j) = Q(i, j);
-      sums[i] = sum;
-    });
-    finite = is_finite(checksum_of(sums, out, n));
-    definite = MaskOf<Real>(true);
-    for (int i = 0; i < n; ++i) definite = definite && !(out(i, i) < Real(0));
+  /// Stores the status and the mean, and returns the lanes that are to keep their old spread.
+  template <class Filter, class Fields>
+  KFBANK_FN MaskOf<Real> settle(const Filter& filter, const Fields& mean,
+                                const Real& checksum) const {
+    Flags<Real> status{filter.status};
+    MaskOf<Real> undone(false);
+    settle_prediction(status, timely, finite && is_finite(checksum), definite,
+                      NoteUndone<MaskOf<Real>>{undone});
+    commit(team, undone, mean, filter.mean, n);
+    once(team, [&] { filter.status = status.word; });
+    return undone;
   }
 };
 
-template <Form form>
+/// The new variances show whether the prediction is sound, so the rest of P is written in place.
 struct PredictLarge : TeamStage {
   template <class T>
   static int scratch(const Launch<T>& launch) {
-    const int n = launch.states;
-    return 2 * n * n + (form == Form::standard ? 1 : 2) * triangle_size(n) + 7 * n;
+    return launch.states * (launch.states + 2);
   }
 
   template <class Team, class T>
@@ -91,29 +114,49 @@ struct PredictLarge : TeamStage {
     using Real = typename Team::Real;
     const int n = team.states();
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
-    const LinearModel<Team, T> model{team, launch, n};
+    LinearModel<Team, T> model(team, launch);
     auto pool = team.pool();
     const auto mean = pool.vector(n);
-    const auto spread = pool.triangle(n);  // Right after the mean, as in a tile.
-
-    MaskOf<Real> finite(true);
-    MaskOf<Real> definite(true);
-    model.copy_noise(spread, mean, finite, definite);
+    const auto variance = pool.vector(n);
+    const auto FP = pool.matrix(n, n);
     model.move(filter.mean, mean);
-    auto noise = spread;
-    if constexpr (form == Form::square_root) {
-      noise = pool.triangle(n);
-      definite = factorise_copy(team, pool, spread, noise, n) && definite;
-    }
-    model.with_F([&](const auto& F) { carry<form>(team, pool, F, filter.spread, noise, spread); });
 
-    Flags<Real> status{filter.status};
-    MaskOf<Real> undone(false);
-    settle_prediction(status, is_timely(load_interval<Real>(team, launch)),
-                      finite && is_finite(checksum_of(mean, spread, n)), definite,
-                      NoteUndone<MaskOf<Real>>{undone});
-    commit(team, undone, mean, filter.mean, n + triangle_size(n));
-    once(team, [&] { filter.status = status.word; });
+    model.F.visit([&, P = filter.spread, Q = model.Q](auto F) KFBANK_INLINED {
+      multiply<Part::whole>(team, {n, n, n}, F, P, into(FP));
+      team.each(n, [=](int i) KFBANK_INLINED {
+        variance[i] = Q(i, i) + sum_of(n, [=](int k) KFBANK_INLINED { return FP(i, k) * F(i, k); });
+      });
+      const auto undone = model.settle(filter, mean, sum_of(n, [=](int i) { return variance[i]; }));
+      multiply<Part::lower>(team, {n, n, n}, FP, F,
+                            [=](int i, int j, const Real& entry) KFBANK_INLINED {
+                              Real& target = P.fields[triangle_size(i) + j];
+                              target = kfbank::select(undone, target, entry + Q(i, j));
+                            });
+    });
+  }
+};
+
+struct PredictLargeFactors : TeamStage {
+  template <class T>
+  static int scratch(const Launch<T>& launch) {
+    const int n = launch.states;
+    return 2 * n * n + triangle_size(n) + 7 * n;
+  }
+
+  template <class Team, class T>
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
+    const int n = team.states();
+    const StoredState filter(team.slot(launch.tiles, launch.fields), n);
+    LinearModel<Team, T> model(team, launch);
+    auto pool = team.pool();
+    const auto mean = pool.vector(n);
+    const auto factors = pool.triangle(n);
+    model.move(filter.mean, mean);
+    model.definite = factorise_copy(team, pool, model.Q, factors, n) && model.definite;
+    model.F.visit(
+        [&](auto F) { carry<Form::square_root>(team, pool, F, filter.spread, factors, factors); });
+    commit(team, model.settle(filter, mean, checksum_of(mean, factors, n)), factors.fields,
+           filter.spread.fields, triangle_size(n));
   }
 };
 
@@ -125,19 +168,15 @@ struct TransitLarge : TeamStage {
 
   template <class Team, class T>
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
-    using Real = typename Team::Real;
     const int n = team.states();
     const StoredTransit out(team.slot(launch.workspace, transit_fields(n)), n);
-    const LinearModel<Team, T> model{team, launch, n};
-    MaskOf<Real> finite(true);
-    MaskOf<Real> definite(true);
-    model.copy_noise(out.Q, out.mean, finite, definite);
+    LinearModel<Team, T> model(team, launch);
     model.move(StoredState(team.slot(launch.tiles, launch.fields), n).mean, out.mean);
-    team.each(n, n, [&](int i, int j) { out.F(i, j) = model.F(i, j); });
-    once(team, [&] {
-      out.store_faults(is_timely(load_interval<Real>(team, launch)),
-                       finite && is_finite(checksum_of(out.mean, out.Q, n)), definite);
+    team.each(n, n, [&](int i, int j) {
+      out.F(i, j) = model.F(i, j);
+      if (j <= i) out.Q(i, j) = model.Q(i, j);
     });
+    once(team, [&] { out.store_faults(model.timely, model.finite, model.definite); });
   }
 };
 
@@ -208,7 +247,7 @@ struct UpdateInMemory {
 struct CorrectLarge : TeamStage {
   template <class T>
   static int scratch(const Launch<T>& launch) {
-    return launch.states * (launch.states + 2 * launch.measurements + 2);
+    return launch.states * (2 * launch.measurements + 3);
   }
 
   template <class Team, class T>
@@ -224,18 +263,16 @@ struct CorrectLarge : TeamStage {
     const auto variance = update.pool.vector(n);
     const auto cross = update.pool.matrix(m, n);
     const auto gain = update.pool.matrix(m, n);
-    const auto full = update.pool.matrix(n, n);
-    unpack(team, P, full);
-    multiply<Part::whole>(team, {m, n, n}, H, full, into(cross));
-    team.each(n, [&](int i) { variance[i] = full(i, i); });
+    const auto before = update.pool.vector(n);
+    multiply<Part::whole>(team, {m, n, n}, H, P, into(cross));
+    team.each(n, [=](int i) { variance[i] = before[i] = P(i, i); });
 
     Mask exact(false);
     for (int row = 0; row < m; ++row) {
       const Mask present = is_present(update.rows.y[row]);
       const Real r = update.rows.R(row, row);
       const Real s = r + dot(row_of(H, row), row_of(cross, row), n);
-      Real scale = Real(0);
-      for (int i = 0; i < n; ++i) scale += square(H(row, i)) * variance[i];
+      const Real scale = sum_of(n, [=](int i) { return square(H(row, i)) * variance[i]; });
       const Real residual = update.residual_of(row);
       const Real inverse_s = only_where(present, Real(1) / s);
       exact = update.evidence.note_sharp(present && is_sharp(r, scale), r, s, scale) || exact;
@@ -256,7 +293,7 @@ struct CorrectLarge : TeamStage {
 
     // A measurement without noise leaves 0 in what it fixes, and not a rounding error.
     const auto fixed = [=](int i) {
-      return exact && kfbank::abs(variance[i]) < full(i, i) * Real(4 * rounding_level<Real>);
+      return exact && kfbank::abs(variance[i]) < before[i] * Real(4 * rounding_level<Real>);
     };
     Real checksum = Real(0);
     for (int i = 0; i < n; ++i) {
@@ -264,12 +301,12 @@ struct CorrectLarge : TeamStage {
       Evidence<Real>& evidence = update.evidence;
       evidence.singular = evidence.singular || (variance[i] < Real(0) && !fixed(i));
       evidence.imprecise =
-          evidence.imprecise || (exact && is_sharp(variance[i], full(i, i)) && !fixed(i));
+          evidence.imprecise || (exact && is_sharp(variance[i], before[i]) && !fixed(i));
     }
     const Mask undone = update.finish(checksum);
     multiply<Part::lower>(team, {n, n, m}, transpose(gain), transpose(cross),
-                          [=](int i, int j, const Real& removed) {
-                            P(i, j) -= only_where(!undone, removed);
+                          [=](int i, int j, const Real& removed) KFBANK_INLINED {
+                            P.fields[triangle_size(i) + j] -= only_where(!undone, removed);
                           });
     if (team.any(exact)) {
       each_lower(team, n, [&](int i, int j) {

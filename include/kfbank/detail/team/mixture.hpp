@@ -60,7 +60,8 @@ struct SetWeights : MixtureStage {
     mixture.ledger().status = status.word;
     mixture.ledger().store(LogLikelihood<Real>{});
     for (int k = 0; k < planes.count; ++k) {
-      const Real share = kfbank::select(valid, team.load(launch.z, k) / total, Real(k == 0 ? 1 : 0));
+      const Real share =
+          kfbank::select(valid, team.load(launch.z, k) / total, Real(k == 0 ? 1 : 0));
       mixture[k].status = Flags<Real>::encode(Status::ok);
       mixture.set_log_weight(k, kfbank::log(share));
     }
@@ -249,15 +250,17 @@ struct Combine : MixtureStage {
     const int n = planes.common.states;
     const StoredState whole(team.slot(launch.tiles, state_fields(n)), n);
     const auto weights = team.pool().vector(planes.count);
-    const ComponentsAs<decltype(mixture), decltype(weights)> parts{mixture, weights, planes.common, 0};
+    const ComponentsAs<decltype(mixture), decltype(weights)> parts{mixture, weights, planes.common,
+                                                                   0};
 
     Real heaviest = Real(-1);
     for (int k = 0; k < planes.count; ++k) {
       weights[k] = mixture.weight(k);
       if (launch.extra) team.store(launch.extra, k, weights[k]);
       for (int i = 0; i < n; ++i) {
-        whole.mean[i] = k == 0 ? parts.mean(0, i)
-                               : kfbank::select(weights[k] > heaviest, parts.mean(k, i), whole.mean[i]);
+        whole.mean[i] =
+            k == 0 ? parts.mean(0, i)
+                   : kfbank::select(weights[k] > heaviest, parts.mean(k, i), whole.mean[i]);
       }
       heaviest = kfbank::max(heaviest, weights[k]);
     }

@@ -1,5 +1,5 @@
-// The Rauch-Tung-Striebel smoother. Before each prediction, Reverse works out how the state would be
-// estimated if the next one, x', were known:
+// The Rauch-Tung-Striebel smoother. Before each prediction, Reverse works out how the state would
+// be estimated if the next one, x', were known:
 //
 //   x | x' ~ N(x + G (x' − x⁻), P − G P⁻ Gᵀ),   where G = P Fᵀ (P⁻)⁻¹.
 //
@@ -35,16 +35,16 @@ struct Reverse : TapeStage {
     using Real = typename Team::Real;
     const int n = team.states();
     auto pool = team.pool();
-    const auto full = pool.matrix(n, n);
     const auto cross = pool.matrix(n, n);
     const auto gain = pool.matrix(n, n);
     const auto factors = pool.triangle(n);
     const auto inverse = pool.vector(n);
     const auto Q = transit.Q;
-    unpack(team, P, full);
-    multiply<Part::whole>(team, {n, n, n}, full, transit.F, into(cross));
-    multiply<Part::lower>(team, {n, n, n}, transit.F, transpose(cross),
-                          [=](int i, int j, const Real& entry) { factors(i, j) = entry + Q(i, j); });
+    multiply<Part::whole>(team, {n, n, n}, transit.F, P,
+                          [=](int a, int i, const Real& entry) { cross(i, a) = entry; });
+    multiply<Part::lower>(
+        team, {n, n, n}, transit.F, transpose(cross),
+        [=](int i, int j, const Real& entry) { factors(i, j) = entry + Q(i, j); });
     const auto finite = is_finite(checksum_of(transit.mean, factors, n));
     once(team, [&] { factorise(factors, n); });
     team.each(n, [=](int a) {
@@ -61,7 +61,7 @@ struct Reverse : TapeStage {
     });
     const auto noise = model.noise;
     multiply<Part::lower>(team, {n, n, n}, cross, gain,
-                          [=](int i, int j, const Real& told) { noise(i, j) = full(i, j) - told; });
+                          [=](int i, int j, const Real& told) { noise(i, j) = P(i, j) - told; });
     divide_by_lower(team, gain, factors);
     team.each(n, n, [=, G = model.G](int i, int j) { G(i, j) = through_register(gain(i, j)); });
     return finite;

@@ -35,7 +35,8 @@ struct Solo : Lane {
 
   template <class Body>
   KFBANK_FN void each(int rows, int columns, const Body& body) const {
-    each(rows, [&](int i) { each(columns, [&](int j) { body(i, j); }); });
+    each(rows,
+         [&](int i) KFBANK_INLINED { each(columns, [&](int j) KFBANK_INLINED { body(i, j); }); });
   }
 };
 

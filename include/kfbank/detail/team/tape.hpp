@@ -1,4 +1,5 @@
-// What a bank remembers in order to smooth: for each filter, a ring with a slot for each prediction.
+// What a bank remembers in order to smooth: for each filter, a ring with a slot for each
+// prediction.
 #pragma once
 
 #include "kfbank/detail/team/algebra.hpp"
@@ -53,11 +54,13 @@ KFBANK_FN void blank_absent(const Team& team, const MaskOf<Real>& absent,
   team.each(team.states() + triangle_size(team.states()), [&](int k) {
     smoothed.mean[k] = kfbank::select(absent, Real(not_a_number<Real>), smoothed.mean[k]);
     if (k > 0) return;
-    smoothed.status = kfbank::select(absent, Flags<Real>::encode(Status::inactive), smoothed.status);
+    smoothed.status =
+        kfbank::select(absent, Flags<Real>::encode(Status::inactive), smoothed.status);
   });
 }
 
-/// A slot of the RTS smoother: the model that runs backwards, x = mean + G (x' − predicted) + noise.
+/// A slot of the RTS smoother: the model that runs backwards, x = mean + G (x' − predicted) +
+/// noise.
 template <class Fields>
 struct ReverseModel {
   Fields head;  ///< Whether the filter was there, and its status.

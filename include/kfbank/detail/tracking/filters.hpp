@@ -81,7 +81,7 @@ struct FilterPlan {
   Kernel<T> predict = nullptr;
   Kernel<T> linearise = nullptr;
   Kernel<T> differentiate = nullptr;  ///< Linearise by the Jacobian, whatever the method.
-  Kernel<T> expect = nullptr;  ///< Linearise with no z, and so with no iteration.
+  Kernel<T> expect = nullptr;         ///< Linearise with no z, and so with no iteration.
   Kernel<T> correct = nullptr;
   BirthPrior birth;
   GateSettings gate;
