@@ -56,7 +56,8 @@ Json to_json(const FitOutcome& outcome) {
 }
 
 std::string with_error(const Fit& fit, std::size_t knob) {
-  return fmt::format("{:.6g} ± {:.2g}", fit.values[knob], fit.standard_errors[knob]);
+  const double error = std::stod(fmt::format("{:.3g}", fit.standard_errors[knob]));
+  return fmt::format("{:.6g} ± {:g}", fit.values[knob], error);
 }
 
 std::vector<std::string> to_lines(const FitOutcome& outcome) {
