@@ -31,7 +31,9 @@ kfbank_add_models(kfbank HEADERS ${headers} KERNELS kfbank::detail::MatrixSensor
                   MODELS ${positions} kfbank::RangeBearing<> kfbank::RangeBearingRate<>
                          kfbank::RangeAzimuthElevation<>)
 kfbank_add_models(kfbank HEADERS kfbank/models/boxes.hpp MODELS kfbank::MovingBox<> kfbank::BoxDetector<>)
-kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp MODELS kfbank::VelocityMotion<>)
+kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp MODELS kfbank::VelocityMotion<> kfbank::WheelOdometry<>)
+kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp
+                  MODELS kfbank::PoseStep<> kfbank::LandmarkSensor<> kfbank::RelativePose<>)
 
 # The kernels that belong to no model.
 foreach(family Large Smoother Mixture)

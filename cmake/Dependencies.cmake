@@ -33,6 +33,7 @@ macro(kfbank_package name version repository tag)
 endmacro()
 
 find_package(OpenMP REQUIRED COMPONENTS CXX)
+find_package(ZLIB REQUIRED)
 if(KFBANK_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI QUIET COMPONENTS CXX)

@@ -4,7 +4,7 @@
 set -eu
 
 packages="g++ cmake ninja-build ccache git libeigen3-dev libxsimd-dev libfmt-dev libboost-dev
-  libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev $*"
+  libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev zlib1g-dev $*"
 
 missing=""
 if command -v apt-get >/dev/null; then

@@ -3,6 +3,14 @@ foreach(name crossing demo first_bank first_tracker moving_objects wrong_start)
   target_link_libraries(${name} PRIVATE kfbank::kfbank)
 endforeach()
 
+foreach(name convert_mrclam convert_victoria_park)
+  add_executable(${name} robots/${name}.cpp)
+endforeach()
+foreach(name compare_localizers simulated_log slam_study)
+  add_executable(${name} robots/${name}.cpp)
+  target_link_libraries(${name} PRIVATE kfbank::kfbank)
+endforeach()
+
 add_subdirectory(own_model)
 add_subdirectory(nonlinear_study)
 

@@ -38,8 +38,7 @@ void check_sigma_points(const SigmaPoints& points, int n) {
 }
 
 /// Gives the states that are not known at all a variance of 1, if the form allows any.
-Gaussian without_unknowns(Gaussian gaussian, Form form) {
-  MatrixX& P = gaussian.covariance;
+MatrixX without_unknowns(MatrixX P, Form form) {
   for (int i = 0; i < std::min(P.rows(), P.cols()); ++i) {
     if (P(i, i) != infinity<double>) continue;
     if (form != Form::information) {
@@ -49,7 +48,7 @@ Gaussian without_unknowns(Gaussian gaussian, Form form) {
     P.col(i).setZero();
     P(i, i) = 1;
   }
-  return gaussian;
+  return P;
 }
 
 bool has_inverse(std::span<const double> rows, int n) {
@@ -118,19 +117,19 @@ void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
 }
 
 template <class T>
-void check_gaussian(const Gaussian& given, int n, Form form) {
-  const Gaussian gaussian = without_unknowns(given, form);
+void check_gaussian(const Gaussian& gaussian, int n, Form form) {
+  const MatrixX covariance = without_unknowns(gaussian.covariance, form);
   if (gaussian.mean.size() != n) {
     refuse("mean has {}; expected {}, one for each state", counted(gaussian.mean.size(), "number"),
            n);
   }
-  check_covariance("covariance", gaussian.covariance, n);
+  check_covariance("covariance", covariance, n);
   const auto largest = static_cast<double>(std::numeric_limits<T>::max());
   for (int i = 0; i < n; ++i) {
     if (!(std::abs(gaussian.mean(i)) <= largest)) {
       refuse("mean({}) is {}; expected a finite number", i, gaussian.mean(i));
     }
-    if (gaussian.covariance(i, i) > largest) {
+    if (covariance(i, i) > largest) {
       refuse("covariance({}, {}) is {}, beyond the range of float", i, i,
              gaussian.covariance(i, i));
     }

@@ -79,6 +79,17 @@ struct ScoreArguments {
   std::optional<double> to;
 };
 
+struct RobotArguments {
+  std::string config;
+  std::string map;  ///< For `slam`, the file to write.
+  std::string odometry;
+  std::string sightings;
+  std::string scans;
+  std::vector<double> start;
+};
+
+void localize(const RobotArguments& arguments, const Common& common);
+void slam(const RobotArguments& arguments, const Common& common);
 void filter(const FilterArguments& arguments, const Common& common);
 void fit(const FitArguments& arguments, const Common& common);
 void study(const StudyArguments& arguments, const Common& common);

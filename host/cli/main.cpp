@@ -169,12 +169,62 @@ void add_score(CLI::App& app, cli::Common& common) {
   job->footer("Example:\n  kfbank score truth.csv tracks.csv --from 10 --to 34");
 }
 
+void add_robot(CLI::App& job, cli::RobotArguments& arguments, const std::string& start_help) {
+  job.add_option("config", arguments.config, "The models, in TOML")->required();
+  job.add_option("--odometry", arguments.odometry, "CSV with time, speed and turn_rate")
+      ->type_name("FILE");
+  job.add_option("--sightings", arguments.sightings,
+                 "CSV with time, range, bearing and perhaps landmark")
+      ->type_name("FILE");
+  job.add_option("--start", arguments.start, start_help)
+      ->delimiter(',')
+      ->expected(3)
+      ->type_name("X,Y,HEADING");
+}
+
+void add_localize(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "localize", "Find a robot's path on a map", common, &cli::localize);
+  add_robot(*job, *arguments, "The first pose (default: unknown)");
+  job->add_option("--map", arguments->map,
+                  "CSV with landmark, x and y; with --scans, a CARMEN log whose poses are right")
+      ->required()
+      ->type_name("FILE");
+  CLI::Option* odometry = job->get_option("--odometry")->needs("--sightings");
+  job->get_option("--sightings")->needs(odometry);
+  job->add_option("--scans", arguments->scans, "A CARMEN log, plain or gzipped")
+      ->type_name("FILE")
+      ->excludes(odometry);
+  add_common(*job, common);
+  job->footer(
+      "Example:\n  kfbank localize examples/configs/mrclam.toml --map map.csv --odometry "
+      "odometry.csv "
+      "--sightings sightings.csv -o path.csv");
+}
+
+void add_slam(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "slam", "Find a robot's path and a map of its landmarks", common, &cli::slam);
+  add_robot(*job, *arguments, "The first pose, which sets the map's frame (default: 0,0,0)");
+  job->get_option("--odometry")->required();
+  job->get_option("--sightings")->required();
+  job->add_option("--map", arguments->map,
+                  "The CSV file to write the map to (default: beside -o FILE.csv, as FILE-map.csv)")
+      ->type_name("FILE");
+  add_common(*job, common);
+  job->footer(
+      "Example:\n  kfbank slam examples/configs/mrclam-slam.toml --odometry odometry.csv "
+      "--sightings "
+      "sightings.csv -o path.csv");
+}
+
 int run(int argc, char** argv) {
   CLI::App app("Runs many Kalman filters at once, on a GPU or the CPU.", "kfbank");
   app.set_version_flag("--version", "kfbank " KFBANK_VERSION);
   app.require_subcommand(0, 1);
   cli::Common common;
-  for (const auto add : {&add_filter, &add_fit, &add_study, &add_track, &add_scene, &add_score}) {
+  for (const auto add : {&add_filter, &add_fit, &add_study, &add_track, &add_scene, &add_score,
+                         &add_localize, &add_slam}) {
     add(app, common);
   }
   app.add_subcommand("devices", "List the back ends that can run here")

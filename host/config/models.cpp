@@ -103,12 +103,36 @@ Vector<double, N> read_amounts(const Setting& table, std::string_view key) {
 }
 
 MotionConfig velocity_motion(const Setting& table) {
-  table.allow_only({"model", "alpha", "floor", "squared_sum", "noise_time", "control"});
+  table.allow_only({"model", "alpha", "floor", "squared_sum", "noise_time", "offset", "control"});
+  Vector<double, 2> offset;
+  if (const Setting* given = table.find("offset")) {
+    if (given->numbers().size() != 2) given->refuse_value("[ahead, left]");
+    offset = {given->numbers()[0], given->numbers()[1]};
+  }
   const Setting* squared_sum = table.find("squared_sum");
   return {VelocityMotion<>{read_amounts<4>(table, "alpha"), read_amounts<2>(table, "floor"),
                            squared_sum != nullptr && squared_sum->boolean() ? 1.0 : 0.0,
-                           read_amounts<1>(table, "noise_time")[0]},
+                           read_amounts<1>(table, "noise_time")[0], offset},
           read_names(table, "control", to_strings(VelocityMotion<>::controls))};
+}
+
+MotionConfig odometry_motion(const Setting& table) {
+  table.allow_only({"model", "sigma_speed", "sigma_turn_rate", "control"});
+  const auto sigma = [&](std::string_view key) {
+    return table.at(key, "a standard deviation").non_negative();
+  };
+  return {WheelOdometry<>{sigma("sigma_speed"), sigma("sigma_turn_rate")},
+          read_names(table, "control", to_strings(WheelOdometry<>::controls))};
+}
+
+MotionConfig step_motion(const Setting& table) {
+  table.allow_only({"model", "sigma_position", "sigma_heading", "control"});
+  PoseStep<> model;
+  if (table.find("sigma_position") != nullptr)
+    model.sigma_position = read_amounts<2>(table, "sigma_position");
+  if (table.find("sigma_heading") != nullptr)
+    model.sigma_heading = read_amounts<2>(table, "sigma_heading");
+  return {model, read_names(table, "control", to_strings(PoseStep<>::controls))};
 }
 
 SensorConfig linear_sensor(const Setting& table, const Motion& /*motion*/) {
@@ -254,10 +278,12 @@ MotionConfig read_motion(const Setting& table) {
                                &kinematic_motion<ConstantAcceleration>,
                                &turn_motion,
                                &box_motion,
-                               &velocity_motion};
+                               &velocity_motion,
+                               &odometry_motion,
+                               &step_motion};
   const std::size_t model =
       chosen_model(table, {"linear", "random_walk", "constant_velocity", "constant_acceleration",
-                           "coordinated_turn", "box", "velocity"});
+                           "coordinated_turn", "box", "velocity", "odometry", "pose_step"});
   return readers.at(model)(table);
 }
 
@@ -267,10 +293,12 @@ SensorConfig read_sensor(const Setting& table, const Motion& motion, Method meth
                                &polar_sensor<RangeBearing<>>,
                                &polar_sensor<RangeBearingRate<>>,
                                &polar_sensor<RangeAzimuthElevation<>>,
-                               &box_sensor};
+                               &box_sensor,
+                               &polar_sensor<LandmarkSensor<>>,
+                               &polar_sensor<RelativePose<>>};
   const std::size_t model =
       chosen_model(table, {"linear", "position", "range_bearing", "range_bearing_rate",
-                           "range_azimuth_elevation", "box"});
+                           "range_azimuth_elevation", "box", "landmark", "relative_pose"});
   SensorConfig sensor = readers.at(model)(table, motion);
   table.blame([&] {
     bind_sensor(sensor.model, motion);

@@ -13,7 +13,7 @@ namespace {
 using Kind = Setting::Kind;
 
 bool is_noise(const std::string& key) {
-  return key == "Q" || key == "R" || key == "sigma" || key == "alpha" || key == "floor" ||
+  return key == "Q" || key == "R" || key.starts_with("sigma") || key == "alpha" || key == "floor" ||
          key[0] == 'q';
 }
 

@@ -2,6 +2,7 @@
 
 #include <iconv.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -33,6 +34,31 @@ std::string read_bytes(const fs::path& path) {
     bytes.append(block.data(), static_cast<std::size_t>(file.gcount()));
   }
   if (file.bad()) refuse("{}: cannot be read: {}", path.string(), last_error());
+  return bytes;
+}
+
+std::string gunzip(std::string& packed, const fs::path& path) {
+  constexpr std::size_t most = std::size_t{2} << 30U;
+  constexpr int gzip_only = MAX_WBITS + 16;
+  z_stream stream{};
+  if (inflateInit2(&stream, gzip_only) != Z_OK) throw std::bad_alloc();
+  stream.next_in = reinterpret_cast<Bytef*>(packed.data());
+  stream.avail_in = static_cast<uInt>(std::min(packed.size(), most));
+  std::string bytes;
+  std::array<char, 1U << 16U> block{};
+  int result = Z_OK;
+  while (result == Z_OK && bytes.size() <= most) {
+    stream.next_out = reinterpret_cast<Bytef*>(block.data());
+    stream.avail_out = block.size();
+    result = inflate(&stream, Z_NO_FLUSH);
+    bytes.append(block.data(), block.size() - stream.avail_out);
+    if (result == Z_STREAM_END && stream.avail_in > 0)
+      result = inflateReset(&stream);  // Joined files.
+  }
+  inflateEnd(&stream);
+  if (bytes.size() > most) refuse("{}: unpacks to over 2 GiB; unpack it first", path.string());
+  if (result != Z_STREAM_END)
+    refuse("{}: is a gzip file that is damaged or cut short", path.string());
   return bytes;
 }
 
@@ -84,7 +110,9 @@ void unify_line_ends(std::string& text) {
 }  // namespace
 
 std::string read_text(const fs::path& path) {
-  std::optional<std::string> text = to_utf8(read_bytes(path));
+  std::string bytes = read_bytes(path);
+  if (bytes.starts_with("\x1F\x8B")) bytes = gunzip(bytes, path);
+  std::optional<std::string> text = to_utf8(std::move(bytes));
   if (!text || text->find('\0') != std::string::npos) {
     refuse(
         "{}: is not text; expected UTF-8, UTF-16 or Windows-1252 (unpack an archive, or save a "

@@ -9,7 +9,8 @@
 
 namespace kfbank::detail {
 
-/// A text file as UTF-8 with "\n" line ends. It may be UTF-8, UTF-16, UTF-32 or Windows-1252.
+/// A text file as UTF-8 with "\n" line ends. It may be UTF-8, UTF-16, UTF-32 or Windows-1252,
+/// and gzipped.
 std::string read_text(const std::filesystem::path& path);
 
 /// A file that appears whole, at commit(), or not at all. "-" is standard output.

@@ -68,13 +68,14 @@ Header find_header(std::string_view text, const std::vector<Column>& columns) {
   const auto merit = [](const Header& header) {
     return std::tuple(header.found(), header.names.size() > 1, fits_next_row(header));
   };
+  const auto needed = std::ranges::count(columns, false, &Column::optional);
   Header best = read_header(text, 1, ',', columns);
   for (Index line = 1; line <= most_lines_above_header && !text.empty(); ++line) {
     for (const char delimiter : {',', ';', '\t', '|', ' '}) {
       Header header = read_header(text, line, delimiter, columns);
       if (merit(header) > merit(best)) best = std::move(header);
     }
-    if (best.found() == std::ssize(columns) && fits_next_row(best)) break;
+    if (best.found() >= needed && fits_next_row(best)) break;
     text.remove_prefix(std::min(text.find('\n'), text.size() - 1) + 1);
   }
   return best;
@@ -84,6 +85,7 @@ void check_header(const std::string& file, const Header& header,
                   const std::vector<Column>& columns) {
   for (std::size_t k = 0; k < columns.size(); ++k) {
     const Column& column = columns[k];
+    if (header.positions[k] < 0 && column.optional) continue;
     if (header.positions[k] < 0) {
       refuse("{}:{}: there is no column {}, which {} asks for; {}", file, header.line,
              quote(column.name), column.asked_by, suggest(column.name, header.names));
@@ -114,6 +116,7 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
   }
   const Header header = find_header(text, columns_);
   check_header(file_, header, columns_);
+  positions_ = header.positions;
 
   std::size_t least_cells = header.names.size();
   while (header.names[least_cells - 1].empty()) --least_cells;
@@ -136,7 +139,7 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
     }
     lines_.push_back(reader.line());
     for (const int position : header.positions) {
-      cells_ += cells[position];
+      if (position >= 0) cells_ += cells[position];
       ends_.push_back(cells_.size());
     }
   }

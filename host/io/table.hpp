@@ -14,6 +14,7 @@ struct Column {
   std::string name;
   std::string asked_by;  ///< The setting that names it, for messages.
   bool numeric = true;
+  bool optional = false;  ///< Without it in the file, its cells read as empty.
 };
 
 /// The header is the first line that has all the columns asked for, which also settles the
@@ -30,6 +31,7 @@ class Table {
   Index line(Index row) const { return lines_[row]; }
 
   /// `column` is a position among those asked for.
+  bool has(int column) const { return positions_[column] >= 0; }
   std::string_view text(Index row, int column) const;
   /// NaN for a missing value.
   double number(Index row, int column) const;
@@ -43,6 +45,7 @@ class Table {
 
   std::string file_;
   std::vector<Column> columns_;
+  std::vector<int> positions_;        ///< In the file; −1 for none.
   std::string decimal_marks_;         ///< One for each column.
   std::string cells_;                 ///< The text of all cells, one after another.
   std::vector<std::size_t> ends_{0};  ///< Where each starts, and the last ends.

@@ -97,7 +97,7 @@ void Mixture::switch_models() {
     mixed[to].log_likelihood = std::log(from.sum());
     mixed[to].status = components_[to].status;
   }
-  components_ = mixed;
+  components_ = std::move(mixed);
 }
 
 void Mixture::predict(const Functions& f, double dt) {

@@ -267,7 +267,7 @@ void predict(Filter& filter, const Function& f, double dt, const Settings& setti
   } else if (!definite) {
     filter.status = filter.status | Status::prediction_failed | Status::not_positive_definite;
   } else {
-    filter = next;
+    filter = std::move(next);
   }
 }
 

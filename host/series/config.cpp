@@ -10,41 +10,6 @@
 namespace kfbank::detail {
 namespace {
 
-DataConfig read_data(const Setting& table, const Motion& motion) {
-  table.allow_only(
-      {"format", "id", "time", "time_unit", "latitude", "longitude", "origin", "decimal"});
-  DataConfig data;
-  if (const Setting* format = table.find("format")) {
-    data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));
-  }
-  if (const Setting* id = table.find("id")) data.id = id->text();
-  if (const Setting* time = table.find("time")) data.time = time->text();
-  if (const Setting* unit = table.find("time_unit")) {
-    constexpr std::array seconds{1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86400.0};
-    data.time_unit = seconds.at(unit->choice({"s", "ms", "us", "ns", "min", "h", "day"}));
-  }
-  if (const Setting* mark = table.find("decimal"))
-    data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
-
-  const Setting* origin = table.find("origin");
-  if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr)
-    return data;
-  const Setting& latitude = table.at("latitude", "the name of the latitude column");
-  data.latitude = latitude.text();
-  data.longitude = table.at("longitude", "the name of the longitude column").text();
-  if (motion.find("x") < 0 || motion.find("y") < 0) {
-    latitude.refuse_value("none, since the motion model has no states x and y to project to");
-  }
-  if (origin != nullptr) {
-    const std::vector<double> degrees = origin->numbers();
-    if (degrees.size() != 2 || std::abs(degrees[0]) > 90 || std::abs(degrees[1]) > 360) {
-      origin->refuse_value("[latitude, longitude] in degrees");
-    }
-    data.origin = Geodetic{degrees[0], degrees[1]};
-  }
-  return data;
-}
-
 FilterConfig from_study(const Setting& root, Precision precision, const std::string& name) {
   const StudyConfig study = read_study_config(root, precision);
   std::vector<std::string> names;
@@ -81,6 +46,11 @@ void read_priors(const Setting& root, FilterConfig& config) {
                return each.model.type().linear;
              })) {
     config.prior = no_knowledge(motion.size());
+  }
+
+  for (const SensorConfig& sensor : config.sensors) {
+    if (sensor.model.type().inputs.find("heading") >= 0)
+      root.at("prior", "a [prior] table, since one sighting does not fix a pose");
   }
 
   const Setting* mixture = root.find("mixture");
@@ -125,6 +95,41 @@ void read_series(Setting root, FilterConfig& config) {
 }
 
 }  // namespace
+
+DataConfig read_data(const Setting& table, const Motion& motion) {
+  table.allow_only(
+      {"format", "id", "time", "time_unit", "latitude", "longitude", "origin", "decimal"});
+  DataConfig data;
+  if (const Setting* format = table.find("format")) {
+    data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));
+  }
+  if (const Setting* id = table.find("id")) data.id = id->text();
+  if (const Setting* time = table.find("time")) data.time = time->text();
+  if (const Setting* unit = table.find("time_unit")) {
+    constexpr std::array seconds{1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86400.0};
+    data.time_unit = seconds.at(unit->choice({"s", "ms", "us", "ns", "min", "h", "day"}));
+  }
+  if (const Setting* mark = table.find("decimal"))
+    data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
+
+  const Setting* origin = table.find("origin");
+  if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr)
+    return data;
+  const Setting& latitude = table.at("latitude", "the name of the latitude column");
+  data.latitude = latitude.text();
+  data.longitude = table.at("longitude", "the name of the longitude column").text();
+  if (motion.find("x") < 0 || motion.find("y") < 0) {
+    latitude.refuse_value("none, since the motion model has no states x and y to project to");
+  }
+  if (origin != nullptr) {
+    const std::vector<double> degrees = origin->numbers();
+    if (degrees.size() != 2 || std::abs(degrees[0]) > 90 || std::abs(degrees[1]) > 360) {
+      origin->refuse_value("[latitude, longitude] in degrees");
+    }
+    data.origin = Geodetic{degrees[0], degrees[1]};
+  }
+  return data;
+}
 
 Setting for_series(Setting root, const Setting& table) {
   if (const Setting* motion = table.find("motion"))

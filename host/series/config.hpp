@@ -24,6 +24,8 @@ struct DataConfig {
   std::optional<double> dt;  ///< Between rows where there is no time column, and between forecasts.
 };
 
+DataConfig read_data(const Setting& table, const Motion& motion);
+
 /// The parameters of the motion model, then those of each sensor.
 using Values = std::vector<double>;
 

@@ -29,6 +29,22 @@ std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor,
   return gain;
 }
 
+/// For each component, the gain to the state that it moves by the most standard deviations.
+void pick_gains(const std::vector<std::vector<double>>& gains, const Gaussian& last, int m, SampleRun& sample) {
+  const auto n = static_cast<int>(last.mean.size());
+  for (int j = 0; j < m; ++j) {
+    std::vector<double> influence(n);
+    for (int i = 0; i < n; ++i) {
+      for (const double entry : gains[j * n + i])
+        influence[i] += std::isnan(entry) ? 0 : std::abs(entry);
+      if (last.covariance(i, i) > 0) influence[i] /= std::sqrt(last.covariance(i, i));
+    }
+    sample.gain_state.push_back(
+        static_cast<int>(std::max_element(influence.begin(), influence.end()) - influence.begin()));
+    sample.gain.push_back(gains[j * n + sample.gain_state.back()]);
+  }
+}
+
 template <class Filters>
 SampleRun follow(Filters bank, const StudySpec& study, const FilterSpec& filter, Index run) {
   const SimulatedRun data = simulate_run(study, run);
@@ -68,18 +84,7 @@ SampleRun follow(Filters bank, const StudySpec& study, const FilterSpec& filter,
     sample.error.push_back(errors[i]);
     sample.sigma.push_back(sigmas[i]);
   }
-  const Gaussian last = bank.get(0);
-  for (int j = 0; j < m; ++j) {
-    std::vector<double> influence(n);
-    for (int i = 0; i < n; ++i) {
-      for (const double entry : gains[j * n + i])
-        influence[i] += std::isnan(entry) ? 0 : std::abs(entry);
-      if (last.covariance(i, i) > 0) influence[i] /= std::sqrt(last.covariance(i, i));
-    }
-    sample.gain_state.push_back(
-        static_cast<int>(std::max_element(influence.begin(), influence.end()) - influence.begin()));
-    sample.gain.push_back(gains[j * n + sample.gain_state.back()]);
-  }
+  pick_gains(gains, bank.get(0), m, sample);
   return sample;
 }
 

@@ -18,6 +18,14 @@ class TrackingBackend : public TrackingDevice {
 std::unique_ptr<TrackingBackend> make_cpu_tracking(int threads);
 std::unique_ptr<TrackingBackend> make_cuda_tracking(CUstream_st* stream);
 
+/// The memory of these options' back end. The reference has the CPU's.
+inline std::unique_ptr<TrackingBackend> make_tracking(const Options& options) {
+#if KFBANK_HAS_CUDA
+  if (options.backend == Backend::cuda) return make_cuda_tracking(options.stream);
+#endif
+  return make_cpu_tracking(options.threads > 0 ? options.threads : 1);
+}
+
 /// Textbook filters that gate every pair. They go with the CPU's memory and trees, and keep
 /// references to all of these arguments.
 template <class T>

@@ -25,13 +25,6 @@ TrackerOptions settled(TrackerOptions options) {
   return options;
 }
 
-std::unique_ptr<TrackingBackend> make_device(const Options& options) {
-#if KFBANK_HAS_CUDA
-  if (options.backend == Backend::cuda) return make_cuda_tracking(options.stream);
-#endif
-  return make_cpu_tracking(options.threads);
-}
-
 template <class T>
 Index count_detections(const View<const T>& z, int m) {
   const bool flat = z.columns <= 1;
@@ -85,7 +78,7 @@ struct Tracker<T>::Parts {
         planner(motion, options.filter),
         sensor(first_sensor),
         policy(make_policy(options, sensor.size())),
-        device(make_device(options.filter)),
+        device(make_tracking(options.filter)),
         identities(policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1) {
     check_plain_filter("a tracker", options.filter, motion);
     plan_filters();

@@ -31,7 +31,7 @@ struct Shortlist {
 template <class T, int Width>
 struct GateFilter {
   /// A crowded search is repeated in a box a quarter as wide, this many times at most.
-  static constexpr int most_narrowings = 2;
+  static constexpr int most_narrowings = 3;
 
   ScanIndex<T> index;
   GateSettings settings;
