@@ -43,6 +43,12 @@ kfbank_add_test(tracking_test tracking/assignment_test.cpp tracking/pitfalls_tes
                 tracking/scores_test.cpp tracking/solvers_test.cpp tracking/tracker_test.cpp)
 target_include_directories(tracking_test PRIVATE ..)
 
+kfbank_add_test(robot_test cli/robots_test.cpp robots/laser_test.cpp robots/localizer_test.cpp
+                robots/slam_test.cpp)
+target_include_directories(robot_test PRIVATE ..)
+target_compile_definitions(robot_test PRIVATE KFBANK_EXAMPLES="$<TARGET_FILE_DIR:simulated_log>")
+add_dependencies(robot_test convert_mrclam convert_victoria_park simulated_log)
+
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
@@ -60,6 +66,11 @@ kfbank_test_example(first_bank "60 +-20 +3 +-1.*1000 ok")
 kfbank_test_example(first_tracker "3[0-9][0-9] tracks.*MOTA 9[89]")
 kfbank_test_example(crossing "GNN swaps and MHT does not")
 kfbank_test_example(moving_objects "^(109[0-9]|1100) of 1100")
+# These two are too long for a simulated GPU.
+kfbank_test_example(slam_study " 3 +([6-9]|[1-9][0-9])\\.[0-9]+ +[234]\\.[0-9]+" 100 3)
+kfbank_test_example(compare_localizers "EKF +RMSE 1.*UKF +RMSE 1.*particles +RMSE 1" 50 500)
+set_tests_properties(Example.slam_study Example.compare_localizers PROPERTIES
+                     ENVIRONMENT "CUDA_VISIBLE_DEVICES=;PTXSIM_DEVICES=0")
 kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
 
 if(KFBANK_HAS_CUDA)

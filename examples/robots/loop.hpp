@@ -44,7 +44,7 @@ class Loop {
   kfbank::Sighting look(std::size_t robot, const kfbank::Landmark& landmark) {
     const auto exact =
         kfbank::LandmarkSensor<>{.position = {landmark.x, landmark.y}}.measure(truth[robot]);
-    if (exact[0] > reach || exact[0] < 0.5) return {landmark.id, std::nan(""), 0};
+    if (exact[0] > reach || exact[0] < 1.5) return {landmark.id, std::nan(""), 0};
     return {landmark.id, exact[0] + noise(sensor.sigma_range),
             kfbank::wrap_angle(exact[1] + noise(sensor.sigma_bearing))};
   }

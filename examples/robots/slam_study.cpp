@@ -11,6 +11,8 @@ int main(int argc, char** argv) {
   const int runs = argc > 1 ? std::stoi(argv[1]) : 500;
   const int laps = argc > 2 ? std::stoi(argv[2]) : 10;
   Loop loop(runs, 20);
+  loop.motion.floor = {0.01, 0.009};
+  loop.sensor = {0.1, 0.15};
   kfbank::SlamBank<double> banks[] = {{loop.motion, loop.sensor, runs, {.first_estimates = false}},
                                       {loop.motion, loop.sensor, runs, {.first_estimates = true}}};
   std::printf("The mean pose NEES of %d runs on %s\nlap  standard  first estimates\n", runs,

@@ -7,6 +7,7 @@
 #include "host/bank/checks.hpp"
 #include "host/robots/point_index.hpp"
 #include "host/support/text.hpp"
+#include "kfbank/detail/noise.hpp"
 #include "kfbank/detail/team/mixture.hpp"
 
 namespace kfbank {
@@ -126,9 +127,12 @@ template <class T>
 void Hypotheses<T>::write(const std::vector<Hypothesis>& hypotheses) {
   std::vector<T> means;
   std::vector<T> covariances;
-  for (const auto& [weight, pose] : hypotheses) {
+  for (const Hypothesis& each : hypotheses) {
+    const Pose& pose = each.pose;
     means.insert(means.end(), pose.mean.entries, pose.mean.entries + 3);
-    for (int k = 0; k < 9; ++k) covariances.push_back(static_cast<T>(pose.spread(k / 3, k % 3)));
+    const Symmetric<T, 3> spread = rounded_up(
+        lower_triangle<T, 3>([&](int i, int j) { return static_cast<T>(pose.spread(i, j)); }));
+    for (int k = 0; k < 9; ++k) covariances.push_back(spread(k / 3, k % 3));
   }
   bank_.resize(std::ssize(hypotheses));
   if (!hypotheses.empty()) bank_.reset(means, covariances);

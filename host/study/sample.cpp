@@ -30,7 +30,8 @@ std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor,
 }
 
 /// For each component, the gain to the state that it moves by the most standard deviations.
-void pick_gains(const std::vector<std::vector<double>>& gains, const Gaussian& last, int m, SampleRun& sample) {
+void pick_gains(const std::vector<std::vector<double>>& gains, const Gaussian& last, int m,
+                SampleRun& sample) {
   const auto n = static_cast<int>(last.mean.size());
   for (int j = 0; j < m; ++j) {
     std::vector<double> influence(n);

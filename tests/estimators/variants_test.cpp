@@ -101,6 +101,19 @@ TEST_P(Estimators, NoiseJacobiansHaveTheirClosedForms) {
   EXPECT_NEAR(nis[0], 1 / (0.36 + 0.36 + 0.25), 1e-13);
 }
 
+TEST_P(Estimators, FewerNoisesThanStatesAreNoFailureInFloat) {
+  constexpr Index filters = 2000;
+  for (const Method method : {Method::ekf, Method::ukf}) {
+    Bank<float> bank(VelocityMotion<>{{0.1, 0, 0, 0.1}, {0.01, 0.02}, 0, 1}, filters,
+                     options(method, Form::square_root));
+    bank.reset(as<float>(normals(3 * filters, 1)),
+               shared(std::vector<float>{0.01F, 0, 0, 0, 0.01F, 0, 0, 0, 0.01F}));
+    for (const double dt : {0.001, 0.01, 0.03})
+      bank.predict(dt, {.control = shared(std::vector<float>{0.086F, -0.4F})});
+    EXPECT_EQ(bank.summary().ok, filters);
+  }
+}
+
 TEST_P(Estimators, NoisyModelsEqualTheReference) {
   const auto run = [&](const Options& chosen) {
     Bank<double> bank(VelocityMotion<>{{0.1, 0.05, 0.02, 0.1}, {0.01, 0.02}, 1, 0.5}, 19, chosen);

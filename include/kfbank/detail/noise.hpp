@@ -55,6 +55,15 @@ KFBANK_FN Estimate<Real, Out> carry_linearly(const Function& g, const Vector<Rea
   return {JC.value, lower_triangle<Real, Out>(jacobian_times<Out, Out>(g, x, CJt).product)};
 }
 
+/// A few noises make a covariance that is singular, and rounding could leave it indefinite.
+/// Variances that are larger by a few rounding errors cannot be.
+template <class Real, int N>
+KFBANK_FN Symmetric<Real, N> rounded_up(Symmetric<Real, N> covariance) {
+  KFBANK_UNROLL
+  for (int i = 0; i < N; ++i) covariance(i, i) *= Real(1 + (N + 1) * rounding_level<Real>);
+  return covariance;
+}
+
 /// The covariance to add to that of g(x).
 template <int Out, bool BySigmaPoints, class Function, class Real, int In>
 KFBANK_FN Symmetric<Real, Out> added_noise([[maybe_unused]] const Function& g,
@@ -65,10 +74,28 @@ KFBANK_FN Symmetric<Real, Out> added_noise([[maybe_unused]] const Function& g,
   } else if constexpr (BySigmaPoints) {
     return {};
   } else {
-    return carry_linearly<Out>(OfNoise<Function, Real, In>{g, x}, Vector<Real, W>{},
-                               lower_triangle<Real, W>(g.noise(x)))
-        .spread;
+    return rounded_up(carry_linearly<Out>(OfNoise<Function, Real, In>{g, x}, Vector<Real, W>{},
+                                          lower_triangle<Real, W>(g.noise(x)))
+                          .spread);
   }
+}
+
+/// (x, w), from the factors of each.
+template <class Real, int In, int W>
+KFBANK_FN Estimate<Real, In + W> augment(const Vector<Real, In>& x,
+                                         const Symmetric<Real, In>& factors,
+                                         const Symmetric<Real, W>& noise) {
+  Estimate<Real, In + W> both;
+  KFBANK_UNROLL
+  for (int i = 0; i < In + W; ++i) {
+    if (i < In) both.mean[i] = x[i];
+    KFBANK_UNROLL
+    for (int j = 0; j <= i; ++j) {
+      if (i < In) both.spread(i, j) = factors(i, j);
+      if (j >= In) both.spread(i, j) = noise(i - In, j - In);
+    }
+  }
+  return both;
 }
 
 /// unscented_transform() over the state, and over the noises if g takes any.
@@ -83,16 +110,7 @@ KFBANK_FN Unscented<Real, Out, In> fit_with_noise(const Function& g, const Vecto
   } else {
     Symmetric<Real, W> noise = lower_triangle<Real, W>(g.noise(x));
     const MaskOf<Real> definite = factorise(noise, W);
-    Estimate<Real, In + W> both;
-    KFBANK_UNROLL
-    for (int i = 0; i < In + W; ++i) {
-      if (i < In) both.mean[i] = x[i];
-      KFBANK_UNROLL
-      for (int j = 0; j <= i; ++j) {
-        if (i < In) both.spread(i, j) = factors(i, j);
-        if (j >= In) both.spread(i, j) = noise(i - In, j - In);
-      }
-    }
+    Estimate<Real, In + W> both = augment(x, factors, noise);
     auto wide = unscented_transform<Out, StateToState>(OfStateAndNoise<Function, In>{g}, both.mean,
                                                        both.spread, weights.augmented(W), angles);
 
@@ -112,6 +130,7 @@ KFBANK_FN Unscented<Real, Out, In> fit_with_noise(const Function& g, const Vecto
         }
       }
     }
+    fit.curvature = rounded_up(fit.curvature);
     return fit;
   }
 }
