@@ -163,6 +163,7 @@ void slam(const RobotArguments& arguments, const Common& common) {
     map_file->commit();
   }
   deliver(journey, config, outputs, common);
+  if (map_file && !common.json) outputs.print_summary("The map is in " + map.string() + "\n");
 }
 
 }  // namespace kfbank::cli
