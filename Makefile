@@ -5,7 +5,10 @@ CMAKE_FLAGS ?=
 # A command that the tests run under, such as a GPU simulator.
 TEST_RUNNER ?=
 
-.PHONY: all configure demo test bench clean
+VENV = $(abspath $(BUILD))/venv
+PACKAGES = build-packages
+
+.PHONY: all configure python demo test bench peers packages test-packages clean
 
 all: configure
 	cmake --build $(BUILD) -j $(JOBS) --target kfbank_program
@@ -14,21 +17,44 @@ configure:
 	@sh cmake/install-dependencies.sh
 	cmake -S . -B $(BUILD) $(if $(wildcard $(BUILD)/CMakeCache.txt),,-G Ninja) $(CMAKE_FLAGS)
 
+# Adds the Python module to the build, if its tools can be had.
+python: configure
+	@sh cmake/install-dependencies.sh python3-dev python3-venv
+	@if sh cmake/python-environment.sh $(VENV) tests/python/requirements.txt; \
+	then cmake $(BUILD) -DKFBANK_PYTHON=ON -DPython_EXECUTABLE=$(VENV)/bin/python; \
+	else echo "kfbank: skipped the Python module, whose packages could not be installed"; fi
+
 demo: configure
 	cmake --build $(BUILD) -j $(JOBS) --target kfbank_program demo
 	@$(BUILD)/kfbank devices
 	@$(BUILD)/examples/demo $(BUILD)/demo-report.html
 
-test: configure
+test: python
 	cmake --build $(BUILD) -j $(JOBS)
 	$(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
 
-bench: configure
-	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_estimators bench_study
+bench: python
+	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_estimators bench_study eigen_peer _core
 	$(BUILD)/bench/bench_step
 	$(BUILD)/bench/bench_estimators
 	$(BUILD)/bench/bench_study
-	python3 bench/tracker.py $(BUILD)/kfbank
+	$(VENV)/bin/python bench/program.py $(BUILD)/kfbank
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/peers.py $(BUILD)
+
+# The libraries that `make bench` compares with if they are there. They take some gigabytes.
+peers: python
+	sh cmake/python-environment.sh $(VENV) bench/peers.txt
+
+# A portable build, and its .deb.
+packages:
+	@sh cmake/install-dependencies.sh dpkg-dev file
+	$(MAKE) BUILD=$(PACKAGES) CMAKE_FLAGS="-DKFBANK_INSTRUCTION_SETS=portable -DKFBANK_MPI=OFF $(CMAKE_FLAGS)"
+	cpack --config $(PACKAGES)/CPackConfig.cmake -B $(PACKAGES)
+
+test-packages: packages python
+	@sh cmake/install-dependencies.sh qemu-user
+	cmake --build $(PACKAGES) --target simulated_log
+	KFBANK_BUILD=$(PACKAGES) KFBANK_RUNNER="$(TEST_RUNNER)" $(VENV)/bin/python -m pytest -v tests/packages
 
 clean:
-	rm -rf $(BUILD)
+	rm -rf $(BUILD) $(PACKAGES)

@@ -9,14 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 # Flags of the build that only GCC knows.
-GCC_ONLY = ("-fpeel-loops", "-fstack-reuse", "-fno-var-tracking", "--param", "-Wno-maybe-uninit")
+GCC_ONLY = ("-fpeel-loops", "-fstack-reuse", "-fno-var-", "-fno-tree-", "--param", "-Wno-")
 
 
 def is_checked(source: Path, build: Path) -> bool:
     """Of the generated files, those of the example's models stand for all: they share one text."""
-    if source.suffix != ".cpp":
+    if source.suffix not in (".cpp", ".cxx"):
         return False
-    return build not in source.parents or source.name.startswith("pendulum")
+    own = build not in source.parents or source.parent.name == "Unity"
+    return (own and "site-packages" not in source.parts) or source.name.startswith("pendulum")
 
 
 def check(entry: dict[str, str]) -> bool:

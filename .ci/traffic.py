@@ -15,13 +15,36 @@ def counts(simulator: str, *command: str) -> Any:
             return json.load(written)
 
 
-def step_is_coalesced(simulator: str, build: str) -> bool:
-    kernels = counts(simulator, f"{build}/bench/bench_traffic")["kernels"]
-    (step,) = (kernel for kernel in kernels if "Step<" in kernel["name"])
-    loads, stores = step["load_efficiency"], step["store_efficiency"]
-    moved = (step["global_load_bytes"] + step["global_store_bytes"]) / step["threads"]
-    print(f"6/3 float step: {moved:.0f} bytes, load efficiency {loads}, store efficiency {stores}")
-    return bool(min(loads, stores) > 0.95)
+def moved(kernel: Any) -> int:
+    """An atomic addition reads and writes a double."""
+    return int(
+        kernel["global_load_bytes"] + kernel["global_store_bytes"] + 16 * kernel["global_atomics"]
+    )
+
+
+def step_kernel(stats: Any) -> Any:
+    (step,) = (kernel for kernel in stats["kernels"] if "Step<" in kernel["name"])
+    return step
+
+
+def steps_are_lean(simulator: str, build: str) -> bool:
+    """The difference between 10 and 110 steps leaves out the set-up."""
+    program = f"{build}/bench/bench_traffic"
+    few, many = (counts(simulator, program, "step", steps) for steps in ("10", "110"))
+    launches = sum(k["launches"] for k in many["kernels"]) - sum(
+        k["launches"] for k in few["kernels"]
+    )
+    waits = many["synchronisations"] - few["synchronisations"]
+    step, run = step_kernel(many), step_kernel(counts(simulator, program, "run", "100"))
+    in_a_step, in_a_run = moved(step) / step["threads"], moved(run) / run["threads"] / 100
+    efficiency = min(step["load_efficiency"], step["store_efficiency"])
+    print(
+        f"6/3 float: {in_a_step:.1f} bytes a step, {in_a_run:.1f} in a run; efficiency {efficiency}"
+    )
+    print(f"100 more steps: {launches} launches, {waits} waits")
+    return bool(
+        in_a_step <= 250 and in_a_run < 20 and efficiency > 0.95 and (launches, waits) == (100, 0)
+    )
 
 
 def study_stays_on_the_device(simulator: str, build: str) -> bool:
@@ -29,18 +52,12 @@ def study_stays_on_the_device(simulator: str, build: str) -> bool:
     returned = set()
     for runs in (1024, 8192):
         stats = counts(simulator, *study, f"--runs={runs}")
-        # An atomic addition reads and writes a double.
-        moved = sum(
-            kernel["global_load_bytes"]
-            + kernel["global_store_bytes"]
-            + 16 * kernel["global_atomics"]
-            for kernel in stats["kernels"]
-        ) / (100 * runs)
+        in_a_step = sum(moved(kernel) for kernel in stats["kernels"]) / (100 * runs)
         returned.add(stats["device_to_host_bytes"])
         print(
-            f"study of {runs} runs: {moved:.1f} bytes a step, {stats['device_to_host_bytes']} back"
+            f"study of {runs} runs: {in_a_step:.1f} bytes a step, {stats['device_to_host_bytes']} back"
         )
-        if moved >= 32:
+        if in_a_step >= 32:
             return False
     return len(returned) == 1
 
@@ -57,5 +74,5 @@ def tracker_counts_its_copies(simulator: str, build: str) -> bool:
 
 
 if __name__ == "__main__":
-    checks = (step_is_coalesced, study_stays_on_the_device, tracker_counts_its_copies)
+    checks = (steps_are_lean, study_stays_on_the_device, tracker_counts_its_copies)
     sys.exit(0 if all(check(sys.argv[1], sys.argv[2]) for check in checks) else 1)

@@ -2,13 +2,25 @@ set(BENCHMARK_ENABLE_TESTING OFF)
 kfbank_package(benchmark 1.6 https://github.com/google/benchmark v1.8.3)
 
 add_library(bench_ratios STATIC ratios.cpp)
-target_link_libraries(bench_ratios PUBLIC benchmark::benchmark PRIVATE fmt::fmt)
+target_link_libraries(bench_ratios PUBLIC benchmark::benchmark fmt::fmt kfbank::kfbank)
+target_include_directories(bench_ratios PUBLIC ..)
 
 add_executable(bench_step step.cpp eigen_baseline.cpp)
-target_link_libraries(bench_step PRIVATE kfbank::kfbank bench_ratios)
+target_link_libraries(bench_step PRIVATE bench_ratios OpenMP::OpenMP_CXX)
+if(KFBANK_HAS_CUDA)
+  target_sources(bench_step PRIVATE plain_kernel.cu)
+  target_link_libraries(bench_step PRIVATE CUDA::cudart)
+endif()
+if(KFBANK_TESTS)
+  add_test(NAME Benchmark.ContestantsAgree COMMAND bench_step --check)
+endif()
+
+# For peers.py.
+add_library(eigen_peer MODULE eigen_peer.cpp)
+target_link_libraries(eigen_peer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX)
 
 add_executable(bench_estimators estimators.cpp estimator_baselines.cpp)
-target_link_libraries(bench_estimators PRIVATE kfbank::kfbank bench_ratios)
+target_link_libraries(bench_estimators PRIVATE bench_ratios)
 
 add_executable(study_baseline study_baseline.cpp)
 target_link_libraries(study_baseline PRIVATE Eigen3::Eigen)
@@ -19,12 +31,13 @@ target_compile_definitions(bench_study PRIVATE
   CONFIG="${CMAKE_CURRENT_SOURCE_DIR}/study.toml")
 add_dependencies(bench_study study_baseline kfbank_program)
 
-# The baselines get the kernels' instruction set and floating-point freedoms, and -O3.
-separate_arguments(flags NATIVE_COMMAND "${KFBANK_CPU_FLAGS}")
-list(APPEND flags -O3 -fno-math-errno -fno-signed-zeros -fno-trapping-math -DEigen=baseline_eigen
+# The baselines get all that this CPU has, the kernels' floating-point freedoms, and -O3.
+set(flags -march=native -O3 -fno-math-errno -fno-signed-zeros -fno-trapping-math -DEigen=baseline_eigen
      $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -Wno-array-bounds)
-set_source_files_properties(eigen_baseline.cpp estimator_baselines.cpp study_baseline.cpp
+set_source_files_properties(eigen_baseline.cpp eigen_peer.cpp estimator_baselines.cpp study_baseline.cpp
                             PROPERTIES COMPILE_OPTIONS "${flags}")
 
-add_executable(bench_traffic traffic.cpp)
-target_link_libraries(bench_traffic PRIVATE kfbank::kfbank)
+if(KFBANK_HAS_CUDA)
+  add_executable(bench_traffic traffic.cpp)
+  target_link_libraries(bench_traffic PRIVATE kfbank::kfbank CUDA::cudart)
+endif()

@@ -6,25 +6,26 @@
 #include <cmath>
 #include <numbers>
 
-#include "eigen_baseline.hpp"
+#include "contestant.hpp"
 
 namespace bench {
 
-template <int Rows, int Columns = Rows>
-using Matrix = Eigen::Matrix<float, Rows, Columns>;
-template <int N>
-using Vector = Matrix<N, 1>;
+template <class T, int Rows, int Columns = Rows>
+using Matrix = Eigen::Matrix<T, Rows, Columns>;
+template <class T, int N>
+using Vector = Matrix<T, N, 1>;
 
-inline constexpr float two_pi = 2 * std::numbers::pi_v<float>;
+template <class T>
+inline constexpr T two_pi = 2 * std::numbers::pi_v<T>;
 
-template <int N>
+template <class T, int N>
 struct Filter {
-  Vector<N> x;
-  Matrix<N> P;
+  Vector<T, N> x;
+  Matrix<T, N> P;
   double log_likelihood = 0;
   bool failed = false;
 
-  void accept(const Vector<N>& next_x, const Matrix<N>& next_P) {
+  void accept(const Vector<T, N>& next_x, const Matrix<T, N>& next_P) {
     if (std::isfinite(next_x.sum() + next_P.sum())) {
       x = next_x;
       P = next_P;
@@ -35,22 +36,22 @@ struct Filter {
 
   /// Eigen inverts these small matrices in closed form, which is quicker than factorising them.
   template <int M>
-  void correct(const Vector<M>& y, const Matrix<M>& S, const Matrix<N, M>& cross) {
-    const float determinant = S.determinant();
+  void correct(const Vector<T, M>& y, const Matrix<T, M>& S, const Matrix<T, N, M>& cross) {
+    const T determinant = S.determinant();
     if (!(determinant > 0)) {
       failed = true;
       return;
     }
-    const Matrix<M> inverse = S.inverse();
-    const Matrix<N, M> K = cross * inverse;
+    const Matrix<T, M> inverse = S.inverse();
+    const Matrix<T, N, M> K = cross * inverse;
     accept(x + K * y, P - K.lazyProduct(cross.transpose()));
-    log_likelihood -= 0.5F * (y.dot(inverse * y) + std::log(determinant) + M * std::log(two_pi));
+    log_likelihood -= 0.5F * (y.dot(inverse * y) + std::log(determinant) + M * std::log(two_pi<T>));
   }
 };
 
-template <int N, int D>
-Matrix<N> acceleration_noise() {
-  Matrix<N> Q = Matrix<N>::Zero();
+template <class T, int N, int D>
+Matrix<T, N> acceleration_noise() {
+  Matrix<T, N> Q = Matrix<T, N>::Zero();
   for (int axis = 0; axis < D; ++axis) {
     Q(axis, axis) = q * dt * dt * dt / 3;
     Q(axis, D + axis) = Q(D + axis, axis) = q * dt * dt / 2;
@@ -60,21 +61,21 @@ Matrix<N> acceleration_noise() {
 }
 
 /// F and Q are made once. H only picks entries, so it is blocks and not products.
-template <int D>
+template <class T, int D>
 struct Velocity {
   static constexpr int N = 2 * D;
   static constexpr int M = D;
-  Matrix<N> F = Matrix<N>::Identity();
-  Matrix<N> Q = acceleration_noise<N, D>();
-  Matrix<M> R = sigma * sigma * Matrix<M>::Identity();
+  Matrix<T, N> F = Matrix<T, N>::Identity();
+  Matrix<T, N> Q = acceleration_noise<T, N, D>();
+  Matrix<T, M> R = sigma * sigma * Matrix<T, M>::Identity();
 
   Velocity() { F.template topRightCorner<D, D>().diagonal().setConstant(dt); }
 
-  void predict(Filter<N>& f) const {
-    const Matrix<N> FP = F.lazyProduct(f.P);
+  void predict(Filter<T, N>& f) const {
+    const Matrix<T, N> FP = F.lazyProduct(f.P);
     f.accept(F * f.x, FP.lazyProduct(F.transpose()) + Q);
   }
-  void update(Filter<N>& f, const Vector<M>& z) const {
+  void update(Filter<T, N>& f, const Vector<T, M>& z) const {
     f.template correct<M>(z - f.x.template head<D>(), f.P.template topLeftCorner<D, D>() + R,
                           f.P.template leftCols<D>());
   }

@@ -8,7 +8,7 @@
 #include <iostream>
 #include <random>
 
-#include "eigen_baseline.hpp"
+#include "contestant.hpp"
 #include "estimator_baselines.hpp"
 #include "ratios.hpp"
 

@@ -1,133 +1,244 @@
-// One core, float, 4,096 filters with covariances of their own: Bank::step() against an Eigen loop.
-// Both read the same rows of z from host memory, and must agree before either is timed.
+// The step, swept over method, form, size, precision, back end and number of filters.
+//
+// Every contestant must first find the reference's likelihood. With --check, that is all it does.
 #include <benchmark/benchmark.h>
-#include <kfbank/kfbank.hpp>
+#include <fmt/core.h>
 
 #include <cmath>
-#include <iostream>
+#include <functional>
 #include <random>
+#include <thread>
 
-#include "eigen_baseline.hpp"
+#include "bank_loop.hpp"
+#include "host/simd/aligned.hpp"
 #include "ratios.hpp"
+
+#if KFBANK_HAS_CUDA
+#include "gpu_timer.hpp"
+#endif
 
 namespace bench {
 namespace {
 
-constexpr int filters = 4096;
-constexpr int scans = 8;
-constexpr double seconds_per_repetition = 0.1;
+using kfbank::Backend, kfbank::Form, kfbank::Index;
 
-struct Problem {
-  std::string name;
-  Case which;
-  kfbank::Motion motion;
-  kfbank::Sensor sensor;
-  kfbank::Method method;
-  std::vector<float> means{};
-  std::vector<float> covariances{};
-  std::vector<std::vector<float>> z{};
-};
+constexpr Index in_cache = 4096;
+constexpr Index beyond_cache = 4'000'000;
+constexpr int steps_of_a_run = 100;
+const int all_threads = static_cast<int>(std::thread::hardware_concurrency());
 
-/// Targets that stand still, so that the scans can be played again and again.
-void add_data(Problem& problem) {
+template <class T>
+Problem<T> make_problem(Case which, Index filters, int scans) {
+  const int n = motion_of(which).size();
+  const int m = sensor_of(which).size();
+  Problem<T> problem{which, filters, scans, m, std::vector(n, 0.0), std::vector(n, 4.0), {}};
+  std::fill_n(problem.mean.begin(), m, 500);
+  const bool polar = n == 5;
+  if (polar) problem.variances[4] = 0.01;
+
   std::mt19937 random(1);
-  std::normal_distribution<float> normal;
-  const int n = problem.motion.size();
-  const int m = problem.sensor.size();
-  problem.z.resize(scans);
-  for (int filter = 0; filter < filters; ++filter) {
-    std::vector<float> x(n);
-    for (int i = 0; i < m; ++i)
-      x[i] = (normal(random) < 0 ? -500.0F : 500.0F) + 100 * normal(random);
-    problem.means.insert(problem.means.end(), x.begin(), x.end());
-    for (int k = 0; k < n * n; ++k) {
-      const float variance = (k == n * n - 1 ? 0.01F : 4.0F) * (1 + std::abs(normal(random)));
-      problem.covariances.push_back(k / n == k % n ? variance : 0);
-    }
-    for (std::vector<float>& z : problem.z) {
-      if (problem.which == Case::turn_ukf) {
-        z.push_back(std::hypot(x[0], x[1]) + sigma * normal(random));
-        z.push_back(std::atan2(x[1], x[0]) + sigma_bearing * normal(random));
-      } else {
-        for (int i = 0; i < m; ++i) z.push_back(x[i] + sigma * normal(random));
-      }
-    }
-  }
+  std::normal_distribution<T> normal;
+  std::vector<T> noise(10'007);
+  for (T& number : noise) number = normal(random);
+  const T centre[] = {T(polar ? std::hypot(500, 500) : 500), T(polar ? std::atan(1) : 500), 500};
+  const T spread[] = {sigma, polar ? sigma_bearing : sigma, sigma};
+  problem.z.resize(filters * scans * m);
+  for (std::size_t k = 0; k < problem.z.size(); ++k)
+    problem.z[k] = centre[k % m] + spread[k % m] * noise[k % noise.size()];
+  return problem;
 }
 
-class BankLoop final : public Baseline {
- public:
-  BankLoop(const Problem& problem, kfbank::Form form)
-      : sensor_(problem.sensor),
-        bank_(problem.motion, filters,
-              {.method = problem.method,
-               .form = form,
-               .backend = kfbank::Backend::cpu,
-               .threads = 1}) {}
+template <class T>
+struct Entry {
+  std::string name;
+  std::string memory;  ///< Whose bandwidth it is to be held against.
+  std::function<std::unique_ptr<Contestant>(const Problem<T>&)> make;
+  std::vector<Index> sizes;
+  bool in_runs = false;
+};
 
-  void reset(std::span<const float> means, std::span<const float> covariances) override {
-    bank_.reset(means, covariances);
+#if KFBANK_HAS_CUDA
+
+template <class T>
+class GpuBank final : public BankLoop<T> {
+ public:
+  GpuBank(const Problem<T>& problem, const Setup& setup) : BankLoop<T>(problem, setup) {
+    if (!setup.data_on_device) return;
+    z_ = gpu_copy<T>(problem.z);
+    this->read_from(kfbank::on_device(z_.get(), problem.z.size()));
   }
-  void step(std::span<const float> z) override { bank_.step(dt, sensor_, z); }
-  double log_likelihood() const override { return bank_.summary().log_likelihood; }
+  double run(int steps) override {
+    return gpu_seconds_of([&] { this->take(steps); });
+  }
 
  private:
-  kfbank::Sensor sensor_;
-  kfbank::Bank<float> bank_;
+  std::shared_ptr<T> z_;
 };
 
-/// Registers a contestant, and returns its log-likelihood after all scans.
-double enter(const Problem& problem, const std::string& name,
-             const std::shared_ptr<Baseline>& loop) {
-  const auto measure = [&problem, loop](benchmark::State& state) {
-    std::size_t steps = 0;
-    while (state.KeepRunning()) {
-      if (steps % 256 == 0) {
-        state.PauseTiming();
-        loop->reset(problem.means, problem.covariances);
-        state.ResumeTiming();
-      }
-      loop->step(problem.z[steps++ % scans]);
-    }
-    state.SetItemsProcessed(state.iterations() * filters);
-  };
-  benchmark::RegisterBenchmark((problem.name + "/" + name).c_str(), measure)
-      ->MinTime(seconds_per_repetition);
-
-  loop->reset(problem.means, problem.covariances);
-  for (const std::vector<float>& z : problem.z) loop->step(z);
-  return loop->log_likelihood();
+void gpu_bandwidth(benchmark::State& state) {
+  constexpr std::size_t size = std::size_t{1} << 29U;
+  const auto from = gpu_array<char>(size);
+  const auto to = gpu_array<char>(size);
+  while (state.KeepRunning()) {
+    state.SetIterationTime(gpu_seconds_of(
+        [&] { must(cudaMemcpyAsync(to.get(), from.get(), size, cudaMemcpyDeviceToDevice)); }));
+  }
+  state.SetBytesProcessed(state.iterations() * 2 * Index{size});
 }
 
-bool enter_all(const Problem& problem) {
-  const double expected = enter(problem, "eigen", make_baseline(problem.which));
-  bool agree = true;
-  for (const kfbank::Form form : {kfbank::Form::standard, kfbank::Form::square_root}) {
-    const double got = enter(problem, "kfbank " + std::string(to_string(form)),
-                             std::make_shared<BankLoop>(problem, form));
-    agree = agree && std::abs(got / expected - 1) < 1e-4;
+#endif
+
+/// Reads and writes each number in place, as a step does.
+void cpu_bandwidth(benchmark::State& state, int threads) {
+  constexpr Index size = Index{1} << 27;
+  const kfbank::detail::AlignedArray<float> array(size);
+  float* numbers = array.data();
+  std::fill_n(numbers, size, 0.0F);
+  while (state.KeepRunning()) {
+    state.SetIterationTime(seconds_of([&] { touch_all(numbers, size, threads); }));
   }
-  if (!agree) std::cerr << problem.name << ": the bank and the Eigen loop disagree\n";
-  return agree;
+  state.SetBytesProcessed(state.iterations() * 2 * size * Index{sizeof(float)});
+}
+
+template <class T>
+std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
+  const bool linear = which == Case::velocity_2d || which == Case::velocity_3d;
+  const std::vector<Index> few{in_cache};
+  const std::vector<Index> ends{in_cache, beyond_cache};
+  const std::vector<Index> all{1, 32, 1024, in_cache, 100'000, beyond_cache, 10'000'000};
+  const std::vector<Index> sweep = linear && sizeof(T) == 4 ? all : ends;
+  const auto bank = [](const Setup& setup) {
+    return [setup](const Problem<T>& problem) {
+      return std::make_unique<BankLoop<T>>(problem, setup);
+    };
+  };
+  const kfbank::Options one{.backend = Backend::cpu, .threads = 1};
+  const kfbank::Options rooted{.form = Form::square_root, .backend = Backend::cpu, .threads = 1};
+
+  std::vector<Entry<T>> list{
+      {"cpu", "1 thread", bank({one}), sweep},
+      {"cpu, square root", "1 thread", bank({rooted}), few},
+      {"cpu, all threads", "all threads", bank({{.backend = Backend::cpu, .threads = all_threads}}),
+       sweep},
+      {"cpu, runs", "1 thread", bank({one, Calls::run}), few, true},
+      {"reference", "1 thread", bank({{.backend = Backend::reference}}), few}};
+  if (which != Case::turn_ekf) {
+    list.insert(list.begin(), {"eigen", "1 thread", &make_eigen_loop<T>, linear ? sweep : few});
+  }
+  if (linear) {
+    list.push_back({"cpu, shared covariance",
+                    "1 thread",
+                    bank({one, Calls::run_shared}),
+                    {in_cache, 100'000},
+                    true});
+  }
+#if KFBANK_HAS_CUDA
+  if (!with_gpu) return list;
+  const auto gpu = [](Form form, Calls calls, bool on_device) {
+    const Setup setup{{.form = form, .backend = Backend::cuda}, calls, on_device};
+    return
+        [setup](const Problem<T>& problem) { return std::make_unique<GpuBank<T>>(problem, setup); };
+  };
+  list.push_back({"cuda", "cuda", gpu(Form::standard, Calls::step, true), sweep});
+  list.push_back({"cuda, with transfers", "cuda", gpu(Form::standard, Calls::step, false), sweep});
+  list.push_back({"cuda, square root", "cuda", gpu(Form::square_root, Calls::step, true), ends});
+  list.push_back({"cuda, runs", "cuda", gpu(Form::standard, Calls::run, true), {100'000}, true});
+  if (linear) list.push_back({"cuda, array of structs", "cuda", &make_plain_kernel<T>, sweep});
+#endif
+  return list;
+}
+
+template <class T>
+bool agrees(Case which, const Entry<T>& entry) {
+  const Problem<T> problem = make_problem<T>(which, 100, 8);
+  const auto likelihood = [&](Contestant&& contestant) {
+    contestant.reset();
+    contestant.run(problem.scans);
+    return contestant.log_likelihood();
+  };
+  const double expected = likelihood(BankLoop<T>(problem, {{.backend = Backend::reference}}));
+  return std::abs(likelihood(std::move(*entry.make(problem))) / expected - 1) < 1e-4;
+}
+
+/// A repetition is rounds of about 30 ms in all, after one that warms up. Each starts from the
+/// prior.
+template <class T>
+void measure(benchmark::State& state, Case which, const Entry<T>& entry, Index filters) {
+  const bool large = filters > 100'000;
+  const Problem<T> problem = make_problem<T>(which, filters, entry.in_runs ? steps_of_a_run : 2);
+  const std::unique_ptr<Contestant> contestant = entry.make(problem);
+  const bool slow = large || entry.name == "reference";
+  const int steps = slow ? 2 : (filters > in_cache && !entry.in_runs ? 10 : steps_of_a_run);
+  contestant->reset();
+  contestant->run(entry.in_runs ? steps : 1);
+  Index done = 0;
+  while (state.KeepRunning()) {
+    double seconds = 0;
+    for (; seconds < 0.03; done += steps * filters) {
+      if (!large) contestant->reset();
+      seconds += contestant->run(steps);
+    }
+    state.SetIterationTime(seconds);
+  }
+  state.SetItemsProcessed(done);
+  state.counters["bytes"] = contestant->bytes();
+  state.counters["filters"] = static_cast<double>(filters);
+  state.SetLabel(entry.memory);
+}
+
+template <class T>
+bool enter(Case which, const char* name, bool with_gpu) {
+  bool all_agree = true;
+  for (const Entry<T>& entry : entries<T>(which, with_gpu)) {
+    const std::string title = fmt::format("{} f{}", name, 8 * sizeof(T));
+    if (!agrees(which, entry)) {
+      fmt::print(stderr, "{}: {} does not agree with the reference\n", title, entry.name);
+      all_agree = false;
+    }
+    for (const Index filters : entry.sizes) {
+      const std::string label = fmt::format("{}, {}/{}", title, filters, entry.name);
+      benchmark::RegisterBenchmark(label.c_str(), &measure<T>, which, entry, filters)
+          ->UseManualTime()
+          ->Iterations(1)
+          ->Repetitions(filters > 100'000 ? 3 : 15);
+    }
+  }
+  return all_agree;
+}
+
+void enter_bandwidths([[maybe_unused]] bool with_gpu) {
+  const auto add = [](const char* name, const auto&... function) {
+    benchmark::RegisterBenchmark(name, function...)->UseManualTime()->Iterations(4)->Repetitions(7);
+  };
+  add("memory/1 thread", &cpu_bandwidth, 1);
+  add("memory/all threads", &cpu_bandwidth, all_threads);
+#if KFBANK_HAS_CUDA
+  if (with_gpu) add("memory/cuda", &gpu_bandwidth);
+#endif
 }
 
 }  // namespace
 }  // namespace bench
 
 int main(int argc, char** argv) {
-  using namespace bench;
-  using kfbank::Method;
-  std::vector<Problem> problems{
-      {"kf 4x2", Case::velocity_2d, kfbank::ConstantVelocity<2>{q},
-       kfbank::Position<2>{{sigma, sigma}}, Method::kf},
-      {"kf 6x3", Case::velocity_3d, kfbank::ConstantVelocity<3>{q},
-       kfbank::Position<3>{{sigma, sigma, sigma}}, Method::kf},
-      {"turn ukf 5x2", Case::turn_ukf, kfbank::CoordinatedTurn<>{q, q_turn},
-       kfbank::RangeBearing<>{sigma, sigma_bearing}, Method::ukf}};
-  for (Problem& problem : problems) {
-    add_data(problem);
-    if (!enter_all(problem)) return 1;
+  using bench::Case;
+  const bool only_check = argc == 2 && std::string_view(argv[1]) == "--check";
+  const std::vector<kfbank::Device> devices = kfbank::devices();
+  const bool simulated = devices[0].description.starts_with("ptxsim");
+  const bool with_gpu = devices[0].available && (only_check || !simulated);
+  fmt::print("CPU: {}\nGPU: {}{}\n", devices.end()[-2].description, devices[0].description,
+             simulated ? "; a simulator is never timed" : "");
+
+  bench::enter_bandwidths(with_gpu);
+  bool agree = true;
+  for (const auto& [which, name] : {std::pair{Case::velocity_2d, "kf 4x2"},
+                                    {Case::velocity_3d, "kf 6x3"},
+                                    {Case::turn_ekf, "turn ekf 5x2"},
+                                    {Case::turn_ukf, "turn ukf 5x2"}}) {
+    agree = bench::enter<float>(which, name, with_gpu) && agree;
+    agree = bench::enter<double>(which, name, with_gpu) && agree;
   }
-  std::cout << "CPU back end: " << kfbank::devices().end()[-2].description << "; one is used\n";
-  return run_and_compare(argc, argv);
+  if (!agree) return 1;
+  fmt::print("All contestants agree with the reference.\n");
+  return only_check ? 0 : bench::run_and_compare(argc, argv);
 }

@@ -5,27 +5,7 @@
 #
 #   kfbank_add_models(app HEADERS pendulum.hpp MODELS Pendulum<> FUSE "Pendulum<>+Camera<>")
 
-# Gives source files the flags of the CPU kernels.
-function(kfbank_use_kernel_flags target)
-  separate_arguments(flags NATIVE_COMMAND "${KFBANK_CPU_FLAGS}")
-  # The first two let the compiler drop x + 0; NaN and infinity keep their meaning.
-  list(APPEND flags -fno-signed-zeros -fno-trapping-math -O2 -fno-exceptions)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-    # Tracking the lifetimes of thousands of inlined temporaries would dominate the compile time.
-    list(APPEND flags -fpeel-loops -fstack-reuse=none -fno-var-tracking -Wno-psabi)
-    # By default only small arrays are broken up into registers.
-    list(APPEND flags --param=sra-max-scalarization-size-Ospeed=65536)
-    if(CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
-      # GCC 12 warns about the placeholder operands inside its own AVX-512 intrinsics.
-      list(APPEND flags -Wno-maybe-uninitialized -Wno-uninitialized)
-    endif()
-  endif()
-  get_target_property(xsimd kfbank::xsimd INTERFACE_INCLUDE_DIRECTORIES)
-  if(NOT xsimd IN_LIST CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES)
-    list(APPEND flags -isystem${xsimd})
-  endif()
-  set_property(SOURCE ${ARGN} TARGET_DIRECTORY ${target} APPEND PROPERTY COMPILE_OPTIONS ${flags})
-endfunction()
+include(${CMAKE_CURRENT_LIST_DIR}/CpuKernels.cmake)
 
 function(kfbank_write_source target file header includes body)
   file(CONFIGURE OUTPUT ${file} @ONLY CONTENT "// Written by kfbank_add_models().
@@ -35,6 +15,26 @@ ${body}")
   target_sources(${target} PRIVATE ${file})
   set_property(SOURCE ${file} TARGET_DIRECTORY ${target} APPEND PROPERTY INCLUDE_DIRECTORIES
                ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/..)
+endfunction()
+
+# One file for each instruction set, with that set in place of SET in the body.
+function(kfbank_write_cpu_sources target stem header includes body)
+  kfbank_instruction_sets(sets)
+  foreach(set IN LISTS sets)
+    string(REPLACE "<SET>" "<kfbank::detail::InstructionSet::${set}>" text "${body}")
+    kfbank_write_source(${target} ${stem}_${set}.cpp ${header} "${includes}" "${text}")
+    kfbank_kernel_flags(flags ${set})
+    set_property(SOURCE ${stem}_${set}.cpp TARGET_DIRECTORY ${target} APPEND PROPERTY COMPILE_OPTIONS
+                 ${flags})
+  endforeach()
+endfunction()
+
+# The C++ template arguments for the build's instruction sets.
+function(kfbank_set_arguments variable)
+  kfbank_instruction_sets(sets)
+  list(TRANSFORM sets PREPEND kfbank::detail::InstructionSet::)
+  list(JOIN sets "," arguments)
+  set(${variable} ${arguments} PARENT_SCOPE)
 endfunction()
 
 function(kfbank_add_models target)
@@ -80,9 +80,26 @@ function(kfbank_add_models target)
                         "${detail}::compiled_kernels<${fused}>());\n")
   endforeach()
 
+  get_target_property(library_has_cuda kfbank::kfbank KFBANK_HAS_CUDA)
+  set(with_cuda OFF)
+  if(library_has_cuda AND CMAKE_CUDA_COMPILER_LOADED)
+    set(with_cuda ON)
+  elseif(library_has_cuda)
+    message(STATUS "kfbank: the models of ${target} are for the CPU only; for the GPU too, "
+                   "call enable_language(CUDA) before kfbank_add_models()")
+  endif()
+
+  kfbank_set_arguments(sets)
   set(kernels "")
+  set(choices "")
   foreach(model IN LISTS compiled)
-    string(APPEND kernels "template const ${detail}::KernelSet* ${detail}::kernels_of<RUNNER, ${model}>();\n")
+    set(signature "const ${detail}::KernelSet* ${detail}::kernels_of")
+    string(APPEND kernels "template ${signature}<RUNNER, ${model}>();\n")
+    string(APPEND choices "template <> ${signature}<${detail}::CpuRunner, ${model}>() {\n"
+           "  return kernels_for_this_cpu<InstructionSets<${sets}>, ${model}>();\n}\n")
+    if(NOT with_cuda)
+      string(APPEND choices "template <> ${signature}<${detail}::CudaRunner, ${model}>() { return nullptr; }\n")
+    endif()
   endforeach()
 
   get_property(calls TARGET ${target} PROPERTY KFBANK_MODEL_CALLS)
@@ -90,17 +107,11 @@ function(kfbank_add_models target)
   set_property(TARGET ${target} APPEND PROPERTY KFBANK_MODEL_CALLS ${call})
   set(stem ${CMAKE_CURRENT_BINARY_DIR}/models/${target}_${call})
 
-  if(types)
-    kfbank_write_source(${target} ${stem}_types.cpp kfbank/detail/describe.hpp "${includes}" "${types}")
-  endif()
-  string(REPLACE RUNNER ${detail}::CpuRunner body "${kernels}")
-  kfbank_write_source(${target} ${stem}_cpu.cpp host/simd/kernels.hpp "${includes}" "${body}")
-  kfbank_use_kernel_flags(${target} ${stem}_cpu.cpp)
-  if(KFBANK_HAS_CUDA)
-    if(NOT CMAKE_CUDA_COMPILER_LOADED)
-      message(FATAL_ERROR "kfbank was built with CUDA, so your own models need it too: "
-                          "call enable_language(CUDA) before kfbank_add_models()")
-    endif()
+  kfbank_write_source(${target} ${stem}_types.cpp kfbank/detail/describe.hpp "${includes}"
+                      "${choices}${types}")
+  string(REPLACE RUNNER "${detail}::PackRunner<SET>" body "${kernels}")
+  kfbank_write_cpu_sources(${target} ${stem} host/simd/kernels.hpp "${includes}" "${body}")
+  if(with_cuda)
     string(REPLACE RUNNER ${detail}::CudaRunner body "${kernels}")
     kfbank_write_source(${target} ${stem}_cuda.cu kernels/stages.cuh "${includes}" "${body}")
     set_target_properties(${target} PROPERTIES CUDA_RUNTIME_LIBRARY Shared)

@@ -34,6 +34,8 @@ kfbank_add_models(kfbank HEADERS kfbank/models/boxes.hpp MODELS kfbank::MovingBo
 kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp MODELS kfbank::VelocityMotion<> kfbank::WheelOdometry<>)
 kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp
                   MODELS kfbank::PoseStep<> kfbank::LandmarkSensor<> kfbank::RelativePose<>)
+expand(shared_sizes detail::SharedSize 2 3 4 5 6 7 8 9 10 11 12)
+kfbank_add_models(kfbank HEADERS kfbank/detail/shared_step.hpp KERNELS ${shared_sizes})
 
 # The kernels that belong to no model.
 foreach(family Large Smoother Mixture)
@@ -43,9 +45,8 @@ foreach(family Large Smoother Mixture)
   foreach(type float double)
     string(APPEND body "template const ${family}Kernels<${type}>& ${name}_kernels<TEAMS, ${type}>();\n")
   endforeach()
-  string(REPLACE TEAMS CpuTeams for_cpu "${body}}\n")
-  kfbank_write_source(kfbank ${stem}_cpu.cpp host/simd/teams.hpp "" "${for_cpu}")
-  kfbank_use_kernel_flags(kfbank ${stem}_cpu.cpp)
+  string(REPLACE TEAMS "PackTeams<SET>" for_cpu "${body}}\n")
+  kfbank_write_cpu_sources(kfbank ${stem} host/simd/teams.hpp "" "${for_cpu}")
   if(KFBANK_HAS_CUDA)
     string(REPLACE TEAMS CudaTeams for_cuda "${body}}\n")
     kfbank_write_source(kfbank ${stem}_cuda.cu kernels/teams.cuh "" "${for_cuda}")

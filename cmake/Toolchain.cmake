@@ -4,22 +4,26 @@ if(PROJECT_IS_TOP_LEVEL)
   if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
   endif()
-  # -O3 doubles the time that the host code takes to compile and gains nothing in it.
-  string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
   find_program(KFBANK_CCACHE ccache)
   if(KFBANK_CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
-    set(CMAKE_CXX_COMPILER_LAUNCHER ${KFBANK_CCACHE})
-    set(CMAKE_CUDA_COMPILER_LAUNCHER ${KFBANK_CCACHE})
+    # With relative paths, all checkouts share their objects.
+    set(CMAKE_CXX_COMPILER_LAUNCHER ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${KFBANK_CCACHE})
+    set(CMAKE_CUDA_COMPILER_LAUNCHER ${CMAKE_CXX_COMPILER_LAUNCHER})
   endif()
 endif()
+
+# -O3 doubles the time that the host code takes to compile and gains nothing in it.
+string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
+# A project that names no build type still wants kfbank itself to be fast.
+add_compile_options($<$<CONFIG:>:-O2>)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-set(KFBANK_HAS_CUDA OFF CACHE INTERNAL "")
+set(KFBANK_HAS_CUDA OFF)
 if(KFBANK_CUDA)
   if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
     find_program(CMAKE_CUDA_COMPILER nvcc PATHS /usr/local/cuda/bin)
@@ -29,10 +33,11 @@ if(KFBANK_CUDA)
   endif()
   if(CUDAToolkit_FOUND)
     if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-      # Machine code for the GPU that is here; without one, PTX that any GPU since Turing can load.
+      # Machine code for the GPU that is here. Without one, and for a package: PTX that any GPU
+      # since Turing can load.
       execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
                       OUTPUT_VARIABLE capabilities ERROR_QUIET)
-      if(capabilities MATCHES "^([0-9]+)\\.([0-9])")
+      if(capabilities MATCHES "^([0-9]+)\\.([0-9])" AND NOT KFBANK_INSTRUCTION_SETS STREQUAL "portable")
         set(CMAKE_CUDA_ARCHITECTURES ${CMAKE_MATCH_1}${CMAKE_MATCH_2} CACHE STRING "")
       else()
         set(CMAKE_CUDA_ARCHITECTURES 75-virtual CACHE STRING "")
@@ -40,7 +45,7 @@ if(KFBANK_CUDA)
     endif()
     set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
     enable_language(CUDA)
-    set(KFBANK_HAS_CUDA ON CACHE INTERNAL "")
+    set(KFBANK_HAS_CUDA ON)
   endif()
 endif()
 if(KFBANK_HAS_CUDA)
@@ -57,3 +62,18 @@ if(KFBANK_WERROR)
   add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-Werror>
                       $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
 endif()
+
+# Compiles a target's sources folder by folder, each as one file. Parsing Eigen and the standard
+# headers again for every source would take half of the host code's build and lint time.
+function(kfbank_compile_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  # GCC would take the sources for headers.
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-subobject-linkage>)
+  get_target_property(sources ${target} SOURCES)
+  list(FILTER sources INCLUDE REGEX "^[a-z/_]+\\.cpp$")
+  foreach(source IN LISTS sources)
+    if(source MATCHES "^([a-z]+/)?([a-z]+)/[a-z_]+\\.cpp$")
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${CMAKE_MATCH_2})
+    endif()
+  endforeach()
+endfunction()

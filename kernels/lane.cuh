@@ -1,15 +1,15 @@
 #pragma once
 
 #include "kernels/grid.cuh"
-#include "kfbank/detail/launch.hpp"
+#include "kfbank/detail/stages.hpp"
 
 namespace kfbank::detail {
 
 /// Addresses for one thread. Inputs and outputs are the caller's arrays, in the caller's layout.
-template <class T>
+template <class T, Pace Taken = Pace::many_steps>
 struct ThreadLane {
   static constexpr int warp = cuda_tile_width;
-  static constexpr bool takes_many_steps = true;
+  static constexpr Pace pace = Taken;
 
   Index filter;
   bool full_warp;

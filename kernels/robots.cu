@@ -56,7 +56,7 @@ struct Block {
 };
 
 template <class Body>
-__global__ void __launch_bounds__(block_size) crew_kernel(const __grid_constant__ Body body) {
+__global__ void __launch_bounds__(block_size, 1) crew_kernel(const __grid_constant__ Body body) {
   body(Block{static_cast<int>(threadIdx.x)}, Index{blockIdx.x});
 }
 

@@ -3,6 +3,8 @@
 // Their scratch is shared memory where it fits. Any other stage gets a thread for each filter.
 #pragma once
 
+#include <algorithm>
+
 #include "kernels/lane.cuh"
 #include "kfbank/detail/team/catalogue.hpp"
 #include "kfbank/detail/team/solo.hpp"
@@ -22,6 +24,7 @@ struct BlockTeam {
   Index row;     ///< In the caller's arrays, which have no padding.
   Slot<T, filters> scratch;
   int size;
+  const T* motion_values;  ///< Stand in for the matrices that have no array.
 
   __device__ int states() const { return size; }
   __device__ Pool<Slot<T, filters>> pool() const { return {scratch}; }
@@ -58,10 +61,13 @@ struct TeamArguments {
   typename Stage::template Context<T> context;
   int scratch_fields;
   bool in_shared_memory;
+
+  static constexpr int values_of(int n) { return n * (2 * n + max_controls); }
+  Vector<T, Stage::reads_motion ? values_of(most_states_in_arguments) : 1> motion{};
 };
 
 template <class Stage, class T>
-__global__ void __launch_bounds__(BlockTeam<T>::filters* BlockTeam<T>::most_members)
+__global__ void __launch_bounds__(BlockTeam<T>::filters* BlockTeam<T>::most_members, 1)
     team_kernel(const __grid_constant__ TeamArguments<Stage, T> arguments) {
   extern __shared__ double shared_scratch[];
   constexpr int filters = BlockTeam<T>::filters;
@@ -72,12 +78,12 @@ __global__ void __launch_bounds__(BlockTeam<T>::filters* BlockTeam<T>::most_memb
           ? Slot<T, filters>{reinterpret_cast<T*>(shared_scratch) + threadIdx.x}
           : slot_of<filters>(launch.scratch, arguments.scratch_fields, filter);
   Stage::run(BlockTeam<T>{filter, filter < launch.count ? filter : launch.count - 1, scratch,
-                          launch.states},
+                          launch.states, arguments.motion.entries},
              launch, arguments.context);
 }
 
 template <class Stage, class T>
-__global__ void __launch_bounds__(block_size)
+__global__ void __launch_bounds__(block_size, 1)
     solo_kernel(const __grid_constant__ TeamArguments<Stage, T> arguments) {
   constexpr int N = Stage::fixed_states;
   const Launch<T>& launch = arguments.launch;
@@ -101,6 +107,10 @@ struct CudaTeams {
     TeamArguments<Stage, T> arguments{launch, {}, Stage::scratch(launch), false};
     if constexpr (!std::is_empty_v<Context>) {
       arguments.context = *static_cast<const Context*>(launch.context);
+    }
+    if (Stage::reads_motion && launch.states <= most_states_in_arguments) {
+      std::copy_n(launch.motion.values, arguments.values_of(launch.states),
+                  arguments.motion.entries);
     }
     if constexpr (Stage::shared_out && Stage::fixed_states == 0) {
       constexpr int filters = BlockTeam<T>::filters;

@@ -49,7 +49,7 @@ __device__ Vector<T, sizeof...(Input)> inputs_of(const Vector<T, N>& x,
 }
 
 template <class Motion, class Sensor, Method method, Form form, class T>
-__global__ void __launch_bounds__(block_size)
+__global__ void __launch_bounds__(block_size, 1)
     trial_kernel(const __grid_constant__ FusedTrialArguments<Motion, Sensor, T> arguments) {
   using Shape = FusedTrialArguments<Motion, Sensor, T>;
   using Model = With<Motion, T>;
@@ -78,6 +78,10 @@ __global__ void __launch_bounds__(block_size)
 
   ThreadLane<T> lane{0, false};
   do {
+    if constexpr (!is_single<T>) {  // In double, roots that were kept would spill.
+      process_noise = {};
+      sensor_noise = {};
+    }
     draw<T>(layout, launch.seed, run, lane.step + 1, draws);
     const auto u = load_control<Model>(lane, launch);
     move_truth(truth, Transition<Model>{arguments.true_motion, u, launch.shared_dt}, process_noise,

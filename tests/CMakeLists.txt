@@ -10,20 +10,23 @@ target_compile_definitions(test_support PRIVATE
   KFBANK_PROGRAM="$<TARGET_FILE:kfbank_program>"
   KFBANK_CONFIGS="${PROJECT_SOURCE_DIR}/examples/configs")
 add_dependencies(test_support kfbank_program)
+kfbank_compile_by_folder(test_support)
 
 # The tests' own code is not optimised: the work is in the library.
 function(kfbank_add_test name)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE test_support)
-  set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS $<$<COMPILE_LANGUAGE:CXX>:-O0>)
+  target_compile_options(${name} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O0>)
+  kfbank_compile_by_folder(${name})
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
 endfunction()
 
 kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/models_test.cpp
-                bank/pitfalls_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp
+                bank/pitfalls_test.cpp bank/shared_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp
                 study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
 target_include_directories(bank_test PRIVATE ..)
 target_link_libraries(bank_test PRIVATE kfbank::xsimd)
+set_source_files_properties(bank/trigonometry_test.cpp PROPERTIES COMPILE_DEFINITIONS KFBANK_THIS_SET=baseline)
 set(models Unicycle Compass Glide Blend Medley Cascade)
 list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
 kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp MODELS ${models}
@@ -77,4 +80,15 @@ if(KFBANK_HAS_CUDA)
   kfbank_add_test(device_test bank/device_test.cu estimators/device_test.cu)
   target_compile_definitions(device_test PRIVATE EIGEN_NO_CUDA)
   kfbank_test_example(own_kernel "target 7 moves at 7 m/s")
+endif()
+
+if(KFBANK_PYTHON)
+  foreach(name arrays dlpack jobs peers)
+    add_test(NAME Python.${name} COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
+             ${CMAKE_CURRENT_SOURCE_DIR}/python/test_${name}.py)
+    set_tests_properties(Python.${name} PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
+  endforeach()
+  add_test(NAME Python.example COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
+  set_tests_properties(Python.example PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python
+                       PASS_REGULAR_EXPRESSION "1000, 21, 4.*60\\. +-20\\. +3\\. +-1\\.")
 endif()

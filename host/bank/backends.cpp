@@ -1,5 +1,7 @@
 #include "host/bank/backends.hpp"
 
+#include <limits>
+
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -17,6 +19,19 @@ Backend resolve(Backend backend) {
   if (obstacle.empty()) return Backend::cuda;
   if (backend == Backend::cuda) refuse("the cuda back end is not available: {}", obstacle);
   return Backend::cpu;
+}
+
+Backend resolve_job(Backend backend, Index filters, double filter_steps) {
+  // A launch takes about as long as a CPU's step of a thousand filters, and a GPU's start as long
+  // as ten million steps.
+  const bool small = filters < 1000 || filter_steps < 1e7;
+  return backend == Backend::automatic && small ? Backend::cpu : resolve(backend);
+}
+
+Options resolve_bank(Options options, Index size) {
+  if (size <= 0 || options.stream != nullptr) return resolve(options);
+  options.backend = resolve_job(options.backend, size, std::numeric_limits<double>::infinity());
+  return options;
 }
 
 }  // namespace detail

@@ -15,6 +15,11 @@ inline Options resolve(Options options) {
   return options;
 }
 
+/// The same for a job that is known whole: `automatic` is the CPU if it is too small for a GPU.
+Backend resolve_job(Backend backend, Index filters, double filter_steps);
+/// The same for a bank, whose steps are not known. One that is empty or has a stream is for a GPU.
+Options resolve_bank(Options options, Index size);
+
 /// One entry for each GPU, or one that says why there is none.
 std::vector<Device> cuda_devices();
 

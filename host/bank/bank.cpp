@@ -8,6 +8,8 @@
 #include "host/bank/checks.hpp"
 #include "host/bank/moments.hpp"
 #include "host/bank/planner.hpp"
+#include "host/bank/shared_run.hpp"
+#include "host/bank/stages.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -22,6 +24,12 @@ std::unique_ptr<detail::Engine<T>> make_engine(const Motion& motion, const Optio
     return detail::make_reference_engine<T>(layout, options);
   }
   return detail::make_tile_engine<T>(layout, options);
+}
+
+Options settle(Options options, const Motion& motion, Index size) {
+  if (options.backend == Backend::automatic && detail::lacks_cuda(motion.type()))
+    options.backend = Backend::cpu;
+  return detail::resolve_bank(options, size);
 }
 
 void count_status(Status status, Summary& summary) {
@@ -103,7 +111,7 @@ struct Bank<T>::Parts {
 
 template <class T>
 Bank<T>::Bank(const Motion& motion, Index size, const Options& options)
-    : parts_(std::make_unique<Parts>(motion, detail::resolve(options))) {
+    : parts_(std::make_unique<Parts>(motion, settle(options, motion, size))) {
   resize(size);
 }
 
@@ -233,6 +241,19 @@ template <class T>
 void Bank<T>::run(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
                   const StepData<T>& data) {
   parts_->advance({steps, size(), &dt, &sensor, z, data});
+}
+
+template <class T>
+void Bank<T>::run_shared(Index steps, double dt, const Sensor& sensor, const View<const T>& z,
+                         const Record<T>& record) {
+  const Options& options = parts_->planner.options();
+  const Interval<T> interval(dt);
+  const StepData<T> data{.record = record};
+  const detail::Job<T> job = parts_->planner.plan({steps, size(), &interval, &sensor, z, data});
+  detail::check_shared_run(job, options);
+  if (steps == 0 || size() == 0) return;
+  if (options.backend == Backend::reference) return parts_->engine->advance(job);
+  detail::run_shared(*parts_->engine, job, options, covariance(0));
 }
 
 template <class T>

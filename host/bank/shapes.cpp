@@ -23,7 +23,7 @@ void Shapes::refuse_shape(std::string_view name, Index rows, Index columns, bool
 bool Shapes::is_on_device(std::string_view name, const void* data, bool claimed) const {
   if (backend_ != Backend::cuda) {
     if (claimed)
-      refuse("{} is in device memory, but the bank runs on the {} back end", name,
+      refuse("{} is in device memory, but the bank runs on the {} back end; ask for cuda", name,
              to_string(backend_));
     return false;
   }

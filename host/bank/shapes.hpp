@@ -32,7 +32,7 @@ class Shapes {
     const Index along = view.columns == 1 ? view.row_stride : view.column_stride;
     const Index row_stride = as_rows ? view.row_stride : along * components;
     return {.data = view.data,
-            .step_stride = view.by_step ? row_stride * filters : 0,
+            .step_stride = view.by_step ? view.step_stride.value_or(row_stride * filters) : 0,
             .filter_stride = view.by_filter ? row_stride : 0,
             .component_stride = as_rows ? view.column_stride : along,
             .components = components,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/support/text.hpp"
 #include "kfbank/detail/team/tape.hpp"
 
 namespace kfbank::detail {
@@ -14,7 +15,7 @@ class Chooser {
       : motion_(motion),
         options_(options),
         job_(job),
-        teams_(TeamKernels<T>::on(options.backend)),
+        teams_(team_kernels<T>(options.backend)),
         n_(motion.size()),
         form_(options.form == Form::square_root ? 1 : 0),
         large_(motion.type().large_states > 0),
@@ -61,7 +62,7 @@ class Chooser {
 
  private:
   Kernel<T> of_motion(const KernelTable* KernelSet::* stage) const {
-    return find_kernel<T>(motion_.type().kernels, stage, options_);
+    return find_kernel<T>(motion_.type(), stage, options_);
   }
   void need_workspace(int fields) {
     job_.workspace_fields = std::max(job_.workspace_fields, fields);
@@ -108,7 +109,7 @@ class Chooser {
 
   void linearise(const Options& options) {
     need_workspace(measurement_fields(job_.launch.measurements, n_));
-    job_.add(find_kernel<T>(job_.sensor->type().kernels, &KernelSet::linearise, options));
+    job_.add(find_kernel<T>(job_.sensor->type(), &KernelSet::linearise, options));
   }
 
   void correct() {
@@ -131,6 +132,13 @@ class Chooser {
 };
 
 }  // namespace
+
+void refuse_cuda(const ModelType& model) {
+  refuse(
+      "{} was compiled without CUDA; choose the cpu back end, or call enable_language(CUDA) before "
+      "kfbank_add_models()",
+      model.name);
+}
 
 template <class T>
 void choose_stages(const Motion& motion, const Options& options, Job<T>& job) {

@@ -6,6 +6,11 @@
 
 namespace kfbank::detail {
 
+inline bool lacks_cuda(const ModelType& model) {
+  return model.kernels.cpu != nullptr && model.kernels.cuda == nullptr;
+}
+[[noreturn]] void refuse_cuda(const ModelType& model);
+
 /// One stage of a model for these options. Null if it has none.
 template <class T>
 Kernel<T> find_kernel(const CompiledKernels& kernels, const KernelTable* KernelSet::* stage,
@@ -15,23 +20,21 @@ Kernel<T> find_kernel(const CompiledKernels& kernels, const KernelTable* KernelS
   return table == nullptr ? nullptr : table->find<T>(options.method, options.form);
 }
 
+/// The same, refusing a model that was not compiled for the back end.
 template <class T>
-struct TeamKernels {
-  const LargeKernels<T>& large;
-  const SmootherKernels<T>& smoother;
-  const MixtureKernels<T>& mixture;
+Kernel<T> find_kernel(const ModelType& model, const KernelTable* KernelSet::* stage,
+                      const Options& options) {
+  if (options.backend == Backend::cuda && lacks_cuda(model)) refuse_cuda(model);
+  return find_kernel<T>(model.kernels, stage, options);
+}
 
-  template <class Teams>
-  static TeamKernels of() {
-    return {large_kernels<Teams, T>(), smoother_kernels<Teams, T>(), mixture_kernels<Teams, T>()};
-  }
-  static TeamKernels on([[maybe_unused]] Backend backend) {
+template <class T>
+TeamKernels<T> team_kernels([[maybe_unused]] Backend backend) {
 #if KFBANK_HAS_CUDA
-    if (backend == Backend::cuda) return of<CudaTeams>();
+  if (backend == Backend::cuda) return TeamKernels<T>::template of<CudaTeams>();
 #endif
-    return of<CpuTeams>();
-  }
-};
+  return cpu_team_kernels<T>();
+}
 
 /// Whether smoothing goes forward and backward.
 inline bool keeps_episodes(const Options& options) {

@@ -71,7 +71,8 @@ detail::FilterConfig series_config(const detail::Setting& root, const Common& co
   if (config.data.format == detail::DataFormat::mot) {
     detail::refuse(R"({}: format = "mot" is for `kfbank track`)", root.place);
   }
-  config.options.backend = detail::resolve(common.backend);
+  config.options.backend = common.backend;
+  if (common.backend == Backend::cuda) detail::resolve(common.backend);  // To refuse it early.
   config.options.threads = common.threads;
   return config;
 }
@@ -88,6 +89,8 @@ void filter(const FilterArguments& arguments, const Common& common) {
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);
+  config.options.backend = detail::resolve_job(common.backend, std::ssize(data.series()),
+                                               static_cast<double>(data.rows()));
   const detail::Estimates estimates =
       detail::filter_series(data, config, outputs.report != nullptr);
   const FilterOutcome outcome{config, data, estimates, detail::count_rows(estimates, data, config)};

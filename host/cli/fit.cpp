@@ -96,7 +96,7 @@ std::string to_page(const FitOutcome& outcome) {
 
 void fit(const FitArguments& arguments, const Common& common) {
   const detail::Setting root = detail::read_toml(arguments.config);
-  const detail::FilterConfig config = series_config(root, common);
+  detail::FilterConfig config = series_config(root, common);
   if (config.imm)
     detail::refuse("{}: an IMM cannot be fitted; fit its models one at a time", root.place);
   detail::FitConfig settings = detail::read_fit_config(root);
@@ -106,6 +106,8 @@ void fit(const FitArguments& arguments, const Common& common) {
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);
+  config.options.backend =
+      detail::resolve_fit(common.backend, std::ssize(data.series()), data.rows());
   FitOutcome outcome{config, knobs, detail::fit_series(data, config, knobs, settings)};
   outcome.warnings = detail::fit_warnings(knobs, outcome.fits);
   for (const std::string& warning : data_warnings(data, config))

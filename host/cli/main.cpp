@@ -1,5 +1,6 @@
 // The command line. Exit status: 0 done, 2 bad input or usage, 1 anything else.
 #include <CLI/CLI.hpp>
+#include <omp.h>
 
 #include <iostream>
 #include <new>
@@ -48,7 +49,8 @@ void add_common(CLI::App& job, cli::Common& common) {
              [&common](auto position) { common.backend = static_cast<Backend>(position); });
   add_choice(job, "--precision", {"f64", "f32"}, "Double or single precision (default: f64)",
              [&common](auto position) { common.single_precision = position == 1; });
-  job.add_option("--threads", common.threads, "CPU threads (default: all)")
+  const auto set_threads = [&common](int count) { omp_set_num_threads(common.threads = count); };
+  job.add_option_function<int>("--threads", set_threads, "CPU threads (default: all)")
       ->check(CLI::Range(1, 4096));
   job.add_option("-o,--output", common.output, "The CSV file to write")->type_name("FILE");
   job.add_option("--report", common.report, "The HTML page to write")->type_name("FILE");

@@ -17,7 +17,8 @@ RobotConfig configure(const RobotArguments& arguments, RobotJob job, const Commo
   }
   RobotConfig config =
       read_robot_config(detail::read_toml(arguments.config), job, common.precision());
-  config.slam.backend = config.localizer.filter.backend = detail::resolve(common.backend);
+  // One robot is too little work for a GPU.
+  config.slam.backend = config.localizer.filter.backend = detail::resolve_job(common.backend, 1, 0);
   config.slam.threads = config.localizer.filter.threads = common.threads;
   return config;
 }

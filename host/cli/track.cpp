@@ -54,12 +54,17 @@ std::vector<std::string> to_lines(const detail::TrackOutcome& outcome,
 void track(const TrackArguments& arguments, const Common& common) {
   detail::TrackConfig config =
       detail::read_track_config(detail::read_toml(arguments.config), common.precision());
-  config.tracker.filter.backend = detail::resolve(common.backend);
+  if (common.backend == Backend::cuda) detail::resolve(common.backend);  // To refuse it early.
   config.tracker.filter.threads = common.threads;
   config.tracker.max_lag = arguments.lag.value_or(0);
   const Outputs outputs(common, {arguments.config, arguments.detections}, common.report.empty());
 
   const detail::Recording recording = detail::read_recording(arguments.detections, config);
+  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
+  const Index hypotheses = 10 * std::ssize(recording.lines);
+  config.tracker.filter.backend = detail::resolve_job(
+      common.backend, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
+      10.0 * hypotheses);
   const auto writer = outputs.rows
                           ? std::make_unique<detail::TrackWriter>(*outputs.rows, config, recording)
                           : nullptr;

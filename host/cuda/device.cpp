@@ -2,6 +2,7 @@
 // arrays and the stages' workspace go through buffers of bounded size, a block at a time.
 #include <algorithm>
 #include <limits>
+#include <optional>
 
 #include "host/bank/tile_device.hpp"
 #include "host/cuda/ferry.hpp"
@@ -167,6 +168,13 @@ class CudaDevice final : public TileDevice<T> {
         std::min<Index>(steps, std::numeric_limits<int>::max());  // As kernels count.
     while (too_large(most)) most.steps.count = (most.steps.count + 1) / 2;
 
+    std::optional<std::pair<Block, std::size_t>> arriving;
+    const auto deliver = [&] {
+      if (!arriving) return;
+      outputs([&](const auto& given, const auto& /*staged*/) {
+        ferry_.deliver(given, arriving->first, arriving->second);
+      });
+    };
     for (Index filter = 0; filter < filters; filter += most.filters.count) {
       for (Index step = 0; step < steps; step += most.steps.count) {
         const Block block{{step, std::min(most.steps.count, steps - step)},
@@ -177,9 +185,11 @@ class CudaDevice final : public TileDevice<T> {
         outputs([&](const auto& given, auto& staged) { staged = ferry_.output(given, block); });
         work(block);
         ferry_.fetch();
-        outputs([&](const auto& given, const auto& /*staged*/) { ferry_.deliver(given, block); });
+        deliver();
+        arriving.emplace(block, ferry_.turn());
       }
     }
+    deliver();
   }
 
   /// in_blocks() for one input, which may be absent.

@@ -1,7 +1,8 @@
 // Carries host arrays to the device and back, one block of steps and filters at a time.
 //
 // Inputs are packed into pinned memory before a call returns, so the caller may reuse them while
-// the copy is still queued. Two buffers take turns: the host packs one while the other is in use.
+// the copy is still queued. Two buffers take turns, and each direction has a stream of its own, so
+// the copies of one block overlap the kernels of its neighbours.
 #pragma once
 
 #include <algorithm>
@@ -32,7 +33,8 @@ class Ferry {
   }
 
   // A crossing is: begin(), input() for each input, send(), output() for each output, the kernels,
-  // fetch(), and deliver() for each output in the same order.
+  // fetch(), and deliver() for each output in the same order. Delivery may wait until the next
+  // crossing is under way.
 
   void begin(std::size_t bytes);
 
@@ -54,15 +56,20 @@ class Ferry {
     return claim<T>(field, block);
   }
 
-  /// Waits only if there are outputs for the host.
   void fetch();
 
+  /// Names the latest crossing, for deliver().
+  std::size_t turn() const { return turn_; }
+
+  /// Waits only for an output in host memory.
   template <class T>
-  void deliver(const Field<T>& field, const Block& block) {
+  void deliver(const Field<T>& field, const Block& block, std::size_t turn) {
     if (field.on_device) return;
-    copy(packed<T>(field, block, berth().pinned, delivered_),
+    Berth& arrived = berths_[turn];
+    arrived.fetched.wait();
+    copy(packed<T>(field, block, arrived.pinned, arrived.delivered),
          field.from(block.steps.first, block.filters.first), Extent(field, block));
-    delivered_ += bytes(field, block);
+    arrived.delivered += bytes(field, block);
   }
 
  private:
@@ -71,7 +78,10 @@ class Ferry {
   struct Berth {
     Buffer pinned{Memory::pinned};
     Buffer device{Memory::device};
-    Event vacated;
+    Event sent;
+    Event worked;
+    Event fetched;
+    std::size_t delivered = 0;  ///< Starts where the outputs start.
   };
 
   /// A block's size once shared values are counted only once.
@@ -122,10 +132,12 @@ class Ferry {
   Berth& berth() { return berths_[turn_]; }
 
   cudaStream_t stream_;
+  SideStream uploads_;
+  SideStream downloads_;
   std::array<Berth, 2> berths_;
   std::size_t turn_ = 0;
   std::size_t used_ = 0;
-  std::size_t delivered_ = 0;  ///< Starts where the outputs start.
+  bool crossing_ = false;  ///< Whether the latest block has host arrays.
 };
 
 }  // namespace kfbank::detail

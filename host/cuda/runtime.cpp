@@ -69,6 +69,15 @@ void Buffer::Release::operator()(void* data) const {
   }
 }
 
+cudaStream_t SideStream::get() {
+  if (!stream_) {
+    cudaStream_t stream = nullptr;
+    check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
+    stream_.reset(stream);
+  }
+  return stream_.get();
+}
+
 Event::Event() {
   cudaEvent_t event = nullptr;
   check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
@@ -83,6 +92,10 @@ void Event::record(cudaStream_t stream) {
 void Event::wait() {
   if (pending_) check(cudaEventSynchronize(event_.get()), "waiting for the device");
   pending_ = false;
+}
+
+void Event::hold_back(cudaStream_t stream) {
+  if (pending_) check(cudaStreamWaitEvent(stream, event_.get()), "ordering streams");
 }
 
 Residence residence_of(const void* data) {

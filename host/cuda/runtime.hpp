@@ -55,12 +55,27 @@ class Buffer {
   std::size_t size_;
 };
 
+/// A stream that does not wait for the default one. It is made at its first use.
+class SideStream {
+ public:
+  cudaStream_t get();
+
+ private:
+  struct Destroy {
+    void operator()(cudaStream_t stream) const { cudaStreamDestroy(stream); }
+  };
+
+  std::unique_ptr<CUstream_st, Destroy> stream_;
+};
+
 class Event {
  public:
   Event();
   void record(cudaStream_t stream);
   /// Returns at once if the event was never recorded.
   void wait();
+  /// Makes a stream wait in place of the host.
+  void hold_back(cudaStream_t stream);
 
  private:
   struct Destroy {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <deque>
 
+#include "host/bank/backends.hpp"
 #include "host/series/estimate.hpp"
 #include "host/support/text.hpp"
 
@@ -13,6 +14,9 @@ namespace {
 /// About how many filters, and how many of their parameters, go into one bank.
 constexpr std::size_t most_attempts = 1 << 16;
 constexpr std::size_t most_values = 1 << 24;
+/// A bank takes a fraction of a second, as long as that leaves it enough filters.
+constexpr Index most_rows = 1 << 22;
+constexpr std::size_t least_attempts = 256;
 
 Values turned(Values values, const std::vector<Knob>& knobs, const std::vector<double>& settings) {
   for (std::size_t k = 0; k < knobs.size(); ++k) knobs[k].set(values, settings[k]);
@@ -28,12 +32,13 @@ std::vector<double> exponentials(Point point) {
 class Likelihood {
  public:
   Likelihood(const Dataset& data, const FilterConfig& config, const std::vector<Knob>& knobs,
-             bool per_series)
+             bool per_series, const std::function<void()>& pulse)
       : data_(data),
         config_(config),
         knobs_(knobs),
         shared_(config.values()),
-        per_series_(per_series) {}
+        per_series_(per_series),
+        pulse_(pulse) {}
 
   std::span<const Series> series_of(std::size_t problem) const {
     return per_series_ ? std::span(data_.series()).subspan(problem, 1) : data_.series();
@@ -57,7 +62,10 @@ class Likelihood {
     std::deque<Values> values;
     std::vector<Attempt> attempts;
     std::vector<std::size_t> owners;
+    Index rows = 0;
     const auto flush = [&] {
+      pulse_();
+      rows = 0;
       const std::vector<double> results = likelihoods(data_, config_, attempts);
       for (std::size_t k = 0; k < results.size(); ++k) totals[owners[k]] += results[k];
       values.clear();
@@ -70,7 +78,9 @@ class Likelihood {
         attempts.push_back(
             {&series, &values.emplace_back(turned(values_of(series), knobs_, settings))});
         owners.push_back(k);
-        if (attempts.size() >= std::min(most_attempts, most_values / shared_.size())) flush();
+        rows += std::ssize(series);
+        const bool full = attempts.size() >= std::min(most_attempts, most_values / shared_.size());
+        if (full || (rows >= most_rows && attempts.size() >= least_attempts)) flush();
       }
     }
     flush();
@@ -83,6 +93,7 @@ class Likelihood {
   const std::vector<Knob>& knobs_;
   Values shared_;
   bool per_series_;
+  const std::function<void()>& pulse_;
 };
 
 }  // namespace
@@ -99,11 +110,16 @@ FitConfig read_fit_config(const Setting& root) {
   return config;
 }
 
+Backend resolve_fit(Backend backend, Index series, Index rows) {
+  // A round of the search tries some ten candidates, and there are some ten rounds.
+  return resolve_job(backend, 10 * series, 100 * static_cast<double>(rows));
+}
+
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
                             const std::vector<Knob>& knobs, const FitConfig& settings) {
   config.options.gate.reset();
   const bool per_series = settings.per_series && !config.data.id.empty();
-  const Likelihood likelihood(data, config, knobs, per_series);
+  const Likelihood likelihood(data, config, knobs, per_series, settings.pulse);
   std::vector<Point> starts(per_series ? data.series().size() : 1);
   for (std::size_t k = 0; k < starts.size(); ++k) starts[k] = likelihood.start(k);
   Search search{settings.iterations};
@@ -164,9 +180,10 @@ std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs,
   warn(
       [](const Fit& fit) { return std::isnan(fit.log_likelihood); },
       R"(the fit did not converge: the filter fails or loses its precision; see `kfbank filter`, and try form = "square_root")");
-  warn([](const Fit& fit) { return !fit.converged && !std::isnan(fit.log_likelihood); },
-       "the fit did not converge; raise fit.iterations, or fit fewer parameters if the likelihood "
-       "has no maximum");
+  warn(
+      [](const Fit& fit) { return !fit.converged && !std::isnan(fit.log_likelihood); },
+      "the fit did not converge; if it used all its iterations, raise them; if not, the likelihood "
+      "may have no maximum, as where rows repeat a measurement");
   for (std::size_t k = 0; k < knobs.size(); ++k) {
     warn(
         [k](const Fit& fit) { return fit.converged && fit.standard_errors[k] > 3 * fit.values[k]; },

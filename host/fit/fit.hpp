@@ -11,6 +11,7 @@ struct FitConfig {
   std::vector<std::string> parameters;
   bool per_series = false;
   int iterations = Search{}.most_rounds;
+  std::function<void()> pulse = [] {};  ///< Called before each bank of candidates. It may throw.
 };
 
 /// From the [fit] table, if there is one.
@@ -26,6 +27,9 @@ struct Fit {
   int iterations;
   bool converged;
 };
+
+/// Settles `automatic` for a fit to so much data.
+Backend resolve_fit(Backend backend, Index series, Index rows);
 
 /// A gate is left out, since a filter could otherwise gain by rejecting the data.
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,

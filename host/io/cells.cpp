@@ -1,5 +1,7 @@
 #include "host/io/cells.hpp"
 
+#include <fmt/compile.h>
+
 #include <algorithm>
 #include <array>
 #include <charconv>
@@ -87,6 +89,8 @@ std::optional<double> parse_clock(std::string_view text) {
 }  // namespace
 
 std::string_view trim(std::string_view text) {
+  const auto is_plain = [](char c) { return static_cast<signed char>(c) > ' '; };
+  if (text.empty() || (is_plain(text.front()) && is_plain(text.back()))) return text;
   while (take(text, " ") || take(text, "\t") || take(text, no_break_space)) {
   }
   while (text.ends_with(' ') || text.ends_with('\t') || text.ends_with(no_break_space)) {
@@ -102,9 +106,10 @@ bool is_missing(std::string_view cell) {
 }
 
 MarkEvidence decimal_evidence(std::string_view cell) {
+  if (std::ranges::none_of(cell, [](char c) { return c == '.' || c == ','; }))
+    return MarkEvidence::none;
   take_sign(cell);
   const std::size_t last = cell.find_last_of(".,");
-  if (last == std::string_view::npos) return MarkEvidence::none;
   if (!parse_number(cell, cell[last])) return MarkEvidence::none;
   if (cell[last] == '.')
     return is_grouped(cell, '.') ? MarkEvidence::point_or_thousands : MarkEvidence::point;
@@ -113,10 +118,8 @@ MarkEvidence decimal_evidence(std::string_view cell) {
 
 std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   const double sign = take_sign(cell);
-  std::optional<double> size;
-  if (decimal_mark == '.' && cell.find(',') == std::string_view::npos) {
-    size = parse_unsigned(cell);
-  } else {
+  std::optional<double> size = decimal_mark == '.' ? parse_unsigned(cell) : std::nullopt;
+  if (!size) {
     const char separator = decimal_mark == '.' ? ',' : '.';
     const std::size_t mark = std::min(cell.find(decimal_mark), cell.size());
     std::string plain(cell.substr(0, mark));
@@ -158,10 +161,10 @@ std::optional<double> parse_date(std::string_view cell) {
 }
 
 void CsvLine::start_cell() {
-  if (!std::exchange(open_, true)) {
-    line_.clear();
-  } else {
+  if (std::exchange(open_, true)) {
     line_ += ',';
+  } else if (!keeps_lines_) {
+    line_.clear();
   }
 }
 
@@ -172,7 +175,7 @@ std::string_view CsvLine::end() {
 
 void CsvLine::text(std::string_view text) {
   start_cell();
-  if (text.find_first_of(",\"\n") == std::string_view::npos) {
+  if (std::ranges::none_of(text, [](char c) { return c == ',' || c == '"' || c == '\n'; })) {
     line_ += text;
     return;
   }
@@ -185,10 +188,10 @@ void CsvLine::number(double value, bool single_precision) {
   start_cell();
   if (std::isnan(value)) return;
   std::array<char, 32> text{};
-  const std::to_chars_result result =
-      single_precision ? std::to_chars(text.begin(), text.end(), static_cast<float>(value))
-                       : std::to_chars(text.begin(), text.end(), value);
-  line_.append(text.begin(), result.ptr);
+  const char* end = single_precision
+                        ? fmt::format_to(text.data(), FMT_COMPILE("{}"), static_cast<float>(value))
+                        : fmt::format_to(text.data(), FMT_COMPILE("{}"), value);
+  line_.append(text.data(), static_cast<std::size_t>(end - text.data()));
 }
 
 }  // namespace kfbank::detail

@@ -28,6 +28,9 @@ std::string format_date(double seconds);
 /// Builds the lines of a CSV file, one at a time.
 class CsvLine {
  public:
+  /// With `keeps_lines`, end() gives all lines so far.
+  explicit CsvLine(bool keeps_lines = false) : keeps_lines_(keeps_lines) {}
+
   void text(std::string_view text);
   /// The shortest digits that read back as this number; an empty cell for NaN.
   void number(double value, bool single_precision = false);
@@ -38,6 +41,7 @@ class CsvLine {
   void start_cell();
 
   std::string line_;
+  bool keeps_lines_;
   bool open_ = false;
 };
 

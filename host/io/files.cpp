@@ -13,6 +13,7 @@
 #include <system_error>
 #include <utility>
 
+#include "host/support/memory.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -29,6 +30,7 @@ std::string read_bytes(const fs::path& path) {
   std::ifstream file(path, std::ios::binary);
   if (!file) refuse("{}: cannot be read: {}", path.string(), last_error());
   std::string bytes;
+  if (fs::is_regular_file(path, ignored)) reserve_large(bytes, fs::file_size(path));
   std::array<char, 1U << 16U> block{};
   while (file.read(block.data(), block.size()) || file.gcount() > 0) {
     bytes.append(block.data(), static_cast<std::size_t>(file.gcount()));
@@ -78,6 +80,13 @@ std::optional<std::string> decode(std::string_view bytes, const char* encoding) 
   return text;
 }
 
+bool is_ascii(std::string_view bytes) {
+  unsigned char bits = 0;
+#pragma omp simd reduction(| : bits)
+  for (std::size_t k = 0; k < bytes.size(); ++k) bits |= static_cast<unsigned char>(bytes[k]);
+  return bits < 0x80;
+}
+
 std::optional<std::string> to_utf8(std::string bytes) {
   constexpr std::pair<std::string_view, const char*> marks[] = {{"\xEF\xBB\xBF"sv, "UTF-8"},
                                                                 {"\xFF\xFE\0\0"sv, "UTF-32LE"},
@@ -92,15 +101,14 @@ std::optional<std::string> to_utf8(std::string bytes) {
   if (bytes.size() >= 2 && (bytes[0] == 0) != (bytes[1] == 0)) {
     return decode(bytes, bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE");
   }
-  if (std::all_of(bytes.begin(), bytes.end(), [](unsigned char c) { return c < 0x80; }))
-    return bytes;
+  if (is_ascii(bytes)) return bytes;
   if (auto text = decode(bytes, "UTF-8")) return text;
   return decode(bytes, "WINDOWS-1252");
 }
 
 void unify_line_ends(std::string& text) {
-  std::size_t kept = 0;
-  for (std::size_t i = 0; i < text.size(); ++i) {
+  std::size_t kept = std::min(text.find('\r'), text.size());
+  for (std::size_t i = kept; i < text.size(); ++i) {
     if (text[i] == '\r' && i + 1 < text.size() && text[i + 1] == '\n') continue;
     text[kept++] = text[i] == '\r' ? '\n' : text[i];
   }

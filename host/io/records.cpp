@@ -10,22 +10,20 @@ bool RecordReader::next() {
   if (rest_.empty()) return false;
   line_ = next_line_++;
   well_quoted_ = true;
-  std::size_t count = 0;
+  cells_.clear();
+  unquoted_.clear();
   for (bool more = true; more;) {
-    if (count == cells_.size()) cells_.emplace_back();
-    std::string& cell = cells_[count++];
     skip_padding();
     if (rest_.starts_with('"')) {
-      read_quoted(cell);
+      cells_.push_back(read_quoted());
       well_quoted_ = trim(read_plain()).empty() && well_quoted_;
     } else {
-      cell = trim(read_plain());
+      cells_.push_back(trim(read_plain()));
     }
     if (delimiter_ == ' ') skip_padding();
     more = !rest_.empty() && rest_[0] != '\n';
     if (!rest_.empty() && !(more && delimiter_ == ' ')) rest_.remove_prefix(1);
   }
-  cells_.resize(count);
   return true;
 }
 
@@ -34,26 +32,29 @@ void RecordReader::skip_padding() {
     rest_.remove_prefix(1);
 }
 
-void RecordReader::read_quoted(std::string& cell) {
-  cell.clear();
+std::string_view RecordReader::read_quoted() {
+  std::string_view cell;
   // Each turn takes one quoted stretch; a doubled quote joins two of them.
-  for (bool first = true; rest_.starts_with('"'); first = false) {
+  for (int turn = 0; rest_.starts_with('"'); ++turn) {
     const std::size_t close = rest_.find('"', 1);
     if (close == std::string_view::npos) {
       well_quoted_ = false;
-      return;
+      return cell;
     }
-    cell.append(first ? "" : "\"").append(rest_.substr(1, close - 1));
+    const std::string_view stretch = rest_.substr(1, close - 1);
+    if (turn == 1) unquoted_.emplace_back(cell);
+    cell = turn == 0 ? stretch : unquoted_.back().append("\"").append(stretch);
     rest_.remove_prefix(close + 1);
   }
   next_line_ += std::count(cell.begin(), cell.end(), '\n');
-  cell = std::string(trim(cell));
+  return trim(cell);
 }
 
 std::string_view RecordReader::read_plain() {
-  const auto* end = std::find_if(rest_.begin(), rest_.end(), [&](char c) {
-    return c == delimiter_ || c == '\n' || (delimiter_ == ' ' && c == '\t');
-  });
+  const char delimiter = delimiter_;
+  const char twin = delimiter == ' ' ? '\t' : delimiter;
+  const char* end = rest_.begin();
+  while (end != rest_.end() && *end != delimiter && *end != '\n' && *end != twin) ++end;
   const std::string_view cell(rest_.begin(), end);
   rest_.remove_prefix(cell.size());
   return cell;

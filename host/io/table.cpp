@@ -8,128 +8,107 @@
 #include "host/io/cells.hpp"
 #include "host/io/files.hpp"
 #include "host/io/records.hpp"
+#include "host/support/memory.hpp"
+#include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-constexpr int most_lines_above_header = 200;
+/// The share of a file that one thread takes at a time.
+constexpr std::size_t part_size = std::size_t{1} << 20U;
 
-struct Header {
-  std::string_view text_from_here;
-  Index line = 1;
-  char delimiter = ',';
-  std::vector<std::string> names;
-  std::vector<int> positions;  ///< Of the columns asked for; -1 where there is none.
-
-  auto found() const {
-    return std::count_if(positions.begin(), positions.end(), [](int p) { return p >= 0; });
-  }
-};
-
-/// An exact match is preferred to one in another case.
-int position_of(const std::string& name, const std::vector<std::string>& names) {
-  auto match = std::find(names.begin(), names.end(), name);
-  if (match == names.end()) {
-    match = std::find_if(names.begin(), names.end(), [&](const std::string& other) {
-      return lower_case(other) == lower_case(name);
-    });
-  }
-  return match == names.end() ? -1 : static_cast<int>(match - names.begin());
-}
-
-Header read_header(std::string_view text, Index line, char delimiter,
-                   const std::vector<Column>& columns) {
-  Header header{text, line, delimiter, {}, {}};
-  std::string_view first_line = text.substr(0, text.find('\n'));
-  if (first_line.starts_with("# ")) first_line.remove_prefix(2);  // As NumPy writes headers.
-  RecordReader reader(first_line, delimiter, line);
-  if (reader.next()) header.names = reader.cells();
-  for (const Column& column : columns)
-    header.positions.push_back(position_of(column.name, header.names));
-  return header;
-}
-
-/// Whether the first row below has the header's number of cells. A title seldom does, even if it
-/// mentions the columns.
-bool fits_next_row(const Header& header) {
-  RecordReader reader(header.text_from_here, header.delimiter, header.line);
-  reader.next();
-  while (reader.next()) {
-    if (reader.cells().size() > 1 || !reader.cells()[0].empty()) {
-      return reader.cells().size() == header.names.size();
-    }
-  }
-  return true;
-}
-
-/// The line that has most of the columns. Among equals, the first that fits the row below it.
-Header find_header(std::string_view text, const std::vector<Column>& columns) {
-  const auto merit = [](const Header& header) {
-    return std::tuple(header.found(), header.names.size() > 1, fits_next_row(header));
-  };
-  const auto needed = std::ranges::count(columns, false, &Column::optional);
-  Header best = read_header(text, 1, ',', columns);
-  for (Index line = 1; line <= most_lines_above_header && !text.empty(); ++line) {
-    for (const char delimiter : {',', ';', '\t', '|', ' '}) {
-      Header header = read_header(text, line, delimiter, columns);
-      if (merit(header) > merit(best)) best = std::move(header);
-    }
-    if (best.found() >= needed && fits_next_row(best)) break;
-    text.remove_prefix(std::min(text.find('\n'), text.size() - 1) + 1);
-  }
-  return best;
-}
-
-void check_header(const std::string& file, const Header& header,
-                  const std::vector<Column>& columns) {
-  for (std::size_t k = 0; k < columns.size(); ++k) {
-    const Column& column = columns[k];
-    if (header.positions[k] < 0 && column.optional) continue;
-    if (header.positions[k] < 0) {
-      refuse("{}:{}: there is no column {}, which {} asks for; {}", file, header.line,
-             quote(column.name), column.asked_by, suggest(column.name, header.names));
-    }
-    if (std::count(header.names.begin(), header.names.end(), header.names[header.positions[k]]) >
-        1) {
-      refuse("{}:{}: there are several columns called {}; expected one", file, header.line,
-             quote(column.name));
-    }
-  }
-}
-
-bool all_empty(const std::vector<std::string>& cells, std::size_t from) {
+bool all_empty(const std::vector<std::string_view>& cells, std::size_t from) {
   return std::all_of(cells.begin() + static_cast<std::ptrdiff_t>(std::min(from, cells.size())),
-                     cells.end(), [](const std::string& cell) { return cell.empty(); });
+                     cells.end(), [](std::string_view cell) { return cell.empty(); });
+}
+
+/// The last need not have its line end.
+Index count_lines(std::string_view text) {
+  Index count = text.empty() || text.ends_with('\n') ? 0 : 1;
+  for (std::size_t end = 0; (end = text.find('\n', end)) != std::string_view::npos; ++end) ++count;
+  return count;
+}
+
+/// A quoted cell may hold line ends, so text with quotes is not cut.
+std::vector<std::string_view> cut_at_line_ends(std::string_view text) {
+  if (text.find('"') != std::string_view::npos) return {text};
+  std::vector<std::string_view> parts;
+  while (!text.empty()) {
+    parts.push_back(text.substr(0, std::min(text.find('\n', part_size), text.size() - 1) + 1));
+    text.remove_prefix(parts.back().size());
+  }
+  return parts;
 }
 
 }  // namespace
+
+/// Whole lines of the text, and where their rows go.
+struct Table::Part {
+  std::string_view text;
+  Index first_line;
+  Index first_row;
+  Index rows = 0;
+};
 
 Table::Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
              Rows expected)
     : file_(path.string()),
       columns_(std::move(columns)),
-      decimal_marks_(columns_.size(), decimal_mark) {
-  const std::string text = read_text(path);
-  if (text.find_first_not_of(" \t\n") == std::string::npos) {
+      decimal_marks_(columns_.size(), decimal_mark),
+      text_(read_text(path)) {
+  if (text_.find_first_not_of(" \t\n") == std::string::npos) {
     refuse("{}: is empty; expected a header line and rows", file_);
   }
-  const Header header = find_header(text, columns_);
+  const Header header = find_header(text_, columns_);
   check_header(file_, header, columns_);
   positions_ = header.positions;
+  read_rows(header);
+  if (lines_.empty() && expected == Rows::some) refuse("{}: has a header but no rows", file_);
+  if (decimal_mark == 0) settle_decimal_marks(header.delimiter);
+}
 
+/// Each part gets room for a row on each of its lines. The gaps are closed afterwards.
+void Table::read_rows(const Header& header) {
+  RecordReader reader(header.text_from_here, header.delimiter, header.line);
+  reader.next();
+  std::vector<Part> parts;
+  Index room = 0;
+  for (const std::string_view text : cut_at_line_ends(reader.rest())) {
+    parts.push_back({text, reader.next_line() + room, room});
+    room += count_lines(text);
+  }
+  const auto width = std::ssize(columns_);
+  reserve_large(lines_, room);
+  reserve_large(cells_, room * width);
+  lines_.resize(room);
+  cells_.resize(room * width);
+  in_parallel(std::ssize(parts), [&](Index k) { read_part(header, parts[k]); });
+
+  Index kept = 0;
+  for (const Part& part : parts) {
+    if (part.first_row > kept && part.rows > 0) {
+      std::copy_n(&lines_[part.first_row], part.rows, &lines_[kept]);
+      std::copy_n(&cells_[part.first_row * width], part.rows * width, &cells_[kept * width]);
+    }
+    kept += part.rows;
+  }
+  lines_.resize(kept);
+}
+
+void Table::read_part(const Header& header, Part& part) {
   std::size_t least_cells = header.names.size();
   while (header.names[least_cells - 1].empty()) --least_cells;
 
-  RecordReader reader(header.text_from_here, header.delimiter, header.line);
-  reader.next();
+  RecordReader reader(part.text, header.delimiter, part.first_line);
+  Index row = part.first_row;
   while (reader.next()) {
-    const std::vector<std::string>& cells = reader.cells();
+    const std::vector<std::string_view>& cells = reader.cells();
     const bool complete = cells.size() >= least_cells && all_empty(cells, header.names.size());
     const bool comment =
-        cells[0] == "#" || cells[0].starts_with("# ") || (cells[0].starts_with('#') && !complete);
+        cells[0].starts_with('#') && (cells[0] == "#" || cells[0].starts_with("# ") || !complete);
     if (all_empty(cells, 0) && reader.well_quoted()) continue;
-    if (comment || cells == header.names) continue;
+    if (comment || std::ranges::equal(cells, header.names)) continue;
     if (!reader.well_quoted()) {
       refuse("{}:{}: a quoted cell is not closed where it should be", file_, reader.line());
     }
@@ -137,14 +116,23 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
       refuse("{}:{}: has {}; expected {}, as in the header on line {}", file_, reader.line(),
              counted(std::ssize(cells), "cell"), header.names.size(), header.line);
     }
-    lines_.push_back(reader.line());
-    for (const int position : header.positions) {
-      if (position >= 0) cells_ += cells[position];
-      ends_.push_back(cells_.size());
-    }
+    lines_[row] = reader.line();
+    Cell* next = &cells_[row++ * std::ssize(columns_)];
+    for (const int position : positions_)
+      *next++ = keep(position >= 0 ? cells[position] : "", reader.line());
   }
-  if (lines_.empty() && expected == Rows::some) refuse("{}: has a header but no rows", file_);
-  if (decimal_mark == 0) settle_decimal_marks(header.delimiter);
+  part.rows = row - part.first_row;
+}
+
+Table::Cell Table::keep(std::string_view cell, Index line) {
+  constexpr std::size_t longest = (1U << 24U) - 1;
+  if (cell.empty()) return {0, 0};
+  if (cell.size() > longest) refuse("{}:{}: a cell is over 16 MiB long", file_, line);
+  const std::less<const char*> before;
+  if (!before(cell.data(), text_.data()) && before(cell.data(), text_.data() + text_.size()))
+    return {static_cast<std::size_t>(cell.data() - text_.data()), cell.size()};
+  unquoted_ += cell;
+  return {text_.size() + unquoted_.size() - cell.size(), cell.size()};
 }
 
 /// A column goes by its own cells if one of them is plain, and else by another column's. "1,120" is
@@ -177,8 +165,9 @@ void Table::settle_decimal_marks(char delimiter) {
 }
 
 std::string_view Table::text(Index row, int column) const {
-  const auto cell = static_cast<std::size_t>(row * std::ssize(columns_) + column);
-  return std::string_view(cells_).substr(ends_[cell], ends_[cell + 1] - ends_[cell]);
+  const Cell cell = cells_[row * std::ssize(columns_) + column];
+  const bool plain = cell.start < text_.size();
+  return {plain ? &text_[cell.start] : &unquoted_[cell.start - text_.size()], cell.size};
 }
 
 double Table::number(Index row, int column) const {

@@ -6,16 +6,9 @@
 #include <string_view>
 #include <vector>
 
-#include "kfbank/view.hpp"
+#include "host/io/header.hpp"
 
 namespace kfbank::detail {
-
-struct Column {
-  std::string name;
-  std::string asked_by;  ///< The setting that names it, for messages.
-  bool numeric = true;
-  bool optional = false;  ///< Without it in the file, its cells read as empty.
-};
 
 /// The header is the first line that has all the columns asked for, which also settles the
 /// delimiter. Lines above it, empty rows and rows that start with "# " are passed over.
@@ -23,6 +16,7 @@ class Table {
  public:
   enum class Rows : bool { some, any_number };
 
+  Table() = default;
   /// `decimal_mark` is '.', ',' or, to find it from the cells, 0.
   Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
         Rows expected = Rows::some);
@@ -41,14 +35,25 @@ class Table {
   [[noreturn]] void refuse_cell(Index row, int column, std::string_view expected) const;
 
  private:
+  /// A stretch of `text_`, or beyond its end, of `unquoted_`.
+  struct Cell {
+    std::uint64_t start : 40;
+    std::uint64_t size : 24;
+  };
+  struct Part;
+
+  void read_rows(const Header& header);
+  void read_part(const Header& header, Part& part);
+  Cell keep(std::string_view cell, Index line);
   void settle_decimal_marks(char delimiter);
 
   std::string file_;
   std::vector<Column> columns_;
-  std::vector<int> positions_;        ///< In the file; −1 for none.
-  std::string decimal_marks_;         ///< One for each column.
-  std::string cells_;                 ///< The text of all cells, one after another.
-  std::vector<std::size_t> ends_{0};  ///< Where each starts, and the last ends.
+  std::vector<int> positions_;  ///< In the file; −1 for none.
+  std::string decimal_marks_;   ///< One for each column.
+  std::string text_;
+  std::string unquoted_;
+  std::vector<Cell> cells_;  ///< By rows.
   std::vector<Index> lines_;
 };
 

@@ -21,7 +21,7 @@ struct MixtureBank<T>::Parts {
 
   Parts(detail::MixtureSpec models, Index count, const Options& given)
       : spec(std::move(models)),
-        options(detail::resolve(given)),
+        options(detail::resolve_bank(given, count)),
         steps(spec, options),
         size(count) {
     detail::check_size("size", size);

@@ -37,7 +37,7 @@ Job<T> MixtureSteps<T>::stage(Kernel<T> MixtureKernels<T>::* kernel, Index mixtu
   Job<T> job = combined_.blank_job(1, mixtures);
   job.launch.context = &planes_;
   job.scratch_fields = spec_.scratch_fields();
-  job.add(TeamKernels<T>::on(combined_.options().backend).mixture.*kernel);
+  job.add(team_kernels<T>(combined_.options().backend).mixture.*kernel);
   return job;
 }
 

@@ -93,8 +93,8 @@ class CrewSlam final : public SlamEngine {
     run(CopyRun<T>{from, larger});
     device_->wait();
     runs_ = larger;
-    notes_ = notes;
-    numbers_ = numbers;
+    notes_ = std::move(notes);
+    numbers_ = std::move(numbers);
   }
 
   const SlamSetup& setup_;

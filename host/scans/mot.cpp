@@ -37,14 +37,14 @@ char find_delimiter(std::string_view text) {
 }
 
 MotRow read_row(const std::string& file, const RecordReader& reader) {
-  const std::vector<std::string>& cells = reader.cells();
+  const std::vector<std::string_view>& cells = reader.cells();
   if (cells.size() < least_columns || !reader.well_quoted()) {
     refuse("{}:{}: has {}; expected frame, id, left, top, width, height and perhaps more", file,
            reader.line(), counted(std::ssize(cells), "cell"));
   }
   const auto number = [&](std::size_t column, bool whole) {
     // Pixels are not written with marks between thousands, so either mark is a decimal one.
-    const std::string& cell = cells[column];
+    const std::string_view cell = cells[column];
     const double value = parse_number(cell, cell.find('.') == std::string::npos ? ',' : '.')
                              .value_or(infinity<double>);
     if (!(std::abs(value) < largest_number) || (whole && value != std::floor(value))) {
@@ -74,8 +74,9 @@ std::vector<MotRow> read_mot(const std::filesystem::path& path) {
   std::vector<MotRow> rows;
   Index lines_above = 0;
   for (RecordReader reader(text, find_delimiter(text), 1); reader.next();) {
-    const std::vector<std::string>& cells = reader.cells();
-    const bool empty = std::all_of(cells.begin(), cells.end(), std::mem_fn(&std::string::empty));
+    const std::vector<std::string_view>& cells = reader.cells();
+    const bool empty =
+        std::all_of(cells.begin(), cells.end(), std::mem_fn(&std::string_view::empty));
     if (empty || cells[0].starts_with('#')) continue;
     if (rows.empty() && !starts_with_number(cells[0])) {
       ++lines_above;

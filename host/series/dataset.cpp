@@ -3,9 +3,12 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <unordered_map>
 
 #include "host/io/cells.hpp"
+#include "host/support/memory.hpp"
+#include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -51,8 +54,10 @@ std::vector<std::string> in_sensor_order(const SensorConfig& sensor, const DataC
 
 }  // namespace
 
-Rows::Rows(Index rows, int row_width)
-    : width(row_width), values(rows * row_width, std::numeric_limits<double>::quiet_NaN()) {}
+Rows::Rows(Index rows, int row_width) : width(row_width) {
+  reserve_large(values, rows * width);
+  values.resize(rows * width, std::numeric_limits<double>::quiet_NaN());
+}
 
 Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
     : columns_(wanted_columns(config)),
@@ -73,11 +78,21 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
     for (int k = 0; k < z.width; ++k) {
       const int axis = projected_axis(names[k], config.data);
       const int column = position(names[k]);
-      for (Index row = 0; row < rows(); ++row)
+      for_each_in_parallel(rows(), [&](Index row) {
         z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
+      });
     }
   }
   if (forecast_ > 0) add_forecasts(config.data);
+}
+
+Dataset::Dataset(Index steps, std::vector<double> times, Rows z, Rows control)
+    : times_(std::move(times)), control_(std::move(control)) {
+  z_.push_back(std::move(z));
+  for (Index first = 0; first < rows(); first += steps) {
+    Series& series = series_.emplace_back(steps);
+    std::iota(series.begin(), series.end(), first);
+  }
 }
 
 Index Dataset::source(Index row) const {
@@ -128,14 +143,16 @@ void Dataset::group(const DataConfig& data) {
     const auto [entry, is_new] = by_id.try_emplace(id_text(row), series_.size());
     if (is_new) series_.emplace_back();
     Series& series = series_[entry->second];
-    times_[row] = time_ >= 0 ? table_.time(row, time_, time_unit_)
-                             : data.dt.value_or(1) * static_cast<double>(series.size());
+    if (time_ < 0) times_[row] = data.dt.value_or(1) * static_cast<double>(series.size());
     series.push_back(row);
   }
-  for (Series& series : series_) {
-    std::stable_sort(series.begin(), series.end(),
-                     [&](Index a, Index b) { return times_[a] < times_[b]; });
-  }
+  if (time_ < 0) return;
+  for_each_in_parallel(rows(),
+                       [&](Index row) { times_[row] = table_.time(row, time_, time_unit_); });
+  const auto earlier = [&](Index a, Index b) { return times_[a] < times_[b]; };
+  in_parallel(std::ssize(series_), [&](Index k) {
+    if (!std::ranges::is_sorted(series_[k], earlier)) std::ranges::stable_sort(series_[k], earlier);
+  });
 }
 
 Rows Dataset::project(const DataConfig& data) {

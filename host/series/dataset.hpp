@@ -29,13 +29,15 @@ using Series = std::vector<Index>;
 class Dataset {
  public:
   Dataset(const std::filesystem::path& path, const FilterConfig& config);
+  /// Series of `steps` rows each, one after another, from no file. They have no ids and no lines.
+  Dataset(Index steps, std::vector<double> times, Rows z, Rows control);
 
   /// Those of the file, and then those to forecast, series by series.
   Index rows() const { return std::ssize(times_); }
   Index rows_of_file() const { return table_.rows(); }
   /// How many steps beyond its series' last row in the file; 0 for a row of the file.
   Index ahead(Index row) const {
-    return row < rows_of_file() ? 0 : (row - rows_of_file()) % forecast_ + 1;
+    return forecast_ == 0 || row < rows_of_file() ? 0 : (row - rows_of_file()) % forecast_ + 1;
   }
   Index line(Index row) const { return table_.line(source(row)); }
   /// As written in the file; empty if there is no such column.
@@ -63,10 +65,10 @@ class Dataset {
 
   std::vector<Column> columns_;
   Table table_;
-  int id_;
-  int time_;
-  Index forecast_;
-  double time_unit_;
+  int id_ = -1;
+  int time_ = -1;
+  Index forecast_ = 0;
+  double time_unit_ = 1;
   std::vector<double> times_;
   std::vector<Series> series_;
   std::vector<Rows> z_;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/io/cells.hpp"
+#include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -59,34 +60,46 @@ bool too_large_for_float(const Estimates& estimates) {
   return false;
 }
 
+void add_row(CsvLine& line, Index row, const Estimates& estimates, const Dataset& data,
+             const FilterConfig& config) {
+  const bool single = config.precision == Precision::f32;
+  if (!config.data.id.empty()) line.text(data.id_text(row));
+  if (!config.data.time.empty()) line.text(data.time_text(row));
+  for (const double value : estimates.mean[row]) line.number(value, single);
+  for (const double value : estimates.variance[row]) line.number(value, single);
+  if (const std::optional<Projection>& projection = data.projection()) {
+    const int x = config.motion.model.find("x");
+    const int y = config.motion.model.find("y");
+    const Geodetic point = projection->inverse({estimates.mean[row][x], estimates.mean[row][y]});
+    line.number(point.latitude);
+    line.number(point.longitude);
+  }
+  for (const double value : estimates.weights[row]) line.number(value, single);
+  if (config.forecast > 0) line.text(std::to_string(data.ahead(row)));
+  for (const double value : estimates.readings[row]) line.number(value, single);
+  if (config.diagnostics) {
+    line.number(total_nis(estimates.nis[row]), single);
+    line.text(to_string(estimates.status[row]));
+  }
+}
+
 }  // namespace
 
 void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data,
                      const FilterConfig& config) {
   file.write(header_line(config));
-  const bool single = config.precision == Precision::f32;
-  const int x = config.motion.model.find("x");
-  const int y = config.motion.model.find("y");
-  CsvLine line;
-  for (Index row = 0; row < data.rows(); ++row) {
-    if (!config.data.id.empty()) line.text(data.id_text(row));
-    if (!config.data.time.empty()) line.text(data.time_text(row));
-    for (const double value : estimates.mean[row]) line.number(value, single);
-    for (const double value : estimates.variance[row]) line.number(value, single);
-    if (const std::optional<Projection>& projection = data.projection()) {
-      const Geodetic point = projection->inverse({estimates.mean[row][x], estimates.mean[row][y]});
-      line.number(point.latitude);
-      line.number(point.longitude);
-    }
-    for (const double value : estimates.weights[row]) line.number(value, single);
-    if (config.forecast > 0) line.text(std::to_string(data.ahead(row)));
-    for (const double value : estimates.readings[row]) line.number(value, single);
-    if (config.diagnostics) {
-      line.number(total_nis(estimates.nis[row]), single);
-      line.text(to_string(estimates.status[row]));
-    }
-    file.write(line.end());
-  }
+  constexpr Index block = 2048;
+  in_order((data.rows() + block - 1) / block,
+           [&](Index k) {
+             CsvLine lines(true);
+             std::string_view text;
+             for (Index row = k * block; row < std::min(data.rows(), (k + 1) * block); ++row) {
+               add_row(lines, row, estimates, data, config);
+               text = lines.end();
+             }
+             return std::string(text);
+           },
+           [&](const std::string& text) { file.write(text); });
 }
 
 RowCounts count_rows(const Estimates& estimates, const Dataset& data, const FilterConfig& config) {

@@ -4,7 +4,8 @@
 #include <memory>
 #include <new>
 
-#include "kfbank/view.hpp"
+#include "host/support/memory.hpp"
+#include "kfbank/index.hpp"
 
 namespace kfbank::detail {
 
@@ -16,7 +17,9 @@ class AlignedArray {
   explicit AlignedArray(Index size)
       : data_(
             static_cast<T*>(::operator new(static_cast<std::size_t>(size) * sizeof(T), alignment))),
-        size_(size) {}
+        size_(size) {
+    prefer_huge_pages(data(), static_cast<std::size_t>(size) * sizeof(T));
+  }
 
   T* data() const { return data_.get(); }
   Index size() const { return size_; }

@@ -10,7 +10,8 @@
 #include "host/bank/backends.hpp"
 #include "host/bank/tile_device.hpp"
 #include "host/simd/aligned.hpp"
-#include "host/simd/staging.hpp"
+#include "host/simd/instruction_sets.hpp"
+#include "host/simd/loops.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -83,8 +84,11 @@ class CpuDevice final : public TileDevice<T> {
 #pragma omp parallel for num_threads(threads_for(range.count)) schedule(static) if (chunks > 1)
     for (Index chunk = 0; chunk < chunks; ++chunk) {
       const Index first = chunk * largest_chunk;
-      export_tiles(tiles.layout, tiles.from(range.first + first).data,
-                   {first, std::min(largest_chunk, range.count - first)}, readout, 0);
+      LibrarySets::run([&]<InstructionSet Set> {
+        Staging<Set, T>::export_tiles(tiles.layout, tiles.from(range.first + first).data,
+                                      {first, std::min(largest_chunk, range.count - first)},
+                                      readout, 0);
+      });
     }
   }
 
@@ -172,6 +176,12 @@ class CpuDevice final : public TileDevice<T> {
   };
 
   static void advance_chunks(const Tiles<T>& bank, const Job<T>& job, Range chunks, T* scratch) {
+    LibrarySets::run(
+        [&]<InstructionSet Set> { advance_with<Staging<Set, T>>(bank, job, chunks, scratch); });
+  }
+
+  template <class Copies>
+  static void advance_with(const Tiles<T>& bank, const Job<T>& job, Range chunks, T* scratch) {
     const Index chunk = chunk_size(bank.layout);
     Launch<T> launch = job.launch;
     Staged<const T> inputs[max_inputs];
@@ -202,18 +212,19 @@ class CpuDevice final : public TileDevice<T> {
         launch.step_number = step;
         for (const auto& [given, tiles] : std::span(inputs, input_count)) {
           if (step > 0 && given->step_stride == 0) continue;
-          to_tiles(given->from(step, first), given->filter_stride == 0 ? 1 : launch.count, tiles);
+          Copies::to_tiles(given->from(step, first), given->filter_stride == 0 ? 1 : launch.count,
+                           tiles);
           prefetch(*given, step + 1, job.launch.steps, {first, launch.count});
         }
         job.run_stages(launch);
         for (const auto& [given, tiles] : std::span(outputs, output_count)) {
-          from_tiles(tiles, launch.count, given->from(step, first));
+          Copies::from_tiles(tiles, launch.count, given->from(step, first));
         }
         if (keeps_history) {
           for_each_output(job.history, job.history, [&](const auto& given, const auto& /*same*/) {
             prefetch(given, step + 1, job.launch.steps, {first, launch.count});
           });
-          export_tiles(bank.layout, launch.tiles, {first, launch.count}, job.history, step);
+          Copies::export_tiles(bank.layout, launch.tiles, {first, launch.count}, job.history, step);
         }
       }
     }
@@ -235,7 +246,8 @@ template std::unique_ptr<TileDevice<double>> make_cpu_device(int);
 
 std::string describe_cpu() {
   const int threads = omp_get_max_threads();
-  return fmt::format("{}, {} thread{}", instruction_set(), threads, threads == 1 ? "" : "s");
+  return fmt::format("{}, {} thread{}", name_of(LibrarySets::chosen()), threads,
+                     threads == 1 ? "" : "s");
 }
 
 }  // namespace kfbank::detail

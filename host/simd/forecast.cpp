@@ -1,15 +1,14 @@
-#include "host/simd/forecast.hpp"
-
 #include "host/simd/kernels.hpp"
+#include "host/simd/loops.hpp"
 
 namespace kfbank::detail {
 
-void cpu_forecast(const ForecastLaunch<float>& launch) {
-  CpuRunner::run<Forecast, Method::ekf, Form::standard, float>(launch);
+template <InstructionSet Set, class T>
+void forecast_readings(const ForecastLaunch<T>& launch) {
+  PackRunner<Set>::template run<Forecast, Method::ekf, Form::standard, T>(launch);
 }
 
-void cpu_forecast(const ForecastLaunch<double>& launch) {
-  CpuRunner::run<Forecast, Method::ekf, Form::standard, double>(launch);
-}
+template void forecast_readings<this_set>(const ForecastLaunch<float>&);
+template void forecast_readings<this_set>(const ForecastLaunch<double>&);
 
 }  // namespace kfbank::detail

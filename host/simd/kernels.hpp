@@ -37,10 +37,13 @@ struct PackLane {
     slot(field.data, field.filter_stride)[component] = value;
   }
   /// The engine loops over steps itself, on a chunk that stays in the cache.
-  static constexpr bool takes_many_steps = false;
+  static constexpr Pace pace = Pace::one_step;
 };
 
-struct CpuRunner {
+template <InstructionSet Set>
+struct PackRunner {
+  static_assert(Set == this_set);
+
   template <class Stage, Method method, Form form, class T>
   __attribute__((flatten)) static void run(const Launch<T>& launch) {
     typename Stage::template Body<method, form, Pack<T>> body(launch.motion.values,
@@ -57,5 +60,11 @@ struct CpuRunner {
     return nullptr;
   }
 };
+
+/// The library need not have this instruction set: tiles are the same for all.
+template <>
+inline const KernelSet* prebuilt_kernels<PackRunner<this_set>>(int states) {
+  return prebuilt_kernels<CpuRunner>(states);
+}
 
 }  // namespace kfbank::detail

@@ -10,8 +10,12 @@
 #include <type_traits>
 
 #include "host/simd/trigonometry.hpp"
+#include "kfbank/detail/instruction_set.hpp"
 
 namespace kfbank::detail {
+
+/// The one that this file is being compiled for.
+constexpr InstructionSet this_set = InstructionSet::KFBANK_THIS_SET;
 
 template <class T, class Arch>
 struct PackMask {

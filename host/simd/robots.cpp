@@ -1,6 +1,7 @@
 // Crews on the CPU: a thread for each item, and SIMD lanes along the rows of a triangle.
 #include <omp.h>
 
+#include "host/simd/loops.hpp"
 #include "kfbank/detail/robots/crew.hpp"
 #include "kfbank/detail/robots/matching.hpp"
 #include "kfbank/detail/robots/slam.hpp"
@@ -37,8 +38,8 @@ struct Thread {
 
 }  // namespace
 
-template <class Body>
-void run_crews_on_cpu(Index items, int threads, const Body& body) {
+template <InstructionSet Set, class Body>
+void run_crews_with(Index items, int threads, const Body& body) {
   constexpr Index few = 8;
   if (items <= few) {
     for (Index item = 0; item < items; ++item) body(Thread{}, item);
@@ -49,7 +50,8 @@ void run_crews_on_cpu(Index items, int threads, const Body& body) {
 }
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): a type
-#define KFBANK_COMPILE(Body) template void run_crews_on_cpu(Index, int, const Body&);
+#define KFBANK_COMPILE(Body) \
+  template void run_crews_with<InstructionSet::KFBANK_THIS_SET>(Index, int, const Body&);
 KFBANK_FOR_EACH_CREW_BODY(KFBANK_COMPILE)
 
 }  // namespace kfbank::detail

@@ -1,8 +1,7 @@
-#include "host/simd/staging.hpp"
-
 #include <algorithm>
 #include <cstring>
 
+#include "host/simd/loops.hpp"
 #include "host/simd/pack.hpp"
 
 namespace kfbank::detail {
@@ -91,8 +90,8 @@ void multiply_out(const T* factors, int n, bool diagonal_only, T* P) {
 
 }  // namespace
 
-template <class T>
-void to_tiles(const Field<const T>& field, Index count, T* tiles) {
+template <InstructionSet Set, class T>
+void Staging<Set, T>::to_tiles(const Field<const T>& field, Index count, T* tiles) {
   constexpr int width = cpu_tile_width<T>;
   for (Index filter = deal_out_packed(field, count, tiles); filter < padded(count, width);
        ++filter) {
@@ -102,8 +101,8 @@ void to_tiles(const Field<const T>& field, Index count, T* tiles) {
   }
 }
 
-template <class T>
-void from_tiles(const T* tiles, Index count, const Field<T>& field) {
+template <InstructionSet Set, class T>
+void Staging<Set, T>::from_tiles(const T* tiles, Index count, const Field<T>& field) {
   constexpr int width = cpu_tile_width<T>;
   for (Index first = 0; first < count; first += width) {
     collect(field.from(0, first), static_cast<int>(std::min<Index>(width, count - first)),
@@ -111,8 +110,9 @@ void from_tiles(const T* tiles, Index count, const Field<T>& field) {
   }
 }
 
-template <class T>
-void export_tiles(const Layout& layout, T* tiles, Range rows, const Readout<T>& out, Index step) {
+template <InstructionSet Set, class T>
+[[gnu::flatten]] void Staging<Set, T>::export_tiles(const Layout& layout, T* tiles, Range rows,
+                                                    const Readout<T>& out, Index step) {
   constexpr int width = cpu_tile_width<T>;
   const int n = layout.states;
   const int fields = layout.fields();
@@ -143,13 +143,7 @@ void export_tiles(const Layout& layout, T* tiles, Range rows, const Readout<T>& 
   }
 }
 
-const char* instruction_set() { return xsimd::default_arch::name(); }
-
-template void to_tiles(const Field<const float>&, Index, float*);
-template void to_tiles(const Field<const double>&, Index, double*);
-template void export_tiles(const Layout&, float*, Range, const Readout<float>&, Index);
-template void export_tiles(const Layout&, double*, Range, const Readout<double>&, Index);
-template void from_tiles(const float*, Index, const Field<float>&);
-template void from_tiles(const double*, Index, const Field<double>&);
+template struct Staging<this_set, float>;
+template struct Staging<this_set, double>;
 
 }  // namespace kfbank::detail

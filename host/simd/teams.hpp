@@ -7,7 +7,8 @@
 
 namespace kfbank::detail {
 
-struct CpuTeams {
+template <InstructionSet Set>
+struct PackTeams {
   template <class Stage, class T>
   __attribute__((flatten)) static void run(const Launch<T>& launch) {
     using Real = Pack<T>;

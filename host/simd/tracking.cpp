@@ -6,7 +6,8 @@
 #include <numeric>
 
 #include "host/simd/aligned.hpp"
-#include "host/simd/forecast.hpp"
+#include "host/simd/instruction_sets.hpp"
+#include "host/simd/loops.hpp"
 #include "host/tracking/backend.hpp"
 #include "kfbank/detail/tracking/flat_forest.hpp"
 #include "kfbank/detail/tracking/tile_filters.hpp"
@@ -50,7 +51,7 @@ struct CpuLoops {
 
   template <class T>
   static void forecast(const ForecastLaunch<T>& launch) {
-    cpu_forecast(launch);
+    LibrarySets::run([&]<InstructionSet Set> { forecast_readings<Set>(launch); });
   }
 };
 

@@ -3,7 +3,8 @@
 #include <vector>
 
 #include "host/simd/aligned.hpp"
-#include "host/simd/trial_loops.hpp"
+#include "host/simd/instruction_sets.hpp"
+#include "host/simd/loops.hpp"
 #include "kfbank/detail/trial/device.hpp"
 
 namespace kfbank::detail {
@@ -22,7 +23,9 @@ class CpuTrialDevice final : public TrialDevice<T> {
     std::memcpy(target, source, bytes);
   }
 
-  void draw(const TrialLaunch<T>& truth) override { draw_tiles(truth); }
+  void draw(const TrialLaunch<T>& truth) override {
+    LibrarySets::run([&]<InstructionSet Set> { TrialLoops<Set, T>::draw(truth); });
+  }
   void start_truth(const TrialLaunch<T>& truth) override {
     for (Index run = 0; run < truth.count; ++run) start_stored_truth<width>(truth, run);
   }
@@ -30,7 +33,9 @@ class CpuTrialDevice final : public TrialDevice<T> {
     for (Index run = 0; run < filter.count || run % width != 0; ++run)
       start_stored_filter<width>(filter, run);
   }
-  void sum_terms(const TrialLaunch<T>& filter) override { sum_tiles(filter); }
+  void sum_terms(const TrialLaunch<T>& filter) override {
+    LibrarySets::run([&]<InstructionSet Set> { TrialLoops<Set, T>::sum(filter); });
+  }
   void end_runs(const TrialLaunch<T>& filter) override {
     for (Index run = 0; run < filter.count; ++run) {
       const RunEnd end = end_stored_run<width>(filter, run);

@@ -1,7 +1,7 @@
-#include "host/simd/trial_loops.hpp"
-
+// A study's inner loops that need no model.
 #include <cstring>
 
+#include "host/simd/loops.hpp"
 #include "host/simd/pack.hpp"
 
 namespace kfbank::detail {
@@ -77,8 +77,8 @@ void draw_words(const TrialLaunch<T>& truth, Index end) {
 
 }  // namespace
 
-template <class T>
-[[gnu::flatten]] void draw_tiles(const TrialLaunch<T>& truth) {
+template <InstructionSet Set, class T>
+[[gnu::flatten]] void TrialLoops<Set, T>::draw(const TrialLaunch<T>& truth) {
   constexpr int width = cpu_tile_width<T>;
   const Index end = padded(truth.count, width);
   const DrawLayout layout = truth.layout;
@@ -97,8 +97,8 @@ template <class T>
   }
 }
 
-template <class T>
-void sum_tiles(const TrialLaunch<T>& filter) {
+template <InstructionSet Set, class T>
+void TrialLoops<Set, T>::sum(const TrialLaunch<T>& filter) {
   constexpr int width = cpu_tile_width<T>;
   const int terms = filter.sums().size();
   const Index end = padded(filter.count, width) * terms;
@@ -119,9 +119,7 @@ void sum_tiles(const TrialLaunch<T>& filter) {
   }
 }
 
-template void draw_tiles(const TrialLaunch<float>&);
-template void draw_tiles(const TrialLaunch<double>&);
-template void sum_tiles(const TrialLaunch<float>&);
-template void sum_tiles(const TrialLaunch<double>&);
+template struct TrialLoops<this_set, float>;
+template struct TrialLoops<this_set, double>;
 
 }  // namespace kfbank::detail

@@ -207,7 +207,7 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
   launch.workspace = truth_.workspace;
   launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
   launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
-  filter.score = find_kernel<T>(spec.system.motion.type().kernels, &KernelSet::score, on(backend_));
+  filter.score = find_kernel<T>(spec.system.motion.type(), &KernelSet::score, on(backend_));
   if (spec.imm) set_up_imm(spec, filter);
 }
 
@@ -284,9 +284,9 @@ void Batches<T>::run(Range runs) {
 template <class T>
 void Batches<T>::run_in_stages() {
   const Kernel<T> move =
-      find_kernel<T>(spec_.truth.motion.type().kernels, &KernelSet::simulate, on(backend_));
+      find_kernel<T>(spec_.truth.motion.type(), &KernelSet::simulate, on(backend_));
   const Kernel<T> observe =
-      find_kernel<T>(spec_.truth.sensor.type().kernels, &KernelSet::simulate, on(backend_));
+      find_kernel<T>(spec_.truth.sensor.type(), &KernelSet::simulate, on(backend_));
   truth_.step = 0;
   device_->draw(truth_);
   device_->start_truth(truth_);

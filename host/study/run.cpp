@@ -118,7 +118,10 @@ template <class T>
 StudyResult run_study(const Study& study, const StudyOptions& options) {
   check(options);
   const StudySpec spec = detail::specify<T>(study);
-  const Backend backend = detail::resolve(options.backend);
+  const Backend backend =
+      detail::resolve_job(options.backend, study.runs,
+                          static_cast<double>(study.runs) *
+                              static_cast<double>(study.steps * std::ssize(study.filters)));
   const Range runs = share_of({0, study.runs}, options.ranks.rank, options.ranks.size);
 
   std::vector<Totals> totals = detail::zero_totals(spec);

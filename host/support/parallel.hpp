@@ -1,8 +1,12 @@
 #pragma once
 
+#include <omp.h>
+
+#include <algorithm>
+#include <atomic>
 #include <exception>
 
-#include "kfbank/view.hpp"
+#include "kfbank/index.hpp"
 
 namespace kfbank::detail {
 
@@ -25,6 +29,46 @@ void in_parallel(Index count, int threads, const Task& task) {
     }
   }
   if (failure) std::rethrow_exception(failure);
+}
+
+template <class Task>
+void in_parallel(Index count, const Task& task) {
+  in_parallel(count, omp_get_max_threads(), task);
+}
+
+/// Calls use(make(i)) for each i. The makes run side by side, and the uses in order. Nothing is
+/// used after an exception.
+template <class Make, class Use>
+void in_order(Index count, const Make& make, const Use& use) {
+  std::exception_ptr failure;
+  std::atomic<bool> failed = false;
+#pragma omp parallel for ordered schedule(dynamic) if (count > 1)
+  for (Index i = 0; i < count; ++i) {
+    decltype(make(i)) made;
+    std::exception_ptr own;
+    try {
+      if (!failed) made = make(i);
+    } catch (...) {
+      own = std::current_exception();
+    }
+#pragma omp ordered
+    try {
+      if (own) std::rethrow_exception(own);
+      if (!failed) use(made);
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+/// For tasks so small that a thread takes thousands at a time.
+template <class Task>
+void for_each_in_parallel(Index count, const Task& task) {
+  constexpr Index block = 1 << 14;
+  in_parallel((count + block - 1) / block, [&](Index k) {
+    for (Index i = k * block; i < std::min(count, (k + 1) * block); ++i) task(i);
+  });
 }
 
 }  // namespace kfbank::detail

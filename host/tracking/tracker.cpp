@@ -103,12 +103,12 @@ struct Tracker<T>::Parts {
 
     Options by_jacobian = options.filter;
     by_jacobian.method = Method::ekf;
-    const CompiledKernels& of_sensor = sensor.type().kernels;
-    plan.predict = find_kernel<T>(motion.type().kernels, &KernelSet::predict, options.filter);
+    const ModelType& of_sensor = sensor.type();
+    plan.predict = find_kernel<T>(motion.type(), &KernelSet::predict, options.filter);
     plan.linearise = find_kernel<T>(of_sensor, &KernelSet::linearise, options.filter);
     plan.differentiate = find_kernel<T>(of_sensor, &KernelSet::linearise, by_jacobian);
     plan.expect = options.filter.method == Method::iekf ? plan.differentiate : plan.linearise;
-    plan.correct = find_kernel<T>(motion.type().kernels, &KernelSet::correct, options.filter);
+    plan.correct = find_kernel<T>(motion.type(), &KernelSet::correct, options.filter);
   }
 
   [[nodiscard]] std::shared_ptr<void> enter() const {

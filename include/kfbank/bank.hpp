@@ -70,6 +70,11 @@ class Bank {
   void run(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
            const StepData<T>& data = {});
 
+  /// run() for linear filters that all have the first one's covariance, and miss no measurement. It
+  /// works out the gains once. A filter whose z is not complete fails that step, with bad_input.
+  void run_shared(Index steps, double dt, const Sensor& sensor, const View<const T>& z,
+                  const Record<T>& record = {});
+
   /// run(), but `data.record` receives smoothed estimates: each step's, given all steps. The
   /// history is kept for a chunk of filters at a time. Afterwards past() is 0.
   void smooth(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,

@@ -4,8 +4,8 @@
 #include <optional>
 #include <string_view>
 
+#include "kfbank/index.hpp"
 #include "kfbank/method.hpp"
-#include "kfbank/view.hpp"
 
 struct CUstream_st;  // What a cudaStream_t points to.
 

@@ -4,13 +4,12 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <type_traits>
 
+#include "kfbank/index.hpp"
+
 namespace kfbank {
-
-/// Counts and positions of filters and steps.
-using Index = std::int64_t;
-
 namespace detail {
 
 template <class Array, class T>
@@ -56,6 +55,8 @@ struct View {
   Index columns = 0;  ///< 0 where no array is given. One contiguous column is a flat array.
   Index row_stride = 1;
   Index column_stride = 1;
+  /// From a filter's row to its row of the next step, if that is not past all the other filters.
+  std::optional<Index> step_stride{};
   bool by_step = true;
   bool by_filter = true;
   bool on_device = false;
@@ -84,6 +85,7 @@ struct View {
         columns(other.columns),
         row_stride(other.row_stride),
         column_stride(other.column_stride),
+        step_stride(other.step_stride),
         by_step(other.by_step),
         by_filter(other.by_filter),
         on_device(other.on_device) {}

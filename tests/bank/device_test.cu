@@ -16,6 +16,8 @@ class OnDevice : public testing::Test {
   const std::vector<float> z = as<float>(normals(3 * size * 2, 1));
 };
 
+constexpr Options on_gpu{.backend = Backend::cuda};
+
 std::size_t free_memory() {
   std::size_t free = 0;
   std::size_t total = 0;
@@ -82,11 +84,11 @@ TEST_F(OnDevice, OneFilterInAUsersKernelEqualsTheReference) {
 }
 
 TEST_F(OnDevice, ThrustVectorsGoInAndOut) {
-  Bank<float> from_host(ConstantVelocity<2>{}, size);
+  Bank<float> from_host(ConstantVelocity<2>{}, size, on_gpu);
   std::vector<float> nis(3 * size);
   from_host.run(3, 0.5, gps, z, {.nis = nis});
 
-  Bank<float> bank(ConstantVelocity<2>{}, size);
+  Bank<float> bank(ConstantVelocity<2>{}, size, on_gpu);
   const thrust::device_vector<float> device_z(z);
   const thrust::device_vector<float> dt(std::vector<float>(size, 0.5F));
   thrust::device_vector<float> device_nis(std::vector<float>(3 * size));
@@ -99,8 +101,16 @@ TEST_F(OnDevice, ThrustVectorsGoInAndOut) {
   EXPECT_TRUE(snapshot(bank) == snapshot(from_host));
 }
 
+TEST_F(OnDevice, AutomaticLeavesSmallJobsToTheCpu) {
+  EXPECT_EQ(Bank<float>(ConstantVelocity<2>{}, 999).backend(), Backend::cpu);
+  EXPECT_EQ(Bank<float>(ConstantVelocity<2>{}, 1000).backend(), Backend::cuda);
+  EXPECT_EQ(Bank<float>(ConstantVelocity<2>{}, 0).backend(), Backend::cuda);
+  const Study study{{ConstantVelocity<2>{}, gps, gaussian(Numbers(4), Numbers(4, 1))}};
+  EXPECT_EQ(run_study<float>(study).backend, Backend::cpu);
+}
+
 TEST_F(OnDevice, AHostArrayCalledADeviceArrayIsRefused) {
-  Bank<float> bank(ConstantVelocity<2>{}, size);
+  Bank<float> bank(ConstantVelocity<2>{}, size, on_gpu);
   EXPECT_TRUE(
       refuses([&] { bank.run(3, 0.5, gps, on_device(z.data(), z.size())); }, {"z", "host memory"}));
 }
@@ -118,10 +128,11 @@ TEST_F(OnDevice, WorkGoesToTheCallersStreamAndCanBeCaptured) {
     cudaGraphExec_t replay = nullptr;
     ASSERT_EQ(cudaStreamBeginCapture(stream, cudaStreamCaptureModeGlobal), cudaSuccess);
     bank.step(0.5, gps, on_device(device_z.data().get(), 2 * size));
+    EXPECT_TRUE(refuses([&] { bank.step(0.5, gps, std::span(z).first(2 * size)); }, {"graph"}));
     ASSERT_EQ(cudaStreamEndCapture(stream, &graph), cudaSuccess);
     ASSERT_EQ(cudaGraphInstantiate(&replay, graph, 0), cudaSuccess);
 
-    Bank<float> direct(ConstantVelocity<2>{}, size);
+    Bank<float> direct(ConstantVelocity<2>{}, size, on_gpu);
     for (int step = 0; step < 2; ++step) {
       ASSERT_EQ(cudaGraphLaunch(replay, stream), cudaSuccess);
       direct.step(0.5, gps, std::span(z).first(2 * size));
@@ -134,14 +145,14 @@ TEST_F(OnDevice, WorkGoesToTheCallersStreamAndCanBeCaptured) {
 }
 
 TEST_F(OnDevice, HostArraysMayBeReusedAtOnce) {
-  Bank<float> bank(ConstantVelocity<2>{}, size);
+  Bank<float> bank(ConstantVelocity<2>{}, size, on_gpu);
   std::vector<float> reused(2 * size);
   for (Index step = 0; step < 3; ++step) {
     std::copy_n(&z[step * 2 * size], 2 * size, reused.begin());
     bank.step(0.5, gps, reused);
     std::fill(reused.begin(), reused.end(), 1e9F);
   }
-  Bank<float> at_once(ConstantVelocity<2>{}, size);
+  Bank<float> at_once(ConstantVelocity<2>{}, size, on_gpu);
   at_once.run(3, 0.5, gps, z);
   EXPECT_TRUE(snapshot(bank) == snapshot(at_once));
 }
@@ -165,15 +176,15 @@ TEST_F(OnDevice, ArraysLargerThanOneTransferGoInBlocks) {
 
 TEST_F(OnDevice, AFilterTakesItsPackedStateAndFourWords) {
   constexpr Index filters = Index{1} << 17;
-  const Bank<float> first(ConstantVelocity<3>{}, 1);  // Loads the kernels.
+  const Bank<float> first(ConstantVelocity<3>{}, 1, on_gpu);  // Loads the kernels.
   const std::size_t before = free_memory();
-  const Bank<float> bank(ConstantVelocity<3>{}, filters);
+  const Bank<float> bank(ConstantVelocity<3>{}, filters, on_gpu);
   constexpr std::size_t allocator_granule = std::size_t{2} << 20;
   EXPECT_LE(before - free_memory(), filters * (6 + 21 + 4) * sizeof(float) + 2 * allocator_granule);
 }
 
 TEST_F(OnDevice, RunningOutOfMemoryLeavesTheBankUsable) {
-  Bank<float> bank(ConstantVelocity<2>{}, size);
+  Bank<float> bank(ConstantVelocity<2>{}, size, on_gpu);
   try {
     bank.resize(Index{1} << 38);
     FAIL() << "nothing was thrown";

@@ -216,9 +216,15 @@ TEST_F(Robots, TheSimulatedLogGivesPathsMapsAndReports) {
             0.15);
   EXPECT_EQ(csv("path.csv").texts("state").back(), "localized");
   EXPECT_TRUE(mentions(contents(scratch / "a.html"), {"ellipses", "Hypotheses"}));
-  EXPECT_LT(rms(gaps(run("slam " + config + " --map found.csv --report b.html" + logs).places,
-                     truth.places, true)),
-            0.4);
+
+  // SLAM drifts until the loop closes. It must know by how much, then and afterwards.
+  const Numbers errors =
+      gaps(run("slam " + config + " --map found.csv --report b.html" + logs).places, truth.places);
+  const Numbers var_x = csv("path.csv").numbers("var_x");
+  const Numbers var_y = csv("path.csv").numbers("var_y");
+  for (std::size_t k = 0; k < errors.size(); ++k)
+    ASSERT_LE(errors[k], 3 * std::sqrt(var_x[k] + var_y[k])) << k;
+  EXPECT_LT(errors.back(), 0.15);
   EXPECT_EQ(csv("found.csv").rows.size(), 20);
 }
 

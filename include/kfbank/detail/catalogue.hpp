@@ -46,6 +46,15 @@ struct Catalogue<StateSize<N>> {
   }
 };
 
+/// A back end may have its own way for some models.
+template <class Runner, class Motion>
+struct Predictions {
+  static void fill(KernelSet& set) {
+    set.predict = kernel_table<Runner, Predict<Motion>>();
+    set.transit = kernel_table<Runner, Transit<Motion>>();
+  }
+};
+
 template <MotionModel Motion>
 struct Catalogue<Motion> {
   template <class Runner>
@@ -57,8 +66,7 @@ struct Catalogue<Motion> {
     } else {
       set = Catalogue<StateSize<N>>::template kernels<Runner>();
     }
-    set.predict = kernel_table<Runner, Predict<Motion>>();
-    set.transit = kernel_table<Runner, Transit<Motion>>();
+    Predictions<Runner, Motion>::fill(set);
     set.simulate = kernel_table<Runner, Move<Motion>>();
     return set;
   }

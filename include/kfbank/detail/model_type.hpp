@@ -1,6 +1,7 @@
 // A compiled model with its type erased. The bank knows models only in this form.
 #pragma once
 
+#include "kfbank/detail/instruction_set.hpp"
 #include "kfbank/detail/model_traits.hpp"
 
 namespace kfbank::detail {
@@ -9,7 +10,7 @@ struct KernelSet;
 
 struct CompiledKernels {
   const KernelSet* cpu = nullptr;
-  const KernelSet* cuda = nullptr;  ///< Null in a build without CUDA.
+  const KernelSet* cuda = nullptr;  ///< Null if the model was compiled without CUDA.
 };
 
 /// A model's function, its Jacobian and its noise covariance at one point. Matrices are by rows.
@@ -65,7 +66,9 @@ class FusedPair {
 };
 
 // The back ends, as template arguments.
-struct CpuRunner;
+struct CpuRunner;  // Stands for the PackRunner that suits this machine.
+template <InstructionSet Set>
+struct PackRunner;
 struct CudaRunner;
 
 // What can be compiled beside a model: the kernels of a pair, those that depend on the state's size
@@ -79,6 +82,13 @@ struct MatrixSensor {};
 /// Instantiated in files that kfbank_add_models() writes.
 template <class Runner, class Model>
 const KernelSet* kernels_of();
+
+template <class Sets, class Model>
+const KernelSet* kernels_for_this_cpu() {
+  const KernelSet* kernels = nullptr;
+  Sets::run([&]<InstructionSet Set> { kernels = kernels_of<PackRunner<Set>, Model>(); });
+  return kernels;
+}
 
 /// The library holds the kernels of each StateSize up to this. A larger model compiles its own.
 inline constexpr int prebuilt_states = 9;

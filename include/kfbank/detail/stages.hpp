@@ -116,6 +116,13 @@ struct StoreWhitened {
   }
 };
 
+/// How a Lane takes a fused step.
+enum class Pace : std::uint8_t {
+  one_step,
+  one_lean_step,  ///< Pays a logarithm to move fewer bytes.
+  many_steps,     ///< Keeps the filter in registers from step to step.
+};
+
 /// The defaults of a stage's description.
 struct BasicStage {
   template <class T>
@@ -291,19 +298,52 @@ struct Step : BasicStage {
     KFBANK_FN void operator()(Lane lane, const Launch<T>& launch) {
       StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       State<Real, N> state = stored.template load<N>();
-      if constexpr (Lane::takes_many_steps) {
+      if constexpr (Lane::pace == Pace::many_steps) {
         do {
           step(lane, launch, state, RecallCopy{}, RecallCopy{}, IgnoreRows{});
         } while (lane.next_step(launch.steps));
-      } else {
+        stored.store(state);
+      } else if constexpr (Lane::pace == Pace::one_step) {
         // A copy of the prediction would spill from a CPU's registers at every step.
         auto prior = recall_from(stored);
         step(lane, launch, state, prior,
              PredictAgain<Lane, decltype(prior)>{lane, launch, motion, prior},
              StoreWhitened<Lane, T>{lane, launch.whitened});
+        stored.store(state);
+      } else {
+        lean_step(lane, launch, stored, state);
       }
-      stored.store(state);
     }
+
+    /// For one filter. Its likelihood stays in memory until the end; the stored significand
+    /// remains a factor of the total, and is neither read nor written.
+    template <class Lane, class Stored>
+    KFBANK_FN void lean_step(const Lane& lane, const Launch<T>& launch, const Stored& stored,
+                             State<Real, N>& state) {
+      auto prior = recall_from(stored);
+      const Status before = state.status.decode();
+      state.log_likelihood = {};
+      bool undone = false;
+      step(lane, launch, state, prior, RecallLater{undone}, IgnoreRows{});
+      if (!undone) stored.store(state.estimate);
+
+      const LogLikelihood<Real> total = stored.log_likelihood().plus(state.log_likelihood);
+      stored.sum = total.sum;
+      stored.excess = total.excess;
+      if (state.status.decode() != before) stored.status = state.status.word;
+      if (undone) {
+        stored.store(PredictAgain<Lane, decltype(prior)>{lane, launch, motion, prior}({}));
+      }
+    }
+
+    struct RecallLater {
+      bool& asked;
+
+      KFBANK_FN Estimate<Real, N> operator()(const Estimate<Real, N>& /*kept*/) const {
+        asked = true;
+        return {};
+      }
+    };
 
     template <class Lane, class Prior>
     struct PredictAgain {

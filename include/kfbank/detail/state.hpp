@@ -70,6 +70,10 @@ struct LogLikelihood {
     const Real next = sum + corrected;
     return {next, (next - sum) - corrected, determinants.significand};
   }
+  /// Adds the likelihood of one step, with a logarithm, and leaves this significand as it is.
+  KFBANK_FN LogLikelihood plus(const LogLikelihood& step) const {
+    return plus(kfbank::log(step.significand) - step.sum * Real(2), Real(0), {significand});
+  }
   KFBANK_FN double total() const {
     return static_cast<double>(sum) - static_cast<double>(excess) -
            static_cast<double>(kfbank::log(significand)) / 2;

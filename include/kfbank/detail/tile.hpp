@@ -9,7 +9,7 @@
 #include <cstdint>
 
 #include "kfbank/detail/state.hpp"
-#include "kfbank/view.hpp"
+#include "kfbank/index.hpp"
 
 namespace kfbank::detail {
 
@@ -128,8 +128,10 @@ struct RecallStored {
   template <int N>
   KFBANK_FN State<Real, N> state() const {
     Slot<Real, Stride> same = fields;
-#ifndef __CUDACC__
     // Hides the address, or the compiler would hold on to the first load's values instead.
+#ifdef __CUDA_ARCH__
+    asm volatile("" : "+l"(same.first));
+#elif !defined(__CUDACC__)
     asm volatile("" : "+r"(same.first));
 #endif
     return StoredState<Real, Stride>(same, N).template load<N>();

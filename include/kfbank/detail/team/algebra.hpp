@@ -44,6 +44,8 @@ struct TeamStage {
   struct Context {};
   /// False for a stage that is one thread's work.
   static constexpr bool shared_out = true;
+  /// Whether it reads the matrices of a linear motion model.
+  static constexpr bool reads_motion = false;
   /// If not 0, n is this constant, and the compiler may keep the scratch in registers.
   static constexpr int fixed_states = 0;
 

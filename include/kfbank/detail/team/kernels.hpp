@@ -1,12 +1,16 @@
 // The kernels that belong to no model, as the host finds them.
 #pragma once
 
+#include "kfbank/detail/instruction_set.hpp"
 #include "kfbank/detail/launch.hpp"
 
 namespace kfbank::detail {
 
 /// The RTS smoother has kernels of its own for each size up to this, in the standard form.
 inline constexpr int fixed_smoother_states = 6;
+
+/// Up to this size a linear model's matrices reach a GPU's teams among the kernel's arguments.
+inline constexpr int most_states_in_arguments = 8;
 
 template <class T>
 struct LargeKernels {
@@ -44,7 +48,8 @@ struct MixtureKernels {
 };
 
 // The back ends, as template arguments.
-struct CpuTeams;
+template <InstructionSet Set>
+struct PackTeams;
 struct CudaTeams;
 
 // The build compiles each of these in a file of its own.
@@ -54,5 +59,20 @@ template <class Teams, class T>
 const SmootherKernels<T>& smoother_kernels();
 template <class Teams, class T>
 const MixtureKernels<T>& mixture_kernels();
+
+template <class T>
+struct TeamKernels {
+  const LargeKernels<T>& large;
+  const SmootherKernels<T>& smoother;
+  const MixtureKernels<T>& mixture;
+
+  template <class Teams>
+  static TeamKernels of() {
+    return {large_kernels<Teams, T>(), smoother_kernels<Teams, T>(), mixture_kernels<Teams, T>()};
+  }
+};
+
+template <class T>
+const TeamKernels<T>& cpu_team_kernels();
 
 }  // namespace kfbank::detail

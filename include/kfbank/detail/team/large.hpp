@@ -62,7 +62,10 @@ struct LinearModel {
         timely(is_timely(load_interval<Real>(team, launch))) {}
 
   KFBANK_FN EitherMatrix<Team, T> matrix(int position, int shared_columns) const {
-    const Field<const T>& own = launch.motion.own[position];
+    Field<const T> own = launch.motion.own[position];
+    if constexpr (Team::on_gpu) {
+      if (!own) own = {team.motion_values + position * n * n, 0, 0, 1, n * shared_columns};
+    }
     return {{team, own, position < 2 ? n : own.components / n},
             {launch.motion.values + position * n * n, shared_columns}};
   }
@@ -104,6 +107,8 @@ struct LinearModel {
 
 /// The new variances show whether the prediction is sound, so the rest of P is written in place.
 struct PredictLarge : TeamStage {
+  static constexpr bool reads_motion = true;
+
   template <class T>
   static int scratch(const Launch<T>& launch) {
     return launch.states * (launch.states + 2);
@@ -137,6 +142,8 @@ struct PredictLarge : TeamStage {
 };
 
 struct PredictLargeFactors : TeamStage {
+  static constexpr bool reads_motion = true;
+
   template <class T>
   static int scratch(const Launch<T>& launch) {
     const int n = launch.states;
@@ -161,6 +168,8 @@ struct PredictLargeFactors : TeamStage {
 };
 
 struct TransitLarge : TeamStage {
+  static constexpr bool reads_motion = true;
+
   template <class T>
   static int scratch(const Launch<T>& /*launch*/) {
     return 0;

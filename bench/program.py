@@ -1,7 +1,8 @@
-"""Times `kfbank track` on the standard scene as a whole process, and scores its associators."""
+"""Times `kfbank filter` and `kfbank track` as whole processes, and scores the associators."""
 
 import json
 import os
+import random
 import statistics
 import subprocess
 import sys
@@ -12,6 +13,11 @@ from pathlib import Path
 from typing import Any
 
 STANDARD_SCENE = (Path(__file__).parent.parent / "examples/configs/scene.toml").read_text()
+FILTER = """
+motion = {model = "constant_velocity", dimensions = 2, q = 0.5}
+sensor = {model = "position", sigma = 10}
+data = {id = "id", time = "time"}
+"""
 
 
 @dataclass
@@ -58,6 +64,31 @@ def describe(name: str, run: Run) -> None:
     print("  " + ", ".join(f"{stage} {time:.2f}" for stage, time in summary["seconds"].items()))
 
 
+def files(kfbank: Program) -> None:
+    series, steps = 10_000, 400
+    (kfbank.folder / "filter.toml").write_text(FILTER)
+    noise = random.Random(1).gauss
+    with (kfbank.folder / "rows.csv").open("w") as rows:
+        rows.write("id,time,x,y\n")
+        for step in range(steps):
+            rows.writelines(
+                f"{k},{step},{k + 3 * step + noise(0, 10):.3f},{step + noise(0, 10):.3f}\n"
+                for k in range(series)
+            )
+    os.sync()
+    for precision in ("f64", "f32"):
+        line = f"filter filter.toml rows.csv -o estimates.csv --json --precision {precision}"
+        runs = []
+        for _ in range(5):
+            runs.append(kfbank(line))
+            (kfbank.folder / "estimates.csv").unlink()
+        run = sorted(runs, key=lambda each: each.seconds)[2]
+        print(
+            f"filter in {precision} on {run.summary['backend']}: {run.seconds:.2f} s,"
+            f" {series * steps / run.seconds / 1e6:.2f} million rows/s, {run.megabytes:.0f} MB"
+        )
+
+
 def speed(kfbank: Program) -> None:
     kfbank.configure()
     for targets in (10_000, 100_000):
@@ -98,5 +129,6 @@ def accuracy(kfbank: Program) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (speed, crowd, accuracy):
-            part(Program(Path(sys.argv[1]), scratch))
+        for part in (files, speed, crowd, accuracy):
+            if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
+                part(Program(Path(sys.argv[1]), scratch))

@@ -1,0 +1,35 @@
+// The CPU's vector loops that belong to no model. Each instruction set has its own.
+#pragma once
+
+#include "kfbank/detail/instruction_set.hpp"
+#include "kfbank/detail/tracking/forecast.hpp"
+#include "kfbank/detail/transfer.hpp"
+#include "kfbank/detail/trial/launch.hpp"
+
+namespace kfbank::detail {
+
+/// Copies between the caller's layout and tiles.
+template <InstructionSet Set, class T>
+struct Staging {
+  /// Lays out the first `count` rows of `field` as tiles. The rest of the last tile repeats a row.
+  static void to_tiles(const Field<const T>& field, Index count, T* tiles);
+  static void from_tiles(const T* tiles, Index count, const Field<T>& field);
+  /// export_filter() for the filters of `tiles`, into these rows of the readout.
+  static void export_tiles(const Layout& layout, T* tiles, Range rows, const Readout<T>& out,
+                           Index step);
+};
+
+template <InstructionSet Set, class T>
+struct TrialLoops {
+  static void draw(const TrialLaunch<T>& truth);
+  static void sum(const TrialLaunch<T>& filter);
+};
+
+/// The tracker's Forecast stage.
+template <InstructionSet Set, class T>
+void forecast_readings(const ForecastLaunch<T>& launch);
+
+template <InstructionSet Set, class Body>
+void run_crews_with(Index items, int threads, const Body& body);
+
+}  // namespace kfbank::detail

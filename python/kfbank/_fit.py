@@ -1,0 +1,132 @@
+"""Maximum-likelihood noise parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _arrays, _core
+from ._arrays import Array, Frame, Varying, on_host
+from ._models import Imm, Model, Motion, Sensor, motion_config, sensor_table
+from ._options import Options, split
+from ._system import System, measured, series_and_steps
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What fit() gives. With per_series, each figure is an array of (series,).
+
+    motion, sensor: The models with the fitted values, for filter() and smooth().
+    parameters, standard_errors: By name, such as "motion.q" or "sensor.R[1]".
+    """
+
+    motion: Motion
+    sensor: Sensor
+    parameters: dict[str, Array]
+    standard_errors: dict[str, Array]
+    log_likelihood: Array
+    converged: Array
+    backend: str
+
+
+def fit(
+    z: Array,
+    *,
+    motion: Motion,
+    sensor: Sensor,
+    mean: Array,
+    covariance: Array,
+    parameters: Sequence[str],
+    per_series: bool = False,
+    iterations: int | None = None,
+    dt: Array = 1.0,
+    control: Array | None = None,
+    **options: Unpack[Options],
+) -> Fit:
+    """Finds the noise parameters under which z is likeliest, for all series or for each.
+
+    `parameters` names them, as in ["motion.Q", "sensor.sigma[0]"]; the models hold the first
+    guesses. A matrix keeps its correlations. The rest is as for filter(), except that the models
+    and the prior are the same for all series and steps, and that arrays are taken to the host.
+    A fit that did not converge gives a RuntimeWarning.
+    """
+    if isinstance(motion, Imm):
+        raise ValueError("an Imm cannot be fitted; fit its models one at a time")  # noqa: TRY004
+    z = on_host("z", z)
+    series, steps = series_and_steps(z)
+    if z.size == 0 or np.isinf(z).any():
+        raise ValueError("z is empty or has infinite values; expected numbers, or NaN for none")
+    config, placement = split(options)
+    system = System("fit()", motion, config, placement)
+    frame = Frame(series, steps, "float64", -1)
+    measured(frame, z, sensor, system.sensor(sensor).size)
+    prior = system.prior(frame, mean, covariance)
+    if any(given.by_series for given in prior.values()):
+        raise ValueError("the prior varies by series; fit() takes one for all")
+
+    config |= motion_config(motion, "fit()")
+    config["sensor"] = sensor_table(sensor, "fit()")
+    config["prior"] = {key: on_host(key, given.array) for key, given in prior.items()}
+    config["fit"] = {"parameters": parameters, "per_series": per_series, "iterations": iterations}
+    times, controls = _times_and_controls(system, frame, dt, control)
+    names, fits, problems, backend = _core.fit(
+        config, placement.where, times, np.ascontiguousarray(z, np.float64), controls
+    )
+    for problem in problems:
+        warnings.warn(problem, RuntimeWarning, stacklevel=2)
+
+    *columns, tables = zip(*fits, strict=True)
+    values, errors, log_likelihood, converged = (
+        np.array(column) if per_series else np.array(column)[0] for column in columns
+    )
+    return Fit(
+        _fitted(motion, "motion", names, tables, per_series),
+        _fitted(sensor, "sensor", names, tables, per_series),
+        dict(zip(names, values.T, strict=True)),
+        dict(zip(names, errors.T, strict=True)),
+        log_likelihood,
+        converged,
+        backend,
+    )
+
+
+def _times_and_controls(
+    system: System, frame: Frame, dt: Array, control: Array
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    def in_full(given: Varying, width: int) -> NDArray[Any]:
+        series = frame.series if given.by_series else 1
+        steps = frame.steps or 1
+        array = on_host("array", given.array).reshape(series, steps if given.by_step else 1, width)
+        full = np.broadcast_to(array, (frame.series, steps, width)).copy()
+        full[:, 0] = 0  # No prediction leads to the first step.
+        return full
+
+    shared_dt, operands = system.prediction(frame, dt, control)
+    width = system.models.controls
+    intervals = in_full(operands.get("dt", Varying(shared_dt, False, False)), 1)
+    controls = in_full(operands.get("control", Varying(np.zeros(width), False, False)), width)
+    if not (np.isfinite(intervals).all() and (intervals >= 0).all()):
+        raise ValueError("dt is negative or not finite; expected 0 or more")
+    return intervals.cumsum(axis=1), controls
+
+
+def _fitted(
+    model: AnyModel, kind: str, names: list[str], configs: Sequence[Any], per_series: bool
+) -> AnyModel:
+    changes = {}
+    for key in {name.split(".")[1].split("[")[0] for name in names if name.startswith(kind)}:
+        values = np.array([config[kind][key] for config in configs])
+        if per_series and key.isupper() and values.ndim < 3:  # It was given as its diagonal.
+            values = np.array([np.diag(np.ravel(each)) for each in values])
+        changes[key] = _arrays.per_series(values) if per_series else values[0]
+    return replace(model, **changes)

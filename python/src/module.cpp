@@ -1,0 +1,39 @@
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+
+#include "host/bank/backends.hpp"
+#include "kfbank/error.hpp"
+#include "python/src/settings.hpp"
+
+namespace kfbank::python {
+namespace {
+
+nb::list list_devices() {
+  nb::list all;
+  for (const Device& device : devices()) {
+    all.append(nb::make_tuple(to_string(device.backend), device.available, device.description));
+  }
+  return all;
+}
+
+std::string_view choose_backend(nb::handle name, Index filters, double filter_steps) {
+  return to_string(detail::resolve_job(read_backend(name), filters, filter_steps));
+}
+
+}  // namespace
+}  // namespace kfbank::python
+
+// InputError is a std::invalid_argument, which arrives as ValueError.
+NB_MODULE(_core, module) {
+  namespace python = kfbank::python;
+  module.attr("version") = KFBANK_VERSION;
+  const nanobind::exception<kfbank::DeviceError> error(module, "DeviceError", PyExc_RuntimeError);
+  error.attr("__doc__") = "A CUDA call failed, or the GPU ran out of memory.";
+  module.def("devices", &python::list_devices);
+  module.def("choose_backend", &python::choose_backend);
+  python::bind_arrays(module);
+  python::bind_filters(module);
+  python::bind_fit(module);
+  python::bind_study(module);
+  python::bind_tracker(module);
+}
