@@ -105,7 +105,7 @@ std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
   const bool linear = which == Case::velocity_2d || which == Case::velocity_3d;
   const std::vector<Index> few{in_cache};
   const std::vector<Index> ends{in_cache, beyond_cache};
-  const std::vector<Index> all{1, 32, 1024, in_cache, 100'000, beyond_cache, 10'000'000};
+  const std::vector<Index> all{1, 32, 1024, in_cache, 16'384, 100'000, beyond_cache, 10'000'000};
   const std::vector<Index> sweep = linear && sizeof(T) == 4 ? all : ends;
   const auto bank = [](const Setup& setup) {
     return [setup](const Problem<T>& problem) {
@@ -120,7 +120,7 @@ std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
       {"cpu, square root", "1 thread", bank({rooted}), few},
       {"cpu, all threads", "all threads", bank({{.backend = Backend::cpu, .threads = all_threads}}),
        sweep},
-      {"cpu, runs", "1 thread", bank({one, Calls::run}), few, true},
+      {"cpu, runs", "1 thread", bank({one, Calls::run}), {1, in_cache}, true},
       {"reference", "1 thread", bank({{.backend = Backend::reference}}), few}};
   if (which != Case::turn_ekf) {
     list.insert(list.begin(), {"eigen", "1 thread", &make_eigen_loop<T>, linear ? sweep : few});

@@ -34,7 +34,11 @@ kfbank_add_models(kfbank HEADERS kfbank/models/boxes.hpp MODELS kfbank::MovingBo
 kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp MODELS kfbank::VelocityMotion<> kfbank::WheelOdometry<>)
 kfbank_add_models(kfbank HEADERS kfbank/models/robots.hpp
                   MODELS kfbank::PoseStep<> kfbank::LandmarkSensor<> kfbank::RelativePose<>)
-expand(shared_sizes detail::SharedSize 2 3 4 5 6 7 8 9 10 11 12)
+set(shared_sizes)
+foreach(states RANGE 1 9)
+  expand(by_components detail::SharedSize ${states},1 ${states},2 ${states},3)
+  list(APPEND shared_sizes ${by_components})
+endforeach()
 kfbank_add_models(kfbank HEADERS kfbank/detail/shared_step.hpp KERNELS ${shared_sizes})
 
 # The kernels that belong to no model.

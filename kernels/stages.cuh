@@ -20,9 +20,8 @@ struct KernelArguments {
 };
 
 /// How many blocks are to fit on a multiprocessor at once; with no number the compiler would
-/// rather spill than fit fewer. Eight
-/// blocks cap a thread at 64 registers and five at 96, which a small linear step meets without
-/// spilling.
+/// rather spill than fit fewer. Eight blocks cap a thread at 64 registers and five at 96, which a
+/// small linear step meets without spilling.
 template <class Stage, Form form, class T, Pace pace>
 inline constexpr int resident_blocks =
     Stage::is_small_linear_step && form == Form::standard && is_single<T>
@@ -56,11 +55,15 @@ struct CudaRunner {
 
   template <class Motion, class Sensor>
   static const KernelTable* whole_runs() {
-    if constexpr (FusedTrialRunner<Motion, Sensor>::fits) {
-      return kernel_table<FusedTrialRunner<Motion, Sensor>, Step<Motion, Sensor>>();
-    } else {
-      return nullptr;
-    }
+    using Runner = FusedTrialRunner<Motion, Sensor>;
+    static const KernelTable table = [] {
+      KernelTable filled{};
+      if constexpr (Runner::fits) fill_kernels<Runner, Step<Motion, Sensor>, float>(filled.f32);
+      if constexpr (Runner::fits && Runner::fits_in_double)
+        fill_kernels<Runner, Step<Motion, Sensor>, double>(filled.f64);
+      return filled;
+    }();
+    return &table;
   }
 };
 

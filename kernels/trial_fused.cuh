@@ -113,6 +113,9 @@ struct FusedTrialRunner {
       sizeof(TermTable<double, FusedTrialArguments<Motion, Sensor, double>::rows>) <= 48 * 1024 &&
       sizeof(FusedTrialArguments<Motion, Sensor, double>) <= 4096;
 
+  /// With more states, a truth and a filter in double would spill from a thread's registers.
+  static constexpr bool fits_in_double = MotionTraits<Motion>::size <= 4;
+
   template <class Stage, Method method, Form form, class T>
   static void run(const Launch<T>& base) {
     using Moves = Parameters<With<Motion, T>>;

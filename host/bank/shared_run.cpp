@@ -11,10 +11,11 @@
 namespace kfbank::detail {
 namespace {
 
-template <int... Smaller>
-CompiledKernels shared_kernels(int size, std::integer_sequence<int, Smaller...> /*sizes*/) {
-  const std::array all{&compiled_kernels<SharedSize<Smaller + 2>>...};
-  return all.at(static_cast<std::size_t>(size - 2))();
+template <int... Shape>
+CompiledKernels shared_kernels(int n, int m, std::integer_sequence<int, Shape...> /*shapes*/) {
+  constexpr int row = most_shared_measurements;
+  const std::array all{&compiled_kernels<SharedSize<Shape / row + 1, Shape % row + 1>>...};
+  return all.at((n - 1) * row + m - 1)();
 }
 
 /// Filter k starts each step with entry k of (mean, z) at 1 and the rest at 0, so it gives column k
@@ -51,7 +52,7 @@ class Probes {
 
   template <class T>
   std::vector<T> spread(Form form) const {
-    Symmetric<double, most_shared_size> packed;
+    Symmetric<double, most_shared_states> packed;
     for (int k = 0; k < n_ * n_; ++k) packed(k / n_, k % n_) = covariance_[k];
     if (form == Form::square_root) factorise(packed, n_);
     return {packed.entries, packed.entries + triangle_size(n_)};
@@ -92,8 +93,9 @@ void check_shared_run(const Job<T>& job, const Options& options) {
     require(model->type().linear && !model->type().noise_varies && model->angles() == 0,
             "linear models with no angles, whose noise does not depend on the state");
   }
-  require(job.motion->size() + job.sensor->size() <= most_shared_size,
-          "at most 12 states and measurement components together");
+  require(
+      job.motion->size() <= most_shared_states && job.sensor->size() <= most_shared_measurements,
+      "at most 9 states and 3 measurement components");
   require(!options.gate && options.max_lag == 0 && options.form != Form::information,
           "no gate, no max_lag and not the information form");
   require(!job.history.variance && !job.history.covariance,
@@ -107,9 +109,9 @@ void run_shared(Engine<T>& engine, Job<T> job, const Options& options, const Mat
   for (Index step = 0; step < job.launch.steps; ++step) probes.step(job.shared_dt, numbers);
   const std::vector<T> spread = probes.spread<T>(options.form);
 
-  const CompiledKernels kernels =
-      shared_kernels(job.motion->size() + job.sensor->size(),
-                     std::make_integer_sequence<int, most_shared_size - 1>{});
+  const CompiledKernels kernels = shared_kernels(
+      job.motion->size(), job.sensor->size(),
+      std::make_integer_sequence<int, most_shared_states * most_shared_measurements>{});
   give_stage(job, find_kernel<T>(kernels, &KernelSet::step, options), numbers, options.backend);
   engine.advance(job);
 

@@ -1,9 +1,8 @@
 #include "host/io/cells.hpp"
 
-#include <fmt/compile.h>
-
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <charconv>
 #include <chrono>
 #include <cmath>
@@ -47,12 +46,15 @@ bool is_grouped(std::string_view whole, char separator) {
   return whole.empty();
 }
 
-std::optional<double> parse_unsigned(std::string_view text) {
+std::optional<double> parse_plain(std::string_view text) {
   double value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error != std::errc{} || end != text.end() || text[0] == '-' || !std::isfinite(value))
-    return std::nullopt;
+  if (error != std::errc{} || end != text.end() || !std::isfinite(value)) return std::nullopt;
   return value;
+}
+
+std::optional<double> parse_unsigned(std::string_view text) {
+  return text.starts_with('-') ? std::nullopt : parse_plain(text);
 }
 
 /// Exactly `count` digits, or -1.
@@ -117,18 +119,17 @@ MarkEvidence decimal_evidence(std::string_view cell) {
 }
 
 std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
+  if (const std::optional<double> plain = parse_plain(cell); plain && decimal_mark == '.')
+    return plain;
   const double sign = take_sign(cell);
-  std::optional<double> size = decimal_mark == '.' ? parse_unsigned(cell) : std::nullopt;
-  if (!size) {
-    const char separator = decimal_mark == '.' ? ',' : '.';
-    const std::size_t mark = std::min(cell.find(decimal_mark), cell.size());
-    std::string plain(cell.substr(0, mark));
-    if (cell.find(separator) != std::string_view::npos && !is_grouped(plain, separator))
-      return std::nullopt;
-    std::erase(plain, separator);
-    if (mark < cell.size()) plain.append(".").append(cell.substr(mark + 1));
-    size = parse_unsigned(plain);
-  }
+  const char separator = decimal_mark == '.' ? ',' : '.';
+  const std::size_t mark = std::min(cell.find(decimal_mark), cell.size());
+  std::string plain(cell.substr(0, mark));
+  if (cell.find(separator) != std::string_view::npos && !is_grouped(plain, separator))
+    return std::nullopt;
+  std::erase(plain, separator);
+  if (mark < cell.size()) plain.append(".").append(cell.substr(mark + 1));
+  const std::optional<double> size = parse_unsigned(plain);
   return size ? std::optional(sign * *size) : std::nullopt;
 }
 
@@ -187,11 +188,19 @@ void CsvLine::text(std::string_view text) {
 void CsvLine::number(double value, bool single_precision) {
   start_cell();
   if (std::isnan(value)) return;
-  std::array<char, 32> text{};
-  const char* end = single_precision
-                        ? fmt::format_to(text.data(), FMT_COMPILE("{}"), static_cast<float>(value))
-                        : fmt::format_to(text.data(), FMT_COMPILE("{}"), value);
-  line_.append(text.data(), static_cast<std::size_t>(end - text.data()));
+  // Finding the digits is most of a file's cost, and variances often repeat.
+  const auto bits = std::bit_cast<std::uint64_t>(value);
+  Digits& known = recent_[bits * 0x9E3779B97F4A7C15U >> 59U];
+  if (known.size == 0 || known.bits != bits || known.single_precision != single_precision) {
+    char* first = known.text.data();
+    char* last = first + known.text.size();
+    const char* end = single_precision ? std::to_chars(first, last, static_cast<float>(value)).ptr
+                                       : std::to_chars(first, last, value).ptr;
+    known.size = static_cast<std::uint8_t>(end - first);
+    known.bits = bits;
+    known.single_precision = single_precision;
+  }
+  line_.append(known.text.data(), known.size);
 }
 
 }  // namespace kfbank::detail

@@ -1,6 +1,8 @@
 // The text of one cell as a number or a time, and back.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -31,6 +33,9 @@ class CsvLine {
   /// With `keeps_lines`, end() gives all lines so far.
   explicit CsvLine(bool keeps_lines = false) : keeps_lines_(keeps_lines) {}
 
+  void reserve(std::size_t size) { line_.reserve(size); }
+  std::string release() { return std::move(line_); }
+
   void text(std::string_view text);
   /// The shortest digits that read back as this number; an empty cell for NaN.
   void number(double value, bool single_precision = false);
@@ -38,9 +43,17 @@ class CsvLine {
   std::string_view end();
 
  private:
+  struct Digits {
+    std::uint64_t bits;
+    std::array<char, 30> text;
+    std::uint8_t size;
+    bool single_precision;
+  };
+
   void start_cell();
 
   std::string line_;
+  std::array<Digits, 32> recent_{};
   bool keeps_lines_;
   bool open_ = false;
 };

@@ -1,5 +1,6 @@
 #include "host/io/files.hpp"
 
+#include <fcntl.h>
 #include <iconv.h>
 #include <unistd.h>
 #include <zlib.h>
@@ -83,7 +84,7 @@ std::optional<std::string> decode(std::string_view bytes, const char* encoding) 
 bool is_ascii(std::string_view bytes) {
   unsigned char bits = 0;
 #pragma omp simd reduction(| : bits)
-  for (std::size_t k = 0; k < bytes.size(); ++k) bits |= static_cast<unsigned char>(bytes[k]);
+  for (const char byte : bytes) bits |= static_cast<unsigned char>(byte);
   return bits < 0x80;
 }
 
@@ -170,6 +171,14 @@ void OutputFile::open() {
 void OutputFile::write(std::string_view text) {
   open();
   if (std::fwrite(text.data(), 1, text.size(), file_) != text.size()) fail();
+#ifdef SYNC_FILE_RANGE_WRITE
+  // The disk can work meanwhile, or commit() would wait for all of it.
+  constexpr std::size_t portion = std::size_t{8} << 20U;
+  if (!draft_.empty() && (unsent_ += text.size()) >= portion) {
+    sync_file_range(fileno(file_), 0, 0, SYNC_FILE_RANGE_WRITE);
+    unsent_ = 0;
+  }
+#endif
 }
 
 void OutputFile::commit() {

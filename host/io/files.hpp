@@ -32,6 +32,7 @@ class OutputFile {
   std::filesystem::path path_;
   std::filesystem::path draft_;  ///< Empty for a pipe or a device, which cannot be replaced.
   std::FILE* file_ = nullptr;
+  std::size_t unsent_ = 0;
 };
 
 }  // namespace kfbank::detail

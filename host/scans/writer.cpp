@@ -4,6 +4,7 @@
 
 #include "host/bank/checks.hpp"
 #include "host/bank/evaluate.hpp"
+#include "host/io/rows.hpp"
 #include "host/scans/mot.hpp"
 
 namespace kfbank::detail {
@@ -31,8 +32,8 @@ TrackWriter::TrackWriter(OutputFile& file, const TrackConfig& config, const Reco
 }
 
 void TrackWriter::write(const ScanRows& scan, const std::vector<Track>& tracks) {
-  CsvLine line;
-  for (const Track& track : tracks) {
+  write_rows(file_, std::ssize(tracks), [&](CsvLine& line, Index row) {
+    const Track& track = tracks[row];
     line.text(scan.label);
     line.text(std::to_string(track.id));
     if (config_.is_mot()) {
@@ -40,8 +41,7 @@ void TrackWriter::write(const ScanRows& scan, const std::vector<Track>& tracks) 
     } else {
       add_state(line, scan, track);
     }
-    file_.write(line.end());
-  }
+  });
 }
 
 void TrackWriter::add_box(CsvLine& line, const Track& track) const {

@@ -66,7 +66,7 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
       time_(position(config.data.time)),
       forecast_(config.forecast),
       time_unit_(config.data.time_unit.value_or(1)),
-      times_(rows_of_file()),
+      times_(Rows(rows_of_file(), 1).values),
       control_(rows(), static_cast<int>(config.motion.control_columns.size())) {
   group(config.data);
   read_control(config);
@@ -78,7 +78,7 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
     for (int k = 0; k < z.width; ++k) {
       const int axis = projected_axis(names[k], config.data);
       const int column = position(names[k]);
-      for_each_in_parallel(rows(), [&](Index row) {
+      for_each_in_parallel(rows(), 1, [&](Index row) {
         z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
       });
     }
@@ -137,20 +137,30 @@ int Dataset::position(const std::string& column) const {
 
 void Dataset::group(const DataConfig& data) {
   std::unordered_map<std::string_view, std::size_t> by_id;
+  std::vector<std::string_view> ids;
+  std::size_t current = 0;
   for (Index row = 0; row < rows(); ++row) {
-    if (id_ >= 0 && id_text(row).empty())
-      table_.refuse_cell(row, id_, "the id of the row's series");
-    const auto [entry, is_new] = by_id.try_emplace(id_text(row), series_.size());
-    if (is_new) series_.emplace_back();
-    Series& series = series_[entry->second];
+    const std::string_view id = id_text(row);
+    if (id_ >= 0 && id.empty()) table_.refuse_cell(row, id_, "the id of the row's series");
+    // Most files go series by series, or take the series in turn.
+    if (current + 1 < ids.size() && ids[current + 1] == id) {
+      ++current;
+    } else if (ids.empty() || ids[current] != id) {
+      current = by_id.try_emplace(id, ids.size()).first->second;
+    }
+    if (current == ids.size()) {
+      ids.push_back(id);
+      series_.emplace_back();
+    }
+    Series& series = series_[current];
     if (time_ < 0) times_[row] = data.dt.value_or(1) * static_cast<double>(series.size());
     series.push_back(row);
   }
   if (time_ < 0) return;
-  for_each_in_parallel(rows(),
+  for_each_in_parallel(rows(), 1,
                        [&](Index row) { times_[row] = table_.time(row, time_, time_unit_); });
   const auto earlier = [&](Index a, Index b) { return times_[a] < times_[b]; };
-  in_parallel(std::ssize(series_), [&](Index k) {
+  for_each_in_parallel(std::ssize(series_), 1 + rows() / std::ssize(series_), [&](Index k) {
     if (!std::ranges::is_sorted(series_[k], earlier)) std::ranges::stable_sort(series_[k], earlier);
   });
 }

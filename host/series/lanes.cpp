@@ -2,25 +2,28 @@
 
 #include <algorithm>
 
+#include "host/support/parallel.hpp"
+
 namespace kfbank::detail {
 
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
                              const std::vector<Attempt>& attempts) {
-  FilterConfig varied{config.options, config.precision, config.motion, config.sensors, {}, {}};
-  std::vector<Lane> lanes;
-  for (std::size_t k = 0; k < attempts.size(); ++k) {
+  std::vector<Lane> lanes(attempts.size());
+  constexpr Index cost_of_a_start = 100;
+  for_each_in_parallel(std::ssize(attempts), cost_of_a_start, [&](std::size_t k) {
     const auto [series, values] = attempts[k];
-    if (config.prior || !config.components.empty()) {
-      lanes.push_back({k, *series, nullptr, values});
-      continue;
+    lanes[k] = {k, *series, nullptr, values};
+    if (config.prior || !config.components.empty()) return;
+    std::optional<FilterConfig> varied;
+    if (values != nullptr) {
+      varied = {config.options, config.precision, config.motion, config.sensors, {}, {}};
+      varied->set_values(*values);
     }
-    if (values != nullptr) varied.set_values(*values);
-    if (const std::optional<Start> start =
-            find_start(*series, data, values != nullptr ? varied : config)) {
-      lanes.push_back({k, std::span(*series).subspan(start->position),
-                       std::make_shared<Start>(*start), values});
-    }
-  }
+    const std::optional<Start> start = find_start(*series, data, varied ? *varied : config);
+    lanes[k].rows = lanes[k].rows.subspan(start ? start->position : series->size());
+    if (start) lanes[k].start = std::make_shared<Start>(*start);
+  });
+  std::erase_if(lanes, [](const Lane& lane) { return lane.rows.empty(); });
   std::stable_sort(lanes.begin(), lanes.end(),
                    [](const Lane& a, const Lane& b) { return a.rows.size() > b.rows.size(); });
   return lanes;

@@ -3,8 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/io/cells.hpp"
-#include "host/support/parallel.hpp"
+#include "host/io/rows.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -88,18 +87,8 @@ void add_row(CsvLine& line, Index row, const Estimates& estimates, const Dataset
 void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data,
                      const FilterConfig& config) {
   file.write(header_line(config));
-  constexpr Index block = 2048;
-  in_order((data.rows() + block - 1) / block,
-           [&](Index k) {
-             CsvLine lines(true);
-             std::string_view text;
-             for (Index row = k * block; row < std::min(data.rows(), (k + 1) * block); ++row) {
-               add_row(lines, row, estimates, data, config);
-               text = lines.end();
-             }
-             return std::string(text);
-           },
-           [&](const std::string& text) { file.write(text); });
+  write_rows(file, data.rows(),
+             [&](CsvLine& line, Index row) { add_row(line, row, estimates, data, config); });
 }
 
 RowCounts count_rows(const Estimates& estimates, const Dataset& data, const FilterConfig& config) {
@@ -123,7 +112,9 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
                                           to_string(estimates.status[first_failed])));
   }
 
-  const auto series_with = [&](Status flag) {
+  const auto series_with = [&](Status flag) -> Index {
+    if (std::ranges::none_of(estimates.status, [&](Status status) { return has(status, flag); }))
+      return 0;
     return std::ranges::count_if(data.series(), [&](const Series& series) {
       return std::ranges::any_of(series,
                                  [&](Index row) { return has(estimates.status[row], flag); });

@@ -8,6 +8,7 @@
 #include <cmath>
 
 #include "host/series/lanes.hpp"
+#include "host/support/parallel.hpp"
 #include "kfbank/bank.hpp"
 #include "kfbank/mixture.hpp"
 
@@ -54,7 +55,7 @@ class Rounds {
 
  private:
   static constexpr bool is_mixture = std::is_same_v<Filters, MixtureBank<T>>;
-  static constexpr Index most_rows_in_a_call = Index{1} << 18;
+  static constexpr Index most_rows_in_a_call = Index{1} << 17;
   static constexpr Index no_row = -1;
 
   /// A start can be beyond the range of T. All the rows of that series fail.
@@ -96,16 +97,18 @@ class Rounds {
 
   /// Lists the rows of these rounds, and returns the times since the rows before.
   std::vector<T> list_rows(Index round, Index count) {
-    rows_.clear();
-    std::vector<T> dt;
-    for (Index k = round; k < round + count; ++k) {
-      for (const Lane& lane : lanes_.first(bank_.size())) {
-        const bool ended = k >= std::ssize(lane.rows);
-        rows_.push_back(ended ? no_row : lane.rows[k]);
-        dt.push_back(static_cast<T>(
-            ended || k == 0 ? 0 : data_.time(lane.rows[k]) - data_.time(lane.rows[k - 1])));
+    const Index size = bank_.size();
+    rows_.resize(count * size);
+    std::vector<T> dt(rows_.size());
+    for_each_in_parallel(size, count, [&](Index filter) {
+      const auto rows = lanes_[filter].rows;
+      for (Index k = round, place = filter; k < round + count; ++k, place += size) {
+        const bool ended = k >= std::ssize(rows);
+        rows_[place] = ended ? no_row : rows[k];
+        dt[place] =
+            static_cast<T>(ended || k == 0 ? 0 : data_.time(rows[k]) - data_.time(rows[k - 1]));
       }
-    }
+    });
     return dt;
   }
 
@@ -162,9 +165,7 @@ class Rounds {
 
   void keep(const Outputs& out, std::size_t sensor, int first_component) const {
     const std::size_t m = out.whitened.size() / rows_.size();
-    for (std::size_t k = 0; k < rows_.size(); ++k) {
-      const Index row = rows_[k];
-      if (row == no_row) continue;
+    for_each_row([&](std::size_t k, Index row) {
       // A row that several sensors update is missed only if all missed.
       Status& status = estimates_->status[row];
       const bool missed =
@@ -175,7 +176,7 @@ class Rounds {
       if (m > 0 && !std::isnan(out.nis[k])) {
         std::copy_n(&out.whitened[k * m], m, &estimates_->whitened[row][first_component]);
       }
-    }
+    });
     scatter(out.mean, estimates_->mean);
     scatter(out.variance, estimates_->variance);
     scatter(out.weights, estimates_->weights);
@@ -251,17 +252,27 @@ class Rounds {
 
   std::vector<T> collect(const Rows& source, T where_no_row = not_a_number<T>) const {
     std::vector<T> values(rows_.size() * source.width, where_no_row);
-    for (std::size_t k = 0; source.width > 0 && k < rows_.size(); ++k) {
-      if (rows_[k] != no_row) std::ranges::copy(source[rows_[k]], &values[k * source.width]);
-    }
+    if (source.width == 0) return values;
+    for_each_row([&](std::size_t k, Index row) {
+      for (int i = 0; i < source.width; ++i)
+        values[k * source.width + i] = static_cast<T>(source[row][i]);
+    });
     return values;
   }
 
   void scatter(const std::vector<T>& values, Rows& target) const {
-    for (std::size_t k = 0; target.width > 0 && k < rows_.size(); ++k) {
-      if (rows_[k] != no_row)
-        std::copy_n(&values[k * target.width], target.width, target[rows_[k]].begin());
-    }
+    if (target.width == 0) return;
+    for_each_row([&](std::size_t k, Index row) {
+      for (int i = 0; i < target.width; ++i) target[row][i] = values[k * target.width + i];
+    });
+  }
+
+  /// Calls task(place in the call, row of the file), on any thread.
+  template <class Task>
+  void for_each_row(const Task& task) const {
+    for_each_in_parallel(std::ssize(rows_), 1, [&](Index k) {
+      if (rows_[k] != no_row) task(k, rows_[k]);
+    });
   }
 
   const Dataset& data_;

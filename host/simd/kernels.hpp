@@ -40,6 +40,15 @@ struct PackLane {
   static constexpr Pace pace = Pace::one_step;
 };
 
+/// A pack's worth of memory. The CPU's own look-ahead rests while a pack is being worked on.
+template <class T>
+KFBANK_FN void fetch_ahead(const T* first, int fields) {
+  constexpr int line = 64 / sizeof(T);
+  constexpr int to_second_level = 2;
+  for (int k = 0; k < fields * Pack<T>::size; k += line)
+    __builtin_prefetch(first + k, 0, to_second_level);
+}
+
 template <InstructionSet Set>
 struct PackRunner {
   static_assert(Set == this_set);
@@ -50,6 +59,8 @@ struct PackRunner {
                                                               launch.sensor.values);
     const Index count = launch.count;
     for (Index filter = 0; filter < count; filter += Pack<T>::size) {
+      if (launch.next_tiles != nullptr)
+        fetch_ahead(launch.next_tiles + filter * launch.fields, launch.fields);
       body(PackLane<T>{filter}, static_cast<const typename Stage::template Arguments<T>&>(launch));
     }
   }

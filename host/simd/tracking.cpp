@@ -2,6 +2,7 @@
 #include <omp.h>
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <numeric>
 
@@ -75,11 +76,25 @@ class CpuTracking final : public TrackingBackend {
     return sizes[count];
   }
 
+  /// By digits, from the lowest. It stops where all the rest are 0.
   void sort(const std::uint64_t* keys, Index count, std::uint64_t* sorted,
             Place* sources) override {
+    constexpr unsigned digit_bits = 8;
+    constexpr std::uint64_t digit_mask = (1U << digit_bits) - 1;
     pairs_.resize(count);
-    for (Place k = 0; k < count; ++k) pairs_[k] = {keys[k], k};
-    std::sort(pairs_.begin(), pairs_.end());
+    dealt_.resize(count);
+    std::uint64_t used = 0;
+    for (Place k = 0; k < count; ++k) {
+      pairs_[k] = {keys[k], k};
+      used |= keys[k];
+    }
+    for (unsigned shift = 0; shift < 64 && used >> shift != 0; shift += digit_bits) {
+      std::array<Place, digit_mask + 1> places{};
+      for (const auto& pair : pairs_) ++places[pair.first >> shift & digit_mask];
+      std::exclusive_scan(places.begin(), places.end(), places.begin(), 0);
+      for (const auto& pair : pairs_) dealt_[places[pair.first >> shift & digit_mask]++] = pair;
+      pairs_.swap(dealt_);
+    }
     for (Place k = 0; k < count; ++k) std::tie(sorted[k], sources[k]) = pairs_[k];
   }
 
@@ -99,6 +114,7 @@ class CpuTracking final : public TrackingBackend {
 
   CpuLoops loops_;
   std::vector<std::pair<std::uint64_t, Place>> pairs_;
+  std::vector<std::pair<std::uint64_t, Place>> dealt_;
 };
 
 }  // namespace

@@ -62,10 +62,10 @@ void in_order(Index count, const Make& make, const Use& use) {
   if (failure) std::rethrow_exception(failure);
 }
 
-/// For tasks so small that a thread takes thousands at a time.
+/// For tasks of a few `rows` of work each, of which a thread takes many at a time.
 template <class Task>
-void for_each_in_parallel(Index count, const Task& task) {
-  constexpr Index block = 1 << 14;
+void for_each_in_parallel(Index count, Index rows, const Task& task) {
+  const Index block = 1 + (Index{1} << 13) / rows;
   in_parallel((count + block - 1) / block, [&](Index k) {
     for (Index i = k * block; i < std::min(count, (k + 1) * block); ++i) task(i);
   });

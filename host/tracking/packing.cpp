@@ -53,9 +53,9 @@ class Packer {
                               first);
   }
   bool is_free(Place leaf) const {
-    const auto detections = problem_.detections_of(leaf);
-    return std::none_of(detections.begin(), detections.end(),
-                        [&](Place detection) { return takers_[detection] > 0; });
+    Place takers = 0;
+    for (const Place detection : problem_.detections_of(leaf)) takers += takers_[detection];
+    return takers == 0;
   }
   void take(Place leaf, Place change) {
     for (const Place detection : problem_.detections_of(leaf)) takers_[detection] += change;

@@ -44,6 +44,7 @@ struct Launch {
   Index count = 0;
   Index steps = 1;  ///< Only fused CUDA kernels take more than one.
   void* stream = nullptr;
+  const T* next_tiles = nullptr;  ///< As many filters again, for a CPU to fetch meanwhile.
 
   // For the stages of team/, which have arrays of their own.
   Index first_filter = 0;         ///< The first filter's position in the whole job.

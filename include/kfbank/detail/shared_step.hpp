@@ -10,8 +10,8 @@
 
 namespace kfbank::detail {
 
-/// The most states and measurement components together.
-inline constexpr int most_shared_size = 12;
+inline constexpr int most_shared_states = 9;
+inline constexpr int most_shared_measurements = 3;
 
 /// A step's numbers are A by rows, and then m log 2π + log det S.
 KFBANK_FN constexpr int shared_step_numbers(int size) { return size * size + 1; }
@@ -26,7 +26,7 @@ KFBANK_FN Real shared_number(const Lane& lane, const Launch<T>& launch, int per_
   }
 }
 
-template <int Size>
+template <int N, int M>
 struct SharedStep : BasicStage {
   static constexpr bool has_square_root_variant = false;
 
@@ -36,58 +36,54 @@ struct SharedStep : BasicStage {
 
     template <class Lane>
     KFBANK_FN void operator()(Lane lane, const Launch<T>& launch) const {
-      const int n = launch.states;
-      const StoredState stored(lane.slot(launch.tiles, launch.fields), n);
-      Vector<Real, Size> given;
+      const StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
+      Vector<Real, N> mean;
       KFBANK_UNROLL
-      for (int k = 0; k < Size; ++k) {
-        if (k < n) given[k] = through_register(stored.mean[k]);
-      }
+      for (int k = 0; k < N; ++k) mean[k] = through_register(stored.mean[k]);
       LogLikelihood<Real> likelihood{stored.sum, stored.excess};
       Flags<Real> status{stored.status};
 
-      step(lane, launch, given, likelihood, status);
+      step(lane, launch, mean, likelihood, status);
       if constexpr (Lane::pace == Pace::many_steps) {
-        while (lane.next_step(launch.steps)) step(lane, launch, given, likelihood, status);
+        while (lane.next_step(launch.steps)) step(lane, launch, mean, likelihood, status);
       }
 
       KFBANK_UNROLL
-      for (int k = 0; k < Size; ++k) {
-        if (k < n) stored.mean[k] = through_register(given[k]);
-      }
+      for (int k = 0; k < N; ++k) stored.mean[k] = through_register(mean[k]);
       stored.sum = likelihood.sum;
       stored.excess = likelihood.excess;
       stored.status = status.word;
     }
 
     template <class Lane>
-    static KFBANK_FN void step(const Lane& lane, const Launch<T>& launch, Vector<Real, Size>& given,
+    static KFBANK_FN void step(const Lane& lane, const Launch<T>& launch, Vector<Real, N>& mean,
                                LogLikelihood<Real>& likelihood, Flags<Real>& status) {
-      constexpr int numbers = shared_step_numbers(Size);
+      constexpr int numbers = shared_step_numbers(N + M);
       constexpr Status failure = Status::prediction_failed | Status::update_failed;
-      const int n = launch.states;
-      KFBANK_UNROLL
-      for (int k = 0; k < Size; ++k) {
-        if (k >= n) given[k] = lane.load(launch.z, k - n);
-      }
+      const Vector<Real, M> z = lane.template load_vector<M>(launch.z);
 
-      Vector<Real, Size> image;
-      Real nis = Real(0);
-      Real checksum = Real(0);
+      Vector<Real, N + M> image;
       KFBANK_UNROLL
-      for (int i = 0; i < Size; ++i) {
+      for (int i = 0; i < N + M; ++i) {
         KFBANK_UNROLL
-        for (int k = 0; k < Size; ++k)
-          image[i] += shared_number<Real>(lane, launch, numbers, i * Size + k) * given[k];
-        (i < n ? checksum : nis) += i < n ? image[i] : square(image[i]);
+        for (int k = 0; k < N; ++k)
+          image[i] += shared_number<Real>(lane, launch, numbers, i * (N + M) + k) * mean[k];
+        KFBANK_UNROLL
+        for (int k = 0; k < M; ++k)
+          image[i] += shared_number<Real>(lane, launch, numbers, i * (N + M) + N + k) * z[k];
       }
-      const Real cost = nis + shared_number<Real>(lane, launch, numbers, numbers - 1);
+      Real cost = shared_number<Real>(lane, launch, numbers, numbers - 1);
+      KFBANK_UNROLL
+      for (int i = 0; i < M; ++i) cost += square(image[N + i]);
+      Real checksum = cost;
+      KFBANK_UNROLL
+      for (int i = 0; i < N; ++i) checksum += image[i];
       const LogLikelihood<Real> total = likelihood.plus(cost, Real(0), {});
 
       const MaskOf<Real> active = !status.has(Status::inactive);
-      const MaskOf<Real> taken = active && is_finite(checksum + nis);
+      const MaskOf<Real> taken = active && is_finite(checksum);
       KFBANK_UNROLL
-      for (int k = 0; k < Size; ++k) given[k] = kfbank::select(taken, image[k], given[k]);
+      for (int k = 0; k < N; ++k) mean[k] = kfbank::select(taken, image[k], mean[k]);
       likelihood.sum = kfbank::select(taken, total.sum, likelihood.sum);
       likelihood.excess = kfbank::select(taken, total.excess, likelihood.excess);
       Flags<Real> next = status;
@@ -118,7 +114,7 @@ struct TakeSpread : BasicStage {
   };
 };
 
-template <int Size>
+template <int N, int M>
 struct SharedSize {};
 
 // Only the files that compile kernels see their definitions, in catalogue.hpp.
@@ -127,12 +123,12 @@ struct Catalogue;
 template <class Runner, class Stage>
 const KernelTable* kernel_table();
 
-template <int Size>
-struct Catalogue<SharedSize<Size>> {
+template <int N, int M>
+struct Catalogue<SharedSize<N, M>> {
   template <class Runner>
   static KernelSet kernels() {
     return {.correct = kernel_table<Runner, TakeSpread>(),
-            .step = kernel_table<Runner, SharedStep<Size>>()};
+            .step = kernel_table<Runner, SharedStep<N, M>>()};
   }
 };
 

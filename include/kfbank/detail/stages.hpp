@@ -300,7 +300,12 @@ struct Step : BasicStage {
       State<Real, N> state = stored.template load<N>();
       if constexpr (Lane::pace == Pace::many_steps) {
         do {
+          // Summed as lean_step does, so that a run equals its steps bit for bit.
+          const LogLikelihood<Real> before = state.log_likelihood;
+          if constexpr (is_small_linear_step) state.log_likelihood = {};
           step(lane, launch, state, RecallCopy{}, RecallCopy{}, IgnoreRows{});
+          if constexpr (is_small_linear_step)
+            state.log_likelihood = before.plus(state.log_likelihood);
         } while (lane.next_step(launch.steps));
         stored.store(state);
       } else if constexpr (Lane::pace == Pace::one_step) {
