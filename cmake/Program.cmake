@@ -2,7 +2,8 @@
 
 # Configs and the command line do little work, and take three times as long to compile optimised.
 add_library(kfbank_config OBJECT host/config/grid.cpp host/config/imm.cpp host/config/models.cpp
-  host/config/setting.cpp host/config/study.cpp host/config/toml.cpp host/config/writer.cpp)
+  host/config/setting.cpp host/config/study.cpp host/config/toml.cpp host/config/toml_depth.cpp
+  host/config/writer.cpp)
 target_include_directories(kfbank_config PRIVATE .)
 target_link_libraries(kfbank_config PRIVATE kfbank fmt::fmt kfbank::toml)
 target_compile_options(kfbank_config PRIVATE -O0)
@@ -13,7 +14,8 @@ add_library(kfbank_jobs STATIC
   host/fit/fit.cpp host/fit/knobs.cpp host/fit/maximise.cpp
   host/logs/carmen.cpp host/logs/config.cpp host/logs/journey.cpp host/logs/report.cpp
   host/logs/tables.cpp
-  host/io/cells.cpp host/io/files.cpp host/io/header.cpp host/io/records.cpp host/io/table.cpp
+  host/io/cells.cpp host/io/dates.cpp host/io/header.cpp host/io/records.cpp host/io/table.cpp
+  host/io/text_file.cpp host/io/time_column.cpp
   host/scans/config.cpp host/scans/mot.cpp host/scans/recording.cpp host/scans/report.cpp
   host/scans/run.cpp host/scans/scoring.cpp host/scans/simulate.cpp host/scans/writer.cpp
   host/series/config.cpp host/series/dataset.cpp host/series/estimate.cpp host/series/lanes.cpp

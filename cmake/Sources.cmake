@@ -13,10 +13,11 @@ target_sources(kfbank PRIVATE
   host/study/report.cpp host/study/sample.cpp host/study/summary.cpp
   host/study/analysis.cpp host/study/batches.cpp host/study/run.cpp host/study/spec.cpp
   host/study/sweep.cpp host/study/verdict.cpp
+  host/storage/archive.cpp host/storage/output_file.cpp host/storage/saved_filters.cpp
   host/support/quantiles.cpp host/support/text.cpp
   host/simd/tracking.cpp
   host/tracking/assignment.cpp host/tracking/augmenting.cpp host/tracking/birth_prior.cpp
-  host/tracking/contest.cpp host/tracking/identities.cpp host/tracking/marginals.cpp
+  host/tracking/checkpoint.cpp host/tracking/contest.cpp host/tracking/identities.cpp host/tracking/marginals.cpp
   host/tracking/mht.cpp host/tracking/packing.cpp host/tracking/rules.cpp host/tracking/scene.cpp
   host/tracking/scores.cpp host/tracking/shares.cpp host/tracking/single_scan.cpp host/tracking/summary.cpp
   host/tracking/tracker.cpp)

@@ -10,6 +10,7 @@ namespace detail {
 #if !KFBANK_HAS_CUDA
 std::string cuda_obstacle() { return "kfbank was built without CUDA"; }
 std::vector<Device> cuda_devices() { return {{Backend::cuda, false, cuda_obstacle()}}; }
+Index cuda_free_bytes() { return 0; }
 Residence residence_of(const void* /*data*/) { return Residence::host; }
 #endif
 
@@ -26,6 +27,10 @@ Backend resolve_job(Backend backend, Index filters, double filter_steps) {
   // as ten million steps.
   const bool small = filters < 1000 || filter_steps < 1e7;
   return backend == Backend::automatic && small ? Backend::cpu : resolve(backend);
+}
+
+Index spare_bytes(Backend backend) {
+  return backend == Backend::cuda ? cuda_free_bytes() / 4 : std::numeric_limits<Index>::max();
 }
 
 Options resolve_bank(Options options, Index size) {

@@ -10,6 +10,7 @@
 #include "host/bank/planner.hpp"
 #include "host/bank/shared_run.hpp"
 #include "host/bank/stages.hpp"
+#include "host/storage/archive.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -334,6 +335,24 @@ Summary Bank<T>::summary() const {
   for (const Status status : statuses) count_status(status, summary);
   for (const double term : log_likelihoods) summary.log_likelihood += term;
   return summary;
+}
+
+template <class T>
+void Bank<T>::save(const std::filesystem::path& path) const {
+  detail::ArchiveWriter archive(path, "bank");
+  archive.text(detail::list_names(motion().states()));
+  archive.whole(size());
+  parts_->engine->save(archive);
+  archive.commit();
+}
+
+template <class T>
+void Bank<T>::load(const std::filesystem::path& path) {
+  detail::ArchiveReader archive(path, "bank");
+  archive.expect_same("the states", archive.text(), detail::list_names(motion().states()));
+  const Index size = archive.count(detail::state_fields(parts_->states()) * Index{sizeof(float)});
+  parts_->engine->load(archive, size);
+  parts_->size = size;
 }
 
 template <class T>

@@ -37,6 +37,7 @@ class TileDevice {
   /// Uninitialised.
   virtual std::shared_ptr<T> allocate(Index numbers) = 0;
   virtual void clear(T* target, Index numbers) = 0;
+  /// Either side may be the host's own memory.
   virtual void copy(const T* source, T* target, Index numbers) = 0;
 
   virtual void gather(int fields, const T* source, std::span<const Index> sources, T* target) = 0;

@@ -5,6 +5,7 @@
 
 #include "host/bank/stages.hpp"
 #include "host/bank/tile_device.hpp"
+#include "host/storage/archive.hpp"
 #include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/detail/team/tape.hpp"
@@ -107,6 +108,40 @@ class TileEngine final : public Engine<T> {
     });
   }
 
+  void save(ArchiveWriter& archive) override {
+    archive.whole(past_);
+    if (past_ > 0) archive.text(tape_kind());
+    for (Index first = 0; first < size_; first += saved_block) {
+      const Range block{first, std::min(saved_block, size_ - first)};
+      const std::vector<T> filters = download(filters_, block);
+      SavedFilters(layout_, std::span(filters), device_->tile_width(), block.count).write(archive);
+      if (past_ > 0) archive.list(saved_tape(block));
+    }
+  }
+
+  void load(ArchiveReader& archive, Index size) override {
+    const Index past = archive.whole(0, std::numeric_limits<int>::max());
+    if (past > slots_)
+      archive.mismatch("a past of", counted(past, "prediction"), fmt::format("max_lag = {}", slots_));
+    if (past > 0) archive.expect_same("a past for", archive.text(), tape_kind());
+
+    const TileArray<T> filters = TileArray(*device_, layout_.fields()).resized(size);
+    const TileArray<T> tape = TileArray(*device_, tape_.fields()).resized(size);
+    for (Index first = 0; first < size; first += saved_block) {
+      const SavedFilters saved(archive, layout_);
+      archive.require(saved.size() == std::min(saved_block, size - first));
+      upload(saved.to_tiles<T>(device_->tile_width()), filters, first);
+      if (past > 0) upload(read_tape(archive, saved.size(), past), tape, first);
+    }
+    archive.expect_end();
+
+    filters_ = filters;
+    tape_ = tape;
+    size_ = size;
+    past_ = past;
+    next_slot_ = past < slots_ ? past : 0;
+  }
+
   void synchronize() override { device_->synchronize(); }
 
  private:
@@ -163,6 +198,48 @@ class TileEngine final : public Engine<T> {
     if (whole_path) device_->read(estimates, filters, backwards_from(back.history, steps));
     if (steps > 0) device_->advance(estimates, job, worker);
     if (!whole_path) device_->read(estimates, filters, back.history);
+  }
+
+  std::vector<T> download(const TileArray<T>& array, Range block) {
+    std::vector<T> tiles(array.numbers(block.count));
+    device_->copy(array.data() + array.numbers(block.first), tiles.data(), std::ssize(tiles));
+    device_->synchronize();
+    return tiles;
+  }
+
+  void upload(const std::vector<T>& tiles, const TileArray<T>& array, Index first) {
+    device_->copy(tiles.data(), array.data() + array.numbers(first), std::ssize(tiles));
+    device_->synchronize();
+  }
+
+  /// All that the numbers in a slot depend on.
+  std::string tape_kind() const {
+    return fmt::format("{} {} {}", episodes_ ? "forward_backward" : "rts", to_string(layout_.form),
+                       is_single<T> ? "f32" : "f64");
+  }
+
+  /// For each filter the slots in use, oldest first.
+  std::vector<T> saved_tape(Range block) {
+    const std::vector<T> rings = retile<T, T>(download(tape_, block), device_->tile_width(), 1,
+                                              tape_.fields(), block.count);
+    std::vector<T> rows;
+    for (Index filter = 0; filter < block.count; ++filter) {
+      for (Index age = past_; age > 0; --age) {
+        const Index slot = filter * slots_ + (next_slot_ + slots_ - age) % slots_;
+        std::copy_n(&rings[slot * slot_fields()], slot_fields(), std::back_inserter(rows));
+      }
+    }
+    return rows;
+  }
+
+  std::vector<T> read_tape(ArchiveReader& archive, Index count, Index past) const {
+    const std::vector<T> rows = archive.list<T>();
+    const Index used = past * slot_fields();
+    archive.require(std::ssize(rows) == count * used);
+    std::vector<T> rings(count * tape_.fields());
+    for (Index filter = 0; filter < count; ++filter)
+      std::copy_n(&rows[filter * used], used, &rings[filter * tape_.fields()]);
+    return retile<T, T>(rings, 1, device_->tile_width(), tape_.fields(), count);
   }
 
   /// `hire(largest part)` makes a worker, which owns the memory for one part at a time.

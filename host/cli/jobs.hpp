@@ -71,6 +71,7 @@ struct SceneArguments {
 struct ScoreArguments {
   std::string truth;
   std::string tracks;
+  std::string config;
   bool mot = false;
   std::vector<std::string> columns{"x", "y"};
   std::optional<double> cutoff;

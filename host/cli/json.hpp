@@ -4,7 +4,7 @@
 
 #include <cstdio>
 
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 
 namespace kfbank::cli {
 

@@ -2,6 +2,7 @@
 #include <CLI/CLI.hpp>
 #include <omp.h>
 
+#include <csignal>
 #include <iostream>
 #include <new>
 
@@ -158,6 +159,8 @@ void add_score(CLI::App& app, cli::Common& common) {
       add_job(app, "score", "Score tracks by GOSPA, MOTA and IDF1", common, &cli::score);
   job->add_option("truth", arguments->truth, "CSV with the columns time and target")->required();
   job->add_option("tracks", arguments->tracks, "CSV with the columns time and track")->required();
+  job->add_option("--config", arguments->config, "A config whose [data] says how the files are written")
+      ->type_name("FILE");
   job->add_flag("--mot", arguments->mot, "Both files are MOTChallenge text");
   job->add_option("--columns", arguments->columns, "The coordinates to compare (default: x,y)")
       ->delimiter(',')
@@ -220,18 +223,22 @@ void add_slam(CLI::App& app, cli::Common& common) {
       "sightings.csv -o path.csv");
 }
 
+void add_devices(CLI::App& app, cli::Common& common) {
+  CLI::App* job = app.add_subcommand("devices", "List the back ends that can run here");
+  job->callback([&common] { cli::list_devices(common.json); });
+  job->add_flag("--json", common.json, "Print the list as JSON");
+  job->footer("Example:\n  kfbank devices --json");
+}
+
 int run(int argc, char** argv) {
   CLI::App app("Runs many Kalman filters at once, on a GPU or the CPU.", "kfbank");
   app.set_version_flag("--version", "kfbank " KFBANK_VERSION);
   app.require_subcommand(0, 1);
   cli::Common common;
   for (const auto add : {&add_filter, &add_fit, &add_study, &add_track, &add_scene, &add_score,
-                         &add_localize, &add_slam}) {
+                         &add_localize, &add_slam, &add_devices}) {
     add(app, common);
   }
-  app.add_subcommand("devices", "List the back ends that can run here")
-      ->callback([&common] { cli::list_devices(common.json); })
-      ->add_flag("--json", common.json, "Print the list as JSON");
 
   try {
     app.parse(argc, argv);
@@ -246,6 +253,8 @@ int run(int argc, char** argv) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  // A limit on the size of files is then an error with a message, like a full disk.
+  static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));
   try {
     return run(argc, argv);
   } catch (const kfbank::InputError& error) {

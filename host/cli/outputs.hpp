@@ -1,9 +1,10 @@
 #pragma once
 
+#include <array>
 #include <memory>
 
 #include "host/cli/jobs.hpp"
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::cli {
@@ -30,9 +31,14 @@ class Outputs {
       report = std::make_unique<detail::OutputFile>(common.report, inputs);
   }
 
-  void commit() const {
-    if (rows) rows->commit();
-    if (report) report->commit();
+  /// A full disk shows before any of the files has been replaced.
+  void commit(detail::OutputFile* another = nullptr) const {
+    const std::array files{rows.get(), report.get(), another};
+    for (const auto step : {&detail::OutputFile::flush, &detail::OutputFile::commit}) {
+      for (detail::OutputFile* file : files) {
+        if (file != nullptr) (file->*step)();
+      }
+    }
   }
 
   void print_summary(const std::string& text) const {

@@ -95,7 +95,7 @@ void deliver(const Journey& journey, const RobotConfig& config, const Outputs& o
     lead.insert(lead.end(), account.warnings.begin(), account.warnings.end());
     outputs.report->write(journey_report(lead, journey));
   }
-  outputs.commit();
+  outputs.commit(map_file);
   if (common.json) print(account.json);
   for (const std::string& line : account.lines) {
     if (!common.json) outputs.print_summary(line + "\n");
@@ -161,9 +161,8 @@ void slam(const RobotArguments& arguments, const Common& common) {
   const Journey journey = run_slam(config, log, arguments.start);
   if (map_file) {
     write_map(*map_file, journey, log.named ? &names : nullptr);
-    map_file->commit();
   }
-  deliver(journey, config, outputs, common);
+  deliver(journey, config, outputs, common, {}, map_file.get());
   if (map_file && !common.json) outputs.print_summary("The map is in " + map.string() + "\n");
 }
 

@@ -31,6 +31,10 @@ void scene(const SceneArguments& arguments, const Common& common) {
 
 void score(const ScoreArguments& arguments, const Common& common) {
   detail::ScoreJob job{arguments.truth, arguments.tracks, {}, arguments.columns};
+  if (!arguments.config.empty()) {
+    const detail::Setting root = detail::read_toml(arguments.config);
+    if (const detail::Setting* data = root.find("data")) job.dialect = detail::read_dialect(*data);
+  }
   job.options.boxes = arguments.mot;
   job.options.cutoff = arguments.cutoff.value_or(arguments.mot ? 0.5 : job.options.cutoff);
   job.options.order = arguments.order;

@@ -5,7 +5,8 @@
 #include <algorithm>
 
 #include "host/config/setting.hpp"
-#include "host/io/files.hpp"
+#include "host/config/toml_depth.hpp"
+#include "host/io/text_file.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -65,7 +66,9 @@ Setting convert(const toml::node& node, const std::string& file, const std::stri
 }  // namespace
 
 Setting read_toml(const std::filesystem::path& path) {
-  const std::string text = read_text(path);
+  constexpr std::size_t largest = 256 * mebibyte;  // A fit of a million series writes less.
+  const std::string text = read_text(path, largest);
+  check_toml_depth(text, path.string());
   try {
     return convert(toml::parse(text), path.string(), "");
   } catch (const toml::parse_error& error) {

@@ -4,6 +4,7 @@
 #include <limits>
 #include <optional>
 
+#include "host/bank/backends.hpp"
 #include "host/bank/tile_device.hpp"
 #include "host/cuda/ferry.hpp"
 #include "kernels/transfer.hpp"
@@ -14,7 +15,7 @@ namespace {
 /// The size that the workspace and each transfer aim for: enough filters to fill a large GPU.
 constexpr Index block_bytes = Index{32} << 20;
 
-/// A part's own memory, such as its tape, takes at most this, and a quarter of what is free.
+/// A part's own memory, such as its tape, takes at most this.
 constexpr Index part_bytes = Index{2} << 30;
 
 template <class T>
@@ -36,7 +37,7 @@ class CudaDevice final : public TileDevice<T> {
   }
   void copy(const T* source, T* target, Index numbers) override {
     const DeviceScope scope(device_);
-    check(cudaMemcpyAsync(target, source, bytes_of(numbers), cudaMemcpyDeviceToDevice, stream_),
+    check(cudaMemcpyAsync(target, source, bytes_of(numbers), cudaMemcpyDefault, stream_),
           "copying filters");
   }
 
@@ -78,10 +79,7 @@ class CudaDevice final : public TileDevice<T> {
 
   Sharing share_out(Index filters, Index bytes_for_each) const override {
     const DeviceScope scope(device_);
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "asking for the free memory");
-    const Index bytes = std::min(part_bytes, static_cast<Index>(free / 4));
+    const Index bytes = std::min(part_bytes, spare_bytes(Backend::cuda));
     return {
         std::clamp<Index>(bytes / bytes_for_each / width * width, width, padded(filters, width)),
         1};

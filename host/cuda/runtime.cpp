@@ -9,7 +9,7 @@
 namespace kfbank::detail {
 namespace {
 
-constexpr double mebibyte = 1024.0 * 1024.0;
+constexpr double bytes_in_a_mebibyte = 1024.0 * 1024.0;
 
 /// CUDA keeps the last error for whoever asks next. Taking it stops it being reported twice.
 const char* take(cudaError_t error) {
@@ -40,6 +40,13 @@ int current_device() {
   return device;
 }
 
+Index cuda_free_bytes() {
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check(cudaMemGetInfo(&free, &total), "asking for the free memory");
+  return static_cast<Index>(free);
+}
+
 DeviceScope::DeviceScope(int device) : previous_(current_device()), changed_(device != previous_) {
   if (changed_) check(cudaSetDevice(device), "choosing a device");
 }
@@ -55,7 +62,7 @@ Buffer::Buffer(Memory memory, std::size_t size) : data_(nullptr, Release{memory}
   const cudaError_t result = on_device ? cudaMalloc(&data, size) : cudaMallocHost(&data, size);
   if (result != cudaSuccess) {
     check(result,
-          fmt::format("allocating {:.1f} MiB of {} memory", static_cast<double>(size) / mebibyte,
+          fmt::format("allocating {:.1f} MiB of {} memory", static_cast<double>(size) / bytes_in_a_mebibyte,
                       on_device ? "device" : "pinned host"));
   }
   data_.reset(data);
@@ -127,7 +134,7 @@ std::vector<Device> cuda_devices() {
     found.push_back({Backend::cuda, obstacle.empty(),
                      fmt::format("{}, compute capability {}.{}, {:.0f} MiB{}{}", properties.name,
                                  properties.major, properties.minor,
-                                 static_cast<double>(properties.totalGlobalMem) / mebibyte,
+                                 static_cast<double>(properties.totalGlobalMem) / bytes_in_a_mebibyte,
                                  obstacle.empty() ? "" : ": ", obstacle)});
   }
   return found;

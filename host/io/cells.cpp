@@ -4,30 +4,17 @@
 #include <array>
 #include <bit>
 #include <charconv>
-#include <chrono>
 #include <cmath>
 #include <utility>
 
+#include "host/io/scanning.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-constexpr std::string_view digits = "0123456789";
 constexpr std::string_view no_break_space = "\xC2\xA0";
 constexpr std::string_view minus_sign = "\xE2\x88\x92";
-
-bool take(std::string_view& text, std::string_view prefix) {
-  if (!text.starts_with(prefix)) return false;
-  text.remove_prefix(prefix.size());
-  return true;
-}
-
-std::string_view take_run(std::string_view& text, std::string_view allowed) {
-  const std::string_view run = text.substr(0, text.find_first_not_of(allowed));
-  text.remove_prefix(run.size());
-  return run;
-}
 
 /// Removes the sign, and returns it as ±1.
 double take_sign(std::string_view& text) {
@@ -57,35 +44,8 @@ std::optional<double> parse_unsigned(std::string_view text) {
   return text.starts_with('-') ? std::nullopt : parse_plain(text);
 }
 
-/// Exactly `count` digits, or -1.
-int take_digits(std::string_view& text, std::size_t count) {
-  const std::string_view head = text.substr(0, count);
-  if (head.size() != count || head.find_first_not_of(digits) != std::string_view::npos) return -1;
-  int value = 0;
-  for (const char digit : head) value = 10 * value + (digit - '0');
-  text.remove_prefix(count);
-  return value;
-}
-
-/// hh:mm, then seconds and a zone if there are any, as seconds after midnight UTC.
-std::optional<double> parse_clock(std::string_view text) {
-  const int hour = take_digits(text, 2);
-  const int minute = take(text, ":") ? take_digits(text, 2) : -1;
-  const std::optional<double> second =
-      take(text, ":") ? parse_unsigned(take_run(text, "0123456789.")) : 0.0;
-  if (hour < 0 || hour > 24 || minute < 0 || minute > 59 || !second || *second >= 61)
-    return std::nullopt;
-  const double clock = 3600.0 * hour + 60.0 * minute + *second;
-
-  text = trim(text);
-  if (text.empty() || text == "Z" || text == "UTC") return clock;
-  if (text[0] != '+' && text[0] != '-') return std::nullopt;
-  const double sign = take_sign(text);
-  const int zone_hours = take_digits(text, 2);
-  take(text, ":");
-  const int zone_minutes = text.empty() ? 0 : take_digits(text, 2);
-  if (zone_hours < 0 || zone_minutes < 0 || !text.empty()) return std::nullopt;
-  return clock - sign * (3600.0 * zone_hours + 60.0 * zone_minutes);
+bool starts_like_formula(std::string_view text) {
+  return !text.empty() && std::string_view("=+-@\t\r").find(text[0]) != std::string_view::npos;
 }
 
 }  // namespace
@@ -133,32 +93,8 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   return size ? std::optional(sign * *size) : std::nullopt;
 }
 
-std::string format_date(double seconds) {
-  using namespace std::chrono;  // NOLINT(google-build-using-namespace)
-  const sys_time<milliseconds> moment(milliseconds(std::llround(seconds * 1000)));
-  const year_month_day date(floor<days>(moment));
-  const hh_mm_ss clock(moment - floor<days>(moment));
-  const auto fraction = clock.subseconds().count();
-  return fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}{}Z", static_cast<int>(date.year()),
-                     static_cast<unsigned>(date.month()), static_cast<unsigned>(date.day()),
-                     clock.hours().count(), clock.minutes().count(), clock.seconds().count(),
-                     fraction == 0 ? "" : fmt::format(".{:03}", fraction));
-}
-
-std::optional<double> parse_date(std::string_view cell) {
-  const int year = take_digits(cell, 4);
-  const int month = take(cell, "-") || take(cell, "/") ? take_digits(cell, 2) : -1;
-  const int day = take(cell, "-") || take(cell, "/") ? take_digits(cell, 2) : -1;
-  if (year < 0 || month < 0 || day < 0) return std::nullopt;
-  const std::chrono::year_month_day date = std::chrono::year(year) / month / day;
-  if (!date.ok()) return std::nullopt;
-
-  const double midnight =
-      86400.0 * static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
-  if (cell.empty()) return midnight;
-  const std::optional<double> clock =
-      take(cell, "T") || take(cell, " ") ? parse_clock(cell) : std::nullopt;
-  return clock ? std::optional(midnight + *clock) : std::nullopt;
+std::string_view unguarded(std::string_view cell) {
+  return cell.starts_with('\'') && starts_like_formula(cell.substr(1)) ? cell.substr(1) : cell;
 }
 
 void CsvLine::start_cell() {
@@ -176,11 +112,17 @@ std::string_view CsvLine::end() {
 
 void CsvLine::text(std::string_view text) {
   start_cell();
-  if (std::ranges::none_of(text, [](char c) { return c == ',' || c == '"' || c == '\n'; })) {
+  // A spreadsheet may split at semicolons or tabs as well.
+  const bool quoted = std::ranges::any_of(text, [](char c) {
+    return c == ',' || c == '"' || c == '\n' || c == '\r' || c == ';' || c == '\t';
+  });
+  if (quoted) line_ += '"';
+  if (starts_like_formula(text) && !parse_number(text, '.') && !parse_number(text, ','))
+    line_ += '\'';
+  if (!quoted) {
     line_ += text;
     return;
   }
-  line_ += '"';
   for (const char c : text) line_.append(c == '"' ? 2 : 1, c);
   line_ += '"';
 }

@@ -1,4 +1,4 @@
-// The text of one cell as a number or a time, and back.
+// The text of one cell as a number, and back.
 #pragma once
 
 #include <array>
@@ -21,11 +21,8 @@ MarkEvidence decimal_evidence(std::string_view cell);
 /// A finite number. The other of '.' and ',' may stand between thousands.
 std::optional<double> parse_number(std::string_view cell, char decimal_mark);
 
-/// An ISO 8601 date, with or without a time and a zone, as seconds since 1970.
-std::optional<double> parse_date(std::string_view cell);
-
-/// The other way, in UTC, to the millisecond.
-std::string format_date(double seconds);
+/// A cell without the apostrophe that CsvLine::text() may have given it.
+std::string_view unguarded(std::string_view cell);
 
 /// Builds the lines of a CSV file, one at a time.
 class CsvLine {
@@ -36,6 +33,7 @@ class CsvLine {
   void reserve(std::size_t size) { line_.reserve(size); }
   std::string release() { return std::move(line_); }
 
+  /// What a spreadsheet would take for a formula gets an apostrophe in front.
   void text(std::string_view text);
   /// The shortest digits that read back as this number; an empty cell for NaN.
   void number(double value, bool single_precision = false);

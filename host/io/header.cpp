@@ -2,6 +2,7 @@
 
 #include <tuple>
 
+#include "host/io/cells.hpp"
 #include "host/io/records.hpp"
 #include "host/support/text.hpp"
 
@@ -27,7 +28,9 @@ Header read_header(std::string_view text, Index line, char delimiter,
   std::string_view first_line = text.substr(0, text.find('\n'));
   if (first_line.starts_with("# ")) first_line.remove_prefix(2);  // As NumPy writes headers.
   RecordReader reader(first_line, delimiter, line);
-  if (reader.next()) header.names.assign(reader.cells().begin(), reader.cells().end());
+  if (reader.next()) {
+    for (const std::string_view cell : reader.cells()) header.names.emplace_back(unguarded(cell));
+  }
   for (const Column& column : columns)
     header.positions.push_back(position_of(column.name, header.names));
   return header;
@@ -36,7 +39,9 @@ Header read_header(std::string_view text, Index line, char delimiter,
 /// Whether the first row below has the header's number of cells. A title seldom does, even if it
 /// mentions the columns.
 bool fits_next_row(const Header& header) {
-  RecordReader reader(header.text_from_here, header.delimiter, header.line);
+  constexpr std::size_t slack = std::size_t{1} << 14U;
+  const std::size_t reach = 8 * header.text_from_here.find('\n') + slack;
+  RecordReader reader(header.text_from_here.substr(0, reach), header.delimiter, header.line);
   reader.next();
   while (reader.next()) {
     if (reader.cells().size() > 1 || !reader.cells()[0].empty()) {

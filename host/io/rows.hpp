@@ -1,7 +1,7 @@
 #pragma once
 
 #include "host/io/cells.hpp"
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 #include "host/support/parallel.hpp"
 
 namespace kfbank::detail {

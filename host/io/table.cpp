@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "host/io/cells.hpp"
-#include "host/io/files.hpp"
+#include "host/io/text_file.hpp"
 #include "host/io/records.hpp"
 #include "host/support/memory.hpp"
 #include "host/support/parallel.hpp"
@@ -119,15 +119,15 @@ void Table::read_part(const Header& header, Part& part) {
     lines_[row] = reader.line();
     Cell* next = &cells_[row++ * std::ssize(columns_)];
     for (const int position : positions_)
-      *next++ = keep(position >= 0 ? cells[position] : "", reader.line());
+      *next++ = keep(position >= 0 ? unguarded(cells[position]) : "", reader.line());
   }
   part.rows = row - part.first_row;
 }
 
 Table::Cell Table::keep(std::string_view cell, Index line) {
-  constexpr std::size_t longest = (1U << 24U) - 1;
   if (cell.empty()) return {0, 0};
-  if (cell.size() > longest) refuse("{}:{}: a cell is over 16 MiB long", file_, line);
+  if (cell.size() > longest_line)
+    refuse("{}:{}: a cell is over {} MiB long", file_, line, longest_line / mebibyte);
   const std::less<const char*> before;
   if (!before(cell.data(), text_.data()) && before(cell.data(), text_.data() + text_.size()))
     return {static_cast<std::size_t>(cell.data() - text_.data()), cell.size()};
@@ -170,21 +170,16 @@ std::string_view Table::text(Index row, int column) const {
   return {plain ? &text_[cell.start] : &unquoted_[cell.start - text_.size()], cell.size};
 }
 
+std::optional<double> Table::try_number(Index row, int column) const {
+  return parse_number(text(row, column), decimal_marks_[column]);
+}
+
 double Table::number(Index row, int column) const {
-  const std::string_view cell = text(row, column);
-  if (const std::optional<double> value = parse_number(cell, decimal_marks_[column])) return *value;
-  if (is_missing(cell)) return std::numeric_limits<double>::quiet_NaN();
+  if (const std::optional<double> value = try_number(row, column)) return *value;
+  if (is_missing(text(row, column))) return std::numeric_limits<double>::quiet_NaN();
   refuse_cell(
       row, column,
       fmt::format("a finite number such as 12{}5, or an empty cell", decimal_marks_[column]));
-}
-
-double Table::time(Index row, int column, double unit) const {
-  const std::string_view cell = text(row, column);
-  if (const std::optional<double> value = parse_number(cell, decimal_marks_[column]))
-    return *value * unit;
-  if (const std::optional<double> date = parse_date(cell)) return *date;
-  refuse_cell(row, column, "a number, or a date such as 2021-07-12 14:00:05");
 }
 
 void Table::refuse_cell(Index row, int column, std::string_view expected) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -29,8 +30,7 @@ class Table {
   std::string_view text(Index row, int column) const;
   /// NaN for a missing value.
   double number(Index row, int column) const;
-  /// A number times `unit`, or a date in seconds.
-  double time(Index row, int column, double unit) const;
+  std::optional<double> try_number(Index row, int column) const;
 
   [[noreturn]] void refuse_cell(Index row, int column, std::string_view expected) const;
 

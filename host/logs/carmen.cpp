@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "host/io/cells.hpp"
-#include "host/io/files.hpp"
+#include "host/io/text_file.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {

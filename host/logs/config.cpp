@@ -74,10 +74,8 @@ RobotConfig read_robot_config(const Setting& root, RobotJob job, Precision preci
   if (const Setting* table = root.find("laser")) read_laser(*table, config.laser);
   if (const Setting* table = root.find("slam")) read_slam(*table, config.slam);
   if (const Setting* table = root.find("data")) {
-    table->allow_only({"time_unit", "decimal"});
-    const DataConfig data = read_data(*table, config.motion);
-    config.format.time_unit = data.time_unit.value_or(1);
-    config.format.decimal_mark = data.decimal_mark;
+    table->allow_only({"time_unit", "decimal", "date_order"});
+    config.format.dialect = read_dialect(*table);
   }
 
   if (job == RobotJob::slam) {

@@ -1,7 +1,7 @@
 // A log, played through a localizer or through SLAM.
 #pragma once
 
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 #include "host/logs/carmen.hpp"
 #include "host/logs/config.hpp"
 

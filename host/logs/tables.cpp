@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "host/io/cells.hpp"
-#include "host/io/table.hpp"
+#include "host/io/time_column.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -35,7 +35,7 @@ Index LandmarkNames::id_of(std::string_view name) {
 std::vector<Landmark> read_landmarks(const std::filesystem::path& path, const LogFormat& format,
                                      LandmarkNames& names) {
   const Table table(path, {{"landmark", "--map", false}, {"x", "--map"}, {"y", "--map"}},
-                    format.decimal_mark);
+                    format.dialect.decimal_mark);
   std::vector<Landmark> map;
   for (Index row = 0; row < table.rows(); ++row) {
     map.push_back({named(table, row, 0, names), required(table, row, 1), required(table, row, 2)});
@@ -48,16 +48,17 @@ RobotLog read_robot_log(const std::filesystem::path& odometry,
                         const std::filesystem::path& sightings, const LogFormat& format,
                         LandmarkNames& names) {
   std::map<double, Moment> moments;
-  const auto moment_of = [&](const Table& table, Index row) -> Moment& {
-    const double time = table.time(row, 0, format.time_unit);
+  const auto moment_of = [&](const Table& table, const TimeColumn& times, Index row) -> Moment& {
+    const double time = times.seconds(row);
     return moments.try_emplace(time, Moment{time, std::string(table.text(row, 0))}).first->second;
   };
 
   const Table moves(odometry,
                     {{"time", "--odometry"}, {"speed", "--odometry"}, {"turn_rate", "--odometry"}},
-                    format.decimal_mark);
+                    format.dialect.decimal_mark);
+  const TimeColumn move_times(moves, 0, format.dialect);
   for (Index row = 0; row < moves.rows(); ++row) {
-    moment_of(moves, row).control = {required(moves, row, 1), required(moves, row, 2)};
+    moment_of(moves, move_times, row).control = {required(moves, row, 1), required(moves, row, 2)};
   }
 
   const Table seen(sightings,
@@ -65,7 +66,8 @@ RobotLog read_robot_log(const std::filesystem::path& odometry,
                     {"range", "--sightings"},
                     {"bearing", "--sightings"},
                     {"landmark", "--sightings", false, true}},
-                   format.decimal_mark, Table::Rows::any_number);
+                   format.dialect.decimal_mark, Table::Rows::any_number);
+  const TimeColumn sighting_times(seen, 0, format.dialect);
   RobotLog log{{}, seen.has(3), seen.rows()};
   for (Index row = 0; row < seen.rows(); ++row) {
     Sighting sighting{log.named ? named(seen, row, 3, names) : Sighting::unknown,
@@ -75,7 +77,7 @@ RobotLog read_robot_log(const std::filesystem::path& odometry,
     if (format.depth && std::cos(sighting.bearing) < 0.1)
       seen.refuse_cell(row, 2, "a bearing ahead, since ranges are depths");
     if (format.depth) sighting.range /= std::cos(sighting.bearing);
-    moment_of(seen, row).sightings.push_back(sighting);
+    moment_of(seen, sighting_times, row).sightings.push_back(sighting);
   }
   for (auto& entry : moments) log.moments.push_back(std::move(entry.second));
   return log;

@@ -5,6 +5,7 @@
 #include <map>
 #include <string>
 
+#include "host/io/dialect.hpp"
 #include "kfbank/localizer.hpp"
 
 namespace kfbank::detail {
@@ -36,8 +37,7 @@ struct RobotLog {
 };
 
 struct LogFormat {
-  double time_unit = 1;
-  char decimal_mark = 0;
+  Dialect dialect{};
   /// The ranges are depths along the robot's axis, as a camera finds them from a landmark's size.
   bool depth = false;
 };

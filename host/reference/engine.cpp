@@ -4,7 +4,10 @@
 
 #include "host/bank/stages.hpp"
 #include "host/reference/jobs.hpp"
+#include "host/reference/saving.hpp"
 #include "host/reference/smoothing.hpp"
+#include "host/storage/archive.hpp"
+#include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -84,7 +87,36 @@ class ReferenceEngine final : public Engine<T> {
     for (Entry& entry : entries_) entry.past.clear();
   }
 
+  void save(ArchiveWriter& archive) override {
+    check_portable(past_);
+    archive.whole(0);
+    for (Index first = 0; first < std::ssize(entries_); first += saved_block) {
+      const Index count = std::min(saved_block, std::ssize(entries_) - first);
+      textbook::save<Entry>(std::span(entries_).subspan(first, count), states_).write(archive);
+    }
+  }
+
+  void load(ArchiveReader& archive, Index size) override {
+    check_portable(archive.whole(0, std::numeric_limits<Index>::max()));
+    std::vector<Entry> entries;
+    while (std::ssize(entries) < size) {
+      const SavedFilters saved(archive, {states_});
+      archive.require(saved.size() == std::min(saved_block, size - std::ssize(entries)));
+      textbook::append(saved, states_, entries);
+    }
+    archive.expect_end();
+    entries_ = std::move(entries);
+    past_ = 0;
+  }
+
  private:
+  /// It keeps these two in other terms than the other back ends do.
+  void check_portable(Index past) const {
+    if (past == 0 && !settings_.informed) return;
+    refuse("the reference back end has no checkpoints with {}; use cpu or cuda",
+           past > 0 ? "a past for smoothing" : "the information form");
+  }
+
   struct Entry {
     textbook::Filter filter;
     textbook::Past past;

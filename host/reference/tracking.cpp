@@ -8,6 +8,7 @@
 #include <numbers>
 
 #include "host/reference/models.hpp"
+#include "host/reference/saving.hpp"
 #include "host/tracking/backend.hpp"
 
 namespace kfbank::detail {
@@ -128,6 +129,22 @@ class ReferenceFilters final : public FiltersOf<T> {
   }
 
   FilterCounts take_counts() override { return std::exchange(counts_, {}); }
+
+  SavedGeneration save(int lag) override {
+    const std::vector<Hypothesis>& generation = lag == 0 ? now_ : past_[lag - 1];
+    SavedGeneration saved{textbook::save<Hypothesis>(generation, motion_.size()), {}};
+    for (const Hypothesis& each : generation) saved.lineages.push_back({each.parent, each.row});
+    return saved;
+  }
+
+  void restore(const SavedGeneration& saved, int lag) override {
+    std::vector<Hypothesis>& generation = lag == 0 ? now_ : past_.emplace_back();
+    textbook::append(saved.filters, motion_.size(), generation);
+    for (std::size_t k = 0; k < generation.size(); ++k) {
+      generation[k].parent = saved.lineages[k].parent;
+      generation[k].row = saved.lineages[k].row;
+    }
+  }
 
  private:
   textbook::Filter fit(const VectorXd& z) const {

@@ -1,4 +1,4 @@
-#include "host/reference/trial.hpp"
+#include "host/study/reference.hpp"
 
 #include <cmath>
 

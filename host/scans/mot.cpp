@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "host/io/cells.hpp"
-#include "host/io/files.hpp"
+#include "host/io/text_file.hpp"
 #include "host/io/records.hpp"
 #include "host/support/text.hpp"
 

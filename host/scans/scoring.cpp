@@ -4,7 +4,7 @@
 #include <map>
 #include <unordered_map>
 
-#include "host/io/table.hpp"
+#include "host/io/time_column.hpp"
 #include "host/scans/mot.hpp"
 #include "host/support/text.hpp"
 
@@ -26,10 +26,11 @@ Scans read_boxes(const std::filesystem::path& path, bool is_truth) {
 }
 
 Scans read_points(const std::filesystem::path& path, const std::string& id_column,
-                  const std::vector<std::string>& names) {
+                  const std::vector<std::string>& names, const Dialect& dialect) {
   std::vector<Column> columns{{"time", "score"}, {id_column, "score", false}};
   for (const std::string& name : names) columns.push_back({name, "--columns"});
-  const Table table(path, columns, 0, Table::Rows::any_number);
+  const Table table(path, columns, dialect.decimal_mark, Table::Rows::any_number);
+  const TimeColumn times(table, 0, dialect);
 
   Scans scans;
   std::unordered_map<std::string_view, Index> ids;
@@ -40,7 +41,7 @@ Scans read_points(const std::filesystem::path& path, const std::string& id_colum
       object.state(k) = table.number(row, 2 + k);
       if (std::isnan(object.state(k))) table.refuse_cell(row, 2 + k, "a number");
     }
-    scans[table.time(row, 0, 1)].push_back(std::move(object));
+    scans[times.seconds(row)].push_back(std::move(object));
   }
   return scans;
 }
@@ -51,10 +52,13 @@ TrackScores score_files(const ScoreJob& job) {
   ScoreOptions options = job.options;
   options.dimensions = static_cast<int>(job.columns.size());
   Scorer scorer(options);
+  Dialect dialect = job.dialect;
+  if (dialect.time_unit) dialect.time_unit = 1;  // `from` and `to` are in the files' unit.
   Scans truth =
-      options.boxes ? read_boxes(job.truth, true) : read_points(job.truth, "target", job.columns);
+      options.boxes ? read_boxes(job.truth, true) : read_points(job.truth, "target", job.columns, dialect);
+  dialect.decimal_mark = 0;
   Scans tracks =
-      options.boxes ? read_boxes(job.tracks, false) : read_points(job.tracks, "track", job.columns);
+      options.boxes ? read_boxes(job.tracks, false) : read_points(job.tracks, "track", job.columns, dialect);
 
   for (const auto& [time, objects] : tracks) truth.try_emplace(time);
   for (const auto& [time, targets] : truth) {

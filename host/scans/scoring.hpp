@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "host/io/dialect.hpp"
 #include "kfbank/scores.hpp"
 
 namespace kfbank::detail {
@@ -15,6 +16,8 @@ struct ScoreJob {
   std::filesystem::path tracks;
   ScoreOptions options;  ///< With `boxes`, both files are MOTChallenge text.
   std::vector<std::string> columns;
+  /// Its decimal mark is the truth's: tracks have the one that kfbank writes.
+  Dialect dialect{};
   double from = -std::numeric_limits<double>::infinity();
   double to = std::numeric_limits<double>::infinity();
 };

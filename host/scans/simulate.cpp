@@ -52,7 +52,7 @@ Index write_scene(SceneSimulator& simulator, const SceneConfig& config, OutputFi
   Index count = 0;
   for (Index k = 0; k < config.scans; ++k) {
     const SceneScan& scan = simulator.next();
-    const double time = scan.time / models.data.time_unit.value_or(1);
+    const double time = scan.time / models.data.dialect.time_unit.value_or(1);
     if (detections != nullptr)
       write_detections(*detections, scan, time, config.scene.sensor.size());
     if (truth != nullptr) write_truth(*truth, scan, time);

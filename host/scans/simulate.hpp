@@ -1,7 +1,7 @@
 // A simulated scene as the files that `kfbank track` and `kfbank score` read.
 #pragma once
 
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 #include "host/scans/config.hpp"
 
 namespace kfbank::detail {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "host/io/cells.hpp"
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 #include "host/scans/recording.hpp"
 #include "kfbank/tracker.hpp"
 

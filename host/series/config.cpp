@@ -96,21 +96,29 @@ void read_series(Setting root, FilterConfig& config) {
 
 }  // namespace
 
+Dialect read_dialect(const Setting& table) {
+  Dialect dialect;
+  if (const Setting* unit = table.find("time_unit")) {
+    constexpr std::array seconds{1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86400.0};
+    dialect.time_unit = seconds.at(unit->choice({"s", "ms", "us", "ns", "min", "h", "day"}));
+  }
+  if (const Setting* mark = table.find("decimal"))
+    dialect.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
+  if (const Setting* order = table.find("date_order"))
+    dialect.date_order = static_cast<DateOrder>(order->choice({"dmy", "mdy", "ymd"}));
+  return dialect;
+}
+
 DataConfig read_data(const Setting& table, const Motion& motion) {
   table.allow_only(
-      {"format", "id", "time", "time_unit", "latitude", "longitude", "origin", "decimal"});
+      {"format", "id", "time", "time_unit", "latitude", "longitude", "origin", "decimal", "date_order"});
   DataConfig data;
   if (const Setting* format = table.find("format")) {
     data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));
   }
   if (const Setting* id = table.find("id")) data.id = id->text();
   if (const Setting* time = table.find("time")) data.time = time->text();
-  if (const Setting* unit = table.find("time_unit")) {
-    constexpr std::array seconds{1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86400.0};
-    data.time_unit = seconds.at(unit->choice({"s", "ms", "us", "ns", "min", "h", "day"}));
-  }
-  if (const Setting* mark = table.find("decimal"))
-    data.decimal_mark = mark->choice({".", ","}) == 0 ? '.' : ',';
+  data.dialect = read_dialect(table);
 
   const Setting* origin = table.find("origin");
   if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr)

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "host/config/imm.hpp"
+#include "host/io/dialect.hpp"
 #include "host/series/projection.hpp"
 
 namespace kfbank::detail {
@@ -19,11 +20,12 @@ struct DataConfig {
   std::string latitude;
   std::string longitude;
   std::optional<Geodetic> origin;
-  std::optional<double> time_unit;  ///< In seconds.
-  char decimal_mark = 0;
+  Dialect dialect;
   std::optional<double> dt;  ///< Between rows where there is no time column, and between forecasts.
 };
 
+/// The keys of [data] that every job takes.
+Dialect read_dialect(const Setting& table);
 DataConfig read_data(const Setting& table, const Motion& motion);
 
 /// The parameters of the motion model, then those of each sensor.

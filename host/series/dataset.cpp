@@ -6,7 +6,7 @@
 #include <numeric>
 #include <unordered_map>
 
-#include "host/io/cells.hpp"
+#include "host/io/time_column.hpp"
 #include "host/support/memory.hpp"
 #include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
@@ -61,11 +61,11 @@ Rows::Rows(Index rows, int row_width) : width(row_width) {
 
 Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
     : columns_(wanted_columns(config)),
-      table_(path, columns_, config.data.decimal_mark),
+      table_(path, columns_, config.data.dialect.decimal_mark),
       id_(position(config.data.id)),
       time_(position(config.data.time)),
       forecast_(config.forecast),
-      time_unit_(config.data.time_unit.value_or(1)),
+      time_unit_(config.data.dialect.time_unit.value_or(1)),
       times_(Rows(rows_of_file(), 1).values),
       control_(rows(), static_cast<int>(config.motion.control_columns.size())) {
   group(config.data);
@@ -105,7 +105,7 @@ std::string Dataset::time_text(Index row) const {
   if (time_ < 0) return "";
   const std::string_view written = table_.text(source(row), time_);
   if (row < rows_of_file()) return std::string(written);
-  return parse_date(written) ? format_date(times_[row])
+  return dated_ ? format_date(times_[row])
                              : fmt::format("{:.15g}", times_[row] / time_unit_);
 }
 
@@ -157,8 +157,9 @@ void Dataset::group(const DataConfig& data) {
     series.push_back(row);
   }
   if (time_ < 0) return;
-  for_each_in_parallel(rows(), 1,
-                       [&](Index row) { times_[row] = table_.time(row, time_, time_unit_); });
+  const TimeColumn column(table_, time_, data.dialect);
+  dated_ = column.has_dates();
+  for_each_in_parallel(rows(), 1, [&](Index row) { times_[row] = column.seconds(row); });
   const auto earlier = [&](Index a, Index b) { return times_[a] < times_[b]; };
   for_each_in_parallel(std::ssize(series_), 1 + rows() / std::ssize(series_), [&](Index k) {
     if (!std::ranges::is_sorted(series_[k], earlier)) std::ranges::stable_sort(series_[k], earlier);
@@ -209,7 +210,7 @@ void Dataset::read_control(const FilterConfig& config) {
 std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& config) {
   std::vector<std::string> warnings;
   // In seconds since 1970, such a time is beyond the year 5000.
-  if (data.time(0) > 1e11 && !config.data.time_unit && !config.motion.model.type().anonymous) {
+  if (data.time(0) > 1e11 && !config.data.dialect.time_unit && !config.motion.model.type().anonymous) {
     warnings.push_back(fmt::format(
         R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
         data.time_text(0)));

@@ -69,6 +69,7 @@ class Dataset {
   int time_ = -1;
   Index forecast_ = 0;
   double time_unit_ = 1;
+  bool dated_ = false;
   std::vector<double> times_;
   std::vector<Series> series_;
   std::vector<Rows> z_;

@@ -1,5 +1,6 @@
 #include "host/series/estimate.hpp"
 
+#include "host/bank/backends.hpp"
 #include "host/series/rounds.hpp"
 
 namespace kfbank::detail {
@@ -11,10 +12,13 @@ constexpr Index smoothing_bytes = Index{256} << 20;
 /// How many of these lanes go into one bank. One that smooths carries all of them to the end, so it
 /// takes no very short ones.
 std::size_t lanes_in_a_bank(std::span<const Lane> lanes, const FilterConfig& config, Index lag) {
-  if (lag == 0) return lanes.size();
   const int n = config.motion.model.size();
   const Index bytes_a_step = Index{32} * (n + 1) * (n + 1);
-  const Index most = std::clamp<Index>(smoothing_bytes / bytes_a_step / lag, 16, Index{1} << 16);
+  const Index planes = 1 + std::ssize(config.component_names());
+  const Index fitting = spare_bytes(config.options.backend) / bytes_a_step / planes / (lag + 1);
+  if (lag == 0) return std::min<std::size_t>(std::max<Index>(fitting, 16), lanes.size());
+  const Index most =
+      std::clamp<Index>(std::min(fitting, smoothing_bytes / bytes_a_step / lag), 16, Index{1} << 16);
   const auto is_long = [&](const Lane& lane) {
     return 2 * lane.rows.size() >= lanes[0].rows.size();
   };

@@ -1,7 +1,7 @@
 // What `kfbank filter` gives back: the rows, and a summary of them.
 #pragma once
 
-#include "host/io/files.hpp"
+#include "host/storage/output_file.hpp"
 #include "host/series/estimate.hpp"
 
 namespace kfbank::detail {

@@ -7,7 +7,7 @@
 
 #include "host/bank/backends.hpp"
 #include "host/bank/checks.hpp"
-#include "host/reference/trial.hpp"
+#include "host/study/reference.hpp"
 #include "host/study/analysis.hpp"
 #include "host/study/batches.hpp"
 #include "host/support/text.hpp"

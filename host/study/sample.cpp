@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/reference/trial.hpp"
+#include "host/study/reference.hpp"
 #include "kfbank/bank.hpp"
 #include "kfbank/mixture.hpp"
 

@@ -1,6 +1,8 @@
 #include "host/support/text.hpp"
 
 #include <algorithm>
+#include <cerrno>
+#include <system_error>
 
 namespace kfbank::detail {
 namespace {
@@ -76,6 +78,8 @@ std::string suggest(std::string_view word, const std::vector<std::string>& known
   if (nearest != nullptr) return "did you mean " + quote(*nearest) + "?";
   return "expected one of: " + join(known);
 }
+
+std::string last_error() { return std::generic_category().message(errno); }
 
 std::string counted(long long count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");

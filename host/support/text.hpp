@@ -31,6 +31,9 @@ std::string quote(std::string_view text);
 /// "did you mean 'q'?" if one of `known` is near `word`, and else "expected one of: a, b, c".
 std::string suggest(std::string_view word, const std::vector<std::string>& known);
 
+/// What errno says.
+std::string last_error();
+
 /// "1 row", "2 rows".
 std::string counted(long long count, std::string_view noun);
 

@@ -56,6 +56,10 @@ class Associator {
   /// Advances the filters, and returns the confirmed tracks, which have no ids yet.
   virtual std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) = 0;
   virtual std::vector<Pick> leaves() = 0;
+
+  virtual SavedTrees save() = 0;
+  /// As Forest::restore().
+  virtual void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) = 0;
 };
 
 std::unique_ptr<Associator> make_mht(const Workshop& shop);

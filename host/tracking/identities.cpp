@@ -1,6 +1,9 @@
 #include "host/tracking/identities.hpp"
 
 #include <algorithm>
+#include <map>
+
+#include "host/storage/archive.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -55,6 +58,35 @@ Index Identities::inherit(std::span<const Place> tokens) {
     return identities_.extract(known).mapped().id;
   }
   return none;
+}
+
+std::vector<Place> Identities::scan_sizes() const {
+  std::vector<Place> sizes;
+  sizes.reserve(holders_.size());
+  for (const std::vector<Origin>& scan : holders_) sizes.push_back(static_cast<Place>(scan.size()));
+  return sizes;
+}
+
+void Identities::save(ArchiveWriter& archive) const {
+  archive.whole(given_);
+  archive.whole(std::ssize(identities_));
+  for (const auto& [origin, identity] : std::map(identities_.begin(), identities_.end())) {
+    for (const Index value : {origin, identity.id, identity.last_scan}) archive.whole(value);
+  }
+  for (const std::vector<Origin>& scan : holders_) archive.list(scan);
+}
+
+void Identities::load(ArchiveReader& archive, Index scans) {
+  scan_ = scans;
+  given_ = archive.whole(0, beyond_counts);
+  for (Index left = archive.count(3 * sizeof(Index)); left > 0; --left) {
+    const Origin origin = archive.whole(0, beyond_counts);
+    identities_[origin] = {archive.whole(1, given_), archive.whole(1, scans)};
+  }
+  while (std::ssize(holders_) < std::min<Index>(window_, scans)) {
+    holders_.push_back(archive.list<Origin>());
+    archive.require(std::ssize(holders_.back()) <= most_detections);
+  }
 }
 
 Index Identities::id_of(Origin origin) const {

@@ -10,6 +10,10 @@
 
 namespace kfbank::detail {
 
+inline constexpr Index most_detections = 100'000'000;
+/// Beyond any count or score, and far from overflowing.
+inline constexpr Index beyond_counts = Index{1} << 52;
+
 /// A confirmed track of the best global hypothesis.
 struct Confirmed {
   Pick pick;
@@ -27,6 +31,11 @@ class Identities {
   /// -1 if that tree has none.
   Index id_of(Origin origin) const;
   Index given() const { return given_; }
+  /// The number of detections in each open scan, the latest first.
+  std::vector<Place> scan_sizes() const;
+
+  void save(ArchiveWriter& archive) const;
+  void load(ArchiveReader& archive, Index scans);
 
  private:
   struct Identity {

@@ -18,6 +18,10 @@ class Mht final : public Associator {
 
   const Gain* least_gains() override { return forest_->least_gains(); }
   std::vector<Pick> leaves() override { return forest_->leaves(); }
+  SavedTrees save() override { return forest_->save(); }
+  void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) override {
+    forest_->restore(saved, scan_sizes);
+  }
 
   std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
     StageSeconds& seconds = shop_.summary.seconds;

@@ -22,6 +22,10 @@ class SingleScan final : public Associator {
   }
 
   std::vector<Pick> leaves() override { return tracks_; }
+  SavedTrees save() override { return {tracks_}; }
+  void restore(const SavedTrees& saved, const std::vector<Place>& /*scan_sizes*/) override {
+    tracks_ = saved.leaves;
+  }
 
   std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
     TrackerSummary& summary = shop_.summary;

@@ -9,15 +9,13 @@
 #include "host/bank/checks.hpp"
 #include "host/bank/planner.hpp"
 #include "host/support/text.hpp"
-#include "host/tracking/associator.hpp"
 #include "host/tracking/birth_prior.hpp"
+#include "host/tracking/checkpoint.hpp"
 
 namespace kfbank {
 namespace {
 
 using namespace detail;  // NOLINT(google-build-using-namespace)
-
-constexpr Index most_detections = 100'000'000;
 
 TrackerOptions settled(TrackerOptions options) {
   options.filter.backend = resolve(options.filter.backend);
@@ -60,17 +58,12 @@ struct Tracker<T>::Parts {
   Sensor sensor;
   Policy policy;
   FilterPlan<T> plan;
-  TrackerSummary summary;
 
   std::unique_ptr<TrackingBackend> device;
   std::unique_ptr<FiltersOf<T>> filters;
-  std::unique_ptr<Associator> associator;
-  Identities identities;
+  TrackerMemory memory;
   DeviceArray<T> z;
   DeviceArray<Gain> evidence;
-
-  std::vector<Confirmed> confirmed;
-  double time = 0;
   bool interrupted = false;
 
   Parts(const Motion& motion, const Sensor& first_sensor, const TrackerOptions& given)
@@ -79,16 +72,23 @@ struct Tracker<T>::Parts {
         sensor(first_sensor),
         policy(make_policy(options, sensor.size())),
         device(make_tracking(options.filter)),
-        identities(policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1) {
+        memory{.summary = {.backend = options.filter.backend},
+               .identities = {policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1}} {
     check_plain_filter("a tracker", options.filter, motion);
     plan_filters();
     plan.birth = make_birth_prior(motion, sensor, options);
-    summary.backend = options.filter.backend;
-    filters = summary.backend == Backend::reference
+    filters = options.filter.backend == Backend::reference
                   ? make_reference_filters(planner.motion(), sensor, options.filter, plan)
                   : device->make_filters(plan);
-    const Workshop shop{*device, *filters, policy, options, summary};
-    associator = options.association == Association::mht ? make_mht(shop) : make_single_scan(shop);
+    const Workshop shop{*device, *filters, policy, options, memory.summary};
+    memory.associator = options.association == Association::mht ? make_mht(shop) : make_single_scan(shop);
+  }
+
+  TrackerShape shape() const {
+    Layout layout = plan.layout;
+    if (options.filter.backend == Backend::reference) layout.form = Form::standard;
+    return {planner.motion().states(), options.association, policy.rules.depth, options.max_lag,
+            layout};
   }
 
   void plan_filters() {
@@ -112,25 +112,25 @@ struct Tracker<T>::Parts {
   }
 
   [[nodiscard]] std::shared_ptr<void> enter() const {
-    if (interrupted) throw DeviceError("an earlier scan failed half way; make a new tracker");
+    if (interrupted) throw DeviceError("an earlier scan failed half way; load a checkpoint, or make a new tracker");
     return device->enter();
   }
 
   double interval_to(double next) const {
     if (!std::isfinite(next)) refuse("the scan's time is {}; expected a finite number", next);
-    if (summary.scans == 0) return 0;
-    if (next < time) {
+    if (memory.summary.scans == 0) return 0;
+    if (next < memory.time) {
       refuse("the scan at time {} is older than the last, at {}; expected scans in order of time",
-             next, time);
+             next, memory.time);
     }
-    return next - time;
+    return next - memory.time;
   }
 
   /// Checks the detections, and brings them to the device if they are not there.
   Field<const T> admit(const View<const T>& given, Index count) {
     const int m = sensor.size();
     if (count == 0) return {};
-    const Field<const T> field = Shapes(summary.backend, 1, count).required("detections", given, m);
+    const Field<const T> field = Shapes(options.filter.backend, 1, count).required("detections", given, m);
     if (field.on_device) {
       if (!filters->all_finite(field, count)) refuse("detections holds a NaN or an infinity");
       return field;
@@ -149,6 +149,8 @@ struct Tracker<T>::Parts {
 
   void run_scan(double dt, const Field<const T>& detections, Place count,
                 const std::vector<Gain>& gains, Stopwatch& watch) {
+    TrackerSummary& summary = memory.summary;
+    Associator& associator = *memory.associator;
     StageSeconds& seconds = summary.seconds;
     const bool rated = !gains.empty();
     filters->index(detections, count, rated ? device->upload(evidence, gains) : nullptr,
@@ -158,17 +160,17 @@ struct Tracker<T>::Parts {
     watch.lap(seconds.birth);
     filters->predict(dt);
     watch.lap(seconds.predict);
-    const Gates gates = filters->gate(associator->least_gains());
+    const Gates gates = filters->gate(associator.least_gains());
     watch.lap(seconds.gate);
 
-    confirmed = associator->associate({gates, started, count, summary.detections}, watch);
-    identities.name(confirmed, count);
+    memory.confirmed = associator.associate({gates, started, count, summary.detections}, watch);
+    memory.identities.name(memory.confirmed, count);
     const FilterCounts counts = filters->take_counts();
     watch.lap(seconds.report);
 
     ++summary.scans;
     summary.detections += count;
-    summary.tracks = identities.given();
+    summary.tracks = memory.identities.given();
     summary.peak_hypotheses = std::max(summary.peak_hypotheses, summary.hypotheses);
     summary.failed_filters += counts.failed;
     summary.cuts.narrowed_gates += counts.narrowed_gates;
@@ -197,7 +199,7 @@ struct Tracker<T>::Parts {
         track.covariance = Eigen::Map<const MatrixX>(&estimated.covariances[k * n * n], n, n);
       }
     }
-    watch.lap(summary.seconds.report);
+    watch.lap(memory.summary.seconds.report);
     return tracks;
   }
 };
@@ -226,7 +228,7 @@ void Tracker<T>::scan(double time, const View<const T>& detections,
 
   parts.interrupted = true;
   parts.run_scan(dt, admitted, static_cast<Place>(count), gains, watch);
-  parts.time = time;
+  parts.memory.time = time;
   parts.interrupted = false;
 }
 
@@ -251,11 +253,11 @@ std::vector<Track> Tracker<T>::tracks(const TrackQuery& query) const {
     refuse("lag is {}; expected 0 to the tracker's max_lag, {}", query.lag,
            parts_->options.max_lag);
   }
-  if (query.lag >= parts_->summary.scans) return {};
+  if (query.lag >= parts_->memory.summary.scans) return {};
   // A gap is reported if it is short, or if a detection has come since.
   const int most_misses = std::max(parts_->policy.coast, query.lag);
   std::vector<Confirmed> shown;
-  std::copy_if(parts_->confirmed.begin(), parts_->confirmed.end(), std::back_inserter(shown),
+  std::ranges::copy_if(parts_->memory.confirmed, std::back_inserter(shown),
                [&](const Confirmed& track) { return track.pick.leaf.misses <= most_misses; });
   return parts_->describe(shown, query);
 }
@@ -264,18 +266,32 @@ template <class T>
 std::vector<Track> Tracker<T>::hypotheses() const {
   const auto scope = parts_->enter();
   std::vector<Confirmed> all;
-  for (const Pick& pick : parts_->associator->leaves()) {
-    all.push_back({pick, {}, parts_->identities.id_of(pick.origin)});
+  for (const Pick& pick : parts_->memory.associator->leaves()) {
+    all.push_back({pick, {}, parts_->memory.identities.id_of(pick.origin)});
   }
   return parts_->describe(all, {});
 }
 
 template <class T>
 TrackerSummary Tracker<T>::summary() const {
-  TrackerSummary summary = parts_->summary;
+  TrackerSummary summary = parts_->memory.summary;
   summary.bytes_to_device = parts_->device->bytes_to_device;
   summary.bytes_to_host = parts_->device->bytes_to_host;
   return summary;
+}
+
+template <class T>
+void Tracker<T>::save(const std::filesystem::path& path) const {
+  const auto scope = parts_->enter();
+  save_tracker(path, parts_->shape(), parts_->memory, *parts_->filters);
+}
+
+template <class T>
+void Tracker<T>::load(const std::filesystem::path& path) {
+  const auto scope = parts_->device->enter();
+  auto loaded = std::make_unique<Parts>(parts_->planner.motion(), parts_->sensor, parts_->options);
+  load_tracker(path, loaded->shape(), loaded->memory, *loaded->filters);
+  parts_ = std::move(loaded);
 }
 
 template class Tracker<float>;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <filesystem>
 #include <memory>
 #include <span>
 
@@ -104,6 +105,12 @@ class Bank {
   double log_likelihood(Index filter) const;
   Status status(Index filter) const;
   Summary summary() const;
+
+  /// Writes a checkpoint of the filters and their past, whole or not at all.
+  void save(const std::filesystem::path& path) const;
+  /// Replaces the filters by those of a checkpoint from any back end. The models and options stay
+  /// this bank's own. A file that is damaged, or has other states, is an InputError.
+  void load(const std::filesystem::path& path);
 
   /// Waits until the work queued so far is done.
   void synchronize() const;

@@ -1,6 +1,7 @@
 // Tracks from scans of unlabelled detections.
 #pragma once
 
+#include <filesystem>
 #include <memory>
 #include <span>
 #include <vector>
@@ -32,7 +33,7 @@ struct TrackQuery {
 
 /// A stream of scans in, tracks out. Every hypothesis is one filter, in float or double, and stays
 /// on its device. Bad arguments throw InputError and change nothing. After a DeviceError or
-/// std::bad_alloc in a scan, the tracker refuses further use. It is for one thread at a time.
+/// std::bad_alloc in a scan, the tracker refuses all but load(). It is for one thread at a time.
 template <class T>
 class Tracker {
   static_assert(std::is_same_v<T, float> || std::is_same_v<T, double>);
@@ -56,6 +57,12 @@ class Tracker {
   /// Every hypothesis held, tree by tree. Those of a track that is not confirmed have no id.
   std::vector<Track> hypotheses() const;
   TrackerSummary summary() const;
+
+  /// Writes a checkpoint of all hypotheses and ids, whole or not at all.
+  void save(const std::filesystem::path& path) const;
+  /// Goes on from a checkpoint of any back end. The models and options stay this tracker's own, and
+  /// its states, association, depth and max_lag must be the saved ones.
+  void load(const std::filesystem::path& path);
 
  private:
   struct Parts;

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -119,6 +120,14 @@ class Bank:
                 f"sources is {positions.dtype} of shape {positions.shape}; expected integers, (size,)"
             )
         self._filters.gather(positions.tolist())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a checkpoint of the filters, whole or not at all."""
+        self._filters.save(os.fspath(path))
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Replaces the filters by those of a checkpoint. The model and options stay."""
+        self._filters.load(os.fspath(path))
 
     @property
     def mean(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -109,6 +110,14 @@ class Tracker:
     def set_sensor(self, sensor: Sensor) -> None:
         """New parameters for the scans to come, such as the position of a sensor that moves."""
         self._tracker.set_sensor(sensor_table(sensor, "a Tracker"))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a checkpoint of all hypotheses and ids, whole or not at all."""
+        self._tracker.save(os.fspath(path))
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Goes on from a checkpoint. The models and settings stay."""
+        self._tracker.load(os.fspath(path))
 
     def tracks(self, lag: int = 0) -> Tracks:
         """The best hypothesis for the latest scan, or for the one `lag` scans before it."""

@@ -181,6 +181,13 @@ class Filters {
     visit([&](auto& bank) { bank.gather(sources); });
   }
 
+  void save(const std::string& path) {
+    visit_plain([&]<class T>(Bank<T>& bank) { bank.save(path); });
+  }
+  void load(const std::string& path) {
+    visit_plain([&]<class T>(Bank<T>& bank) { bank.load(path); });
+  }
+
  private:
   using Any = std::variant<Bank<float>, Bank<double>, MixtureBank<float>, MixtureBank<double>>;
 
@@ -210,7 +217,7 @@ class Filters {
   void visit_plain(const Work& work) {
     visit([&]<class Kind>(Kind& bank) {
       if constexpr (is_mixture<Kind>) {
-        detail::refuse("an IMM can neither smooth nor forecast");
+        detail::refuse("an IMM can neither smooth nor forecast, and has no checkpoints");
       } else {
         work(bank);
       }
@@ -243,6 +250,8 @@ void bind_filters(nb::module_& module) {
       .def("read", &Filters::read)
       .def("smoothed_path", &Filters::smoothed_path)
       .def("forecast", &Filters::forecast)
+      .def("save", &Filters::save)
+      .def("load", &Filters::load)
       .def("gather", &Filters::gather);
 }
 

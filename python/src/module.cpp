@@ -1,6 +1,8 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 
+#include <system_error>
+
 #include "host/bank/backends.hpp"
 #include "kfbank/error.hpp"
 #include "python/src/settings.hpp"
@@ -20,6 +22,14 @@ std::string_view choose_backend(nb::handle name, Index filters, double filter_st
   return to_string(detail::resolve_job(read_backend(name), filters, filter_steps));
 }
 
+void raise_os_error(const std::exception_ptr& thrown, void* /*payload*/) {
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const std::system_error& error) {
+    PyErr_SetObject(PyExc_OSError, nb::make_tuple(error.code().value(), error.what()).ptr());
+  }
+}
+
 }  // namespace
 }  // namespace kfbank::python
 
@@ -29,6 +39,7 @@ NB_MODULE(_core, module) {
   module.attr("version") = KFBANK_VERSION;
   const nanobind::exception<kfbank::DeviceError> error(module, "DeviceError", PyExc_RuntimeError);
   error.attr("__doc__") = "A CUDA call failed, or the GPU ran out of memory.";
+  nanobind::register_exception_translator(&python::raise_os_error);
   module.def("devices", &python::list_devices);
   module.def("choose_backend", &python::choose_backend);
   python::bind_arrays(module);

@@ -61,6 +61,13 @@ class AnyTracker {
                           to_numpy(covariances, {count, n, n}));
   }
 
+  void save(const std::string& path) {
+    visit([&](const auto& tracker) { tracker.save(path); });
+  }
+  void load(const std::string& path) {
+    visit([&](auto& tracker) { tracker.load(path); });
+  }
+
   /// The back end, and the summary as text.
   nb::tuple summary() {
     TrackerSummary totals;
@@ -110,6 +117,8 @@ void bind_tracker(nb::module_& module) {
       .def("set_sensor", &AnyTracker::set_sensor)
       .def("scan", &AnyTracker::scan)
       .def("tracks", &AnyTracker::tracks)
+      .def("save", &AnyTracker::save)
+      .def("load", &AnyTracker::load)
       .def("summary", &AnyTracker::summary);
 }
 

@@ -5,7 +5,7 @@
 #include <span>
 
 #include "kfbank/any_model.hpp"
-#include "kfbank/detail/transfer.hpp"
+#include "kfbank/detail/saved_filters.hpp"
 #include "kfbank/options.hpp"
 
 namespace kfbank::detail {
@@ -86,6 +86,9 @@ Job<T> part_of(const Job<T>& job, Range steps, Range filters) {
   return part;
 }
 
+/// Whole tiles on every back end.
+inline constexpr Index saved_block = 4096;
+
 /// Owns a bank's filters.
 template <class T>
 class Engine {
@@ -113,6 +116,11 @@ class Engine {
   virtual void recall(const Job<T>& back, bool whole_path) = 0;
   /// advance(forth) and recall(back, true), whatever the engine's own memory of the past.
   virtual void smooth(const Job<T>& forth, const Job<T>& back) = 0;
+
+  /// Writes past(), and then the filters and their past in blocks of `saved_block`.
+  virtual void save(ArchiveWriter& archive) = 0;
+  /// Reads to the archive's end. If that fails, the engine is as it was.
+  virtual void load(ArchiveReader& archive, Index size) = 0;
 
   virtual void synchronize() {}
 };

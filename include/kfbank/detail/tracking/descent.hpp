@@ -6,12 +6,6 @@
 
 namespace kfbank::detail {
 
-/// What a generation remembers of each filter's past.
-struct Lineage {
-  Place parent;
-  Place row;  ///< Of its detection, in the caller's scan.
-};
-
 /// Lays out the z of a chunk as the stages take it. The lanes past `count` repeat the last.
 template <class T, int FieldWidth>
 struct StageDetection {

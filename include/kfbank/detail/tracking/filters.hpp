@@ -2,8 +2,8 @@
 // memory of the TrackingDevice. A scan calls index(), start(), predict(), gate() and advance().
 #pragma once
 
+#include "kfbank/detail/saved_filters.hpp"
 #include "kfbank/detail/tracking/score.hpp"
-#include "kfbank/detail/transfer.hpp"
 
 namespace kfbank::detail {
 
@@ -44,6 +44,18 @@ struct Gates {
 struct Descent {
   Place parent = nowhere;
   Place detection = nowhere;
+};
+
+/// What a generation remembers of each filter's past.
+struct Lineage {
+  Place parent;
+  Place row;  ///< Of its detection, in the caller's scan.
+};
+
+/// The filters after one scan, on the host.
+struct SavedGeneration {
+  SavedFilters filters;
+  std::vector<Lineage> lineages;
 };
 
 struct GateSettings {
@@ -118,6 +130,11 @@ class Filters {
   virtual Estimated read(const std::vector<Place>& filters, int lag, bool covariances) = 0;
   /// What has happened since the last call.
   virtual FilterCounts take_counts() = 0;
+
+  /// The filters of `lag` scans ago, for a lag that read() takes.
+  virtual SavedGeneration save(int lag) = 0;
+  /// For a new object: call it for each lag from 0 up.
+  virtual void restore(const SavedGeneration& saved, int lag) = 0;
 };
 
 /// The part that depends on the precision.

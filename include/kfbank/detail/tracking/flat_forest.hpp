@@ -71,6 +71,35 @@ class FlatForest final : public Forest {
     return all;
   }
 
+  SavedTrees save() override {
+    std::vector<Place> staging;
+    const auto windows = device_.download(kept_.detections, Index{kept_.size} * window_, staging);
+    return {leaves(), {windows.begin(), windows.end()}};
+  }
+
+  void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) override {
+    for (int age = 0; age < window_; ++age) {
+      const Place size = age < std::ssize(scan_sizes) ? scan_sizes[age] : 0;
+      numbering_.firsts[age + 1] = numbering_.firsts[age] + size;
+    }
+    std::vector<Leaf> leaves;
+    std::vector<Origin> origins;
+    std::vector<Place> starts;
+    for (const Pick& pick : saved.leaves) {
+      if (pick.leaf.tree == std::ssize(origins)) {
+        origins.push_back(pick.origin);
+        starts.push_back(pick.filter);
+      }
+      leaves.push_back(pick.leaf);
+    }
+    starts.push_back(static_cast<Place>(leaves.size()));
+    kept_ = make_room(kept_arrays_, starts.back(), static_cast<Place>(origins.size()));
+    device_.upload(kept_arrays_.leaves, leaves);
+    device_.upload(kept_arrays_.detections, saved.windows);
+    device_.upload(kept_arrays_.origins, origins);
+    device_.upload(kept_arrays_.starts, starts);
+  }
+
  private:
   struct TreeArrays {
     DeviceArray<Leaf> leaves;

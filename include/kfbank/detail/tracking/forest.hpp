@@ -34,6 +34,12 @@ struct Pick {
   Place filter;  ///< Nowhere if it has been dropped.
 };
 
+/// All hypotheses, on the host, tree by tree. Leaf k has filter k.
+struct SavedTrees {
+  std::vector<Pick> leaves;
+  std::vector<Place> windows{};  ///< For an MHT, the window of each leaf.
+};
+
 struct Pruned {
   const Descent* descents;  ///< On the device.
   Index leaves;
@@ -57,6 +63,10 @@ class Forest {
   /// Keeps the branches that are still plausible beside the chosen ones, which come in order.
   virtual Pruned prune(const std::vector<Place>& chosen) = 0;
   virtual std::vector<Pick> leaves() = 0;
+
+  virtual SavedTrees save() = 0;
+  /// `scan_sizes` has the number of detections in each open scan, the latest first.
+  virtual void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) = 0;
 };
 
 }  // namespace kfbank::detail

@@ -156,6 +156,20 @@ class TileFilters final : public FiltersOf<T> {
     return counts;
   }
 
+  SavedGeneration save(int lag) override {
+    const Generation& generation = lag == 0 ? now_ : past_[lag - 1];
+    const std::vector<T> tiles = to_host<T>(generation.tiles.data(), tile_size(generation.count));
+    return {SavedFilters(plan_.layout, std::span(tiles), width, generation.count),
+            to_host<Lineage>(generation.lineages.data(), generation.count)};
+  }
+
+  void restore(const SavedGeneration& saved, int lag) override {
+    Generation& generation = lag == 0 ? now_ : past_.emplace_back();
+    make_room(generation, saved.filters.size());
+    device_.upload(generation.tiles, saved.filters.to_tiles<T>(width));
+    device_.upload(generation.lineages, saved.lineages);
+  }
+
  private:
   static constexpr int width = Loops::template width<T>;
   static constexpr int field_width = Loops::template field_width<T>;

@@ -1,19 +1,16 @@
-// Whole files in and out.
 #pragma once
 
 #include <cstdio>
 #include <filesystem>
-#include <string>
 #include <string_view>
 #include <vector>
 
 namespace kfbank::detail {
 
-/// A text file as UTF-8 with "\n" line ends. It may be UTF-8, UTF-16, UTF-32 or Windows-1252,
-/// and gzipped.
-std::string read_text(const std::filesystem::path& path);
-
 /// A file that appears whole, at commit(), or not at all. "-" is standard output.
+///
+/// Where the file system allows it, the draft has no name until it is complete, so a process that
+/// is killed leaves nothing behind.
 class OutputFile {
  public:
   /// Throws InputError if the path is one of `others`, or cannot be written.
@@ -22,15 +19,21 @@ class OutputFile {
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
 
+  // These throw std::system_error.
+
   void write(std::string_view text);
+  /// Brings all to the disk. Do it for each of a job's files before the first is committed.
+  void flush();
   void commit();
 
  private:
   void open();
+  std::FILE* open_draft();
   [[noreturn]] void fail() const;
 
   std::filesystem::path path_;
   std::filesystem::path draft_;  ///< Empty for a pipe or a device, which cannot be replaced.
+  bool nameless_ = false;
   std::FILE* file_ = nullptr;
   std::size_t unsent_ = 0;
 };

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace kfbank::detail {
+
+/// Of lists and inline tables within each other, and of the parts of one dotted key.
+inline constexpr int deepest_nesting = 32;
+
+/// Refuses what is nested deeper. The parser follows dotted keys by recursion, without a limit.
+void check_toml_depth(std::string_view text, const std::string& file);
+
+}  // namespace kfbank::detail
