@@ -12,6 +12,8 @@ cmake_dependent_option(KFBANK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL} KF
 cmake_dependent_option(KFBANK_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL} KFBANK_PROGRAM OFF)
 cmake_dependent_option(KFBANK_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL} KFBANK_PROGRAM OFF)
 cmake_dependent_option(KFBANK_WERROR "Treat warnings as errors" OFF PROJECT_IS_TOP_LEVEL OFF)
+cmake_dependent_option(KFBANK_FUZZ "Build the fuzzers; it takes Clang and KFBANK_SANITIZE" OFF KFBANK_TESTS OFF)
+set(KFBANK_SANITIZE "" CACHE STRING "Sanitizers for all code: address,undefined or thread")
 set(KFBANK_INSTRUCTION_SETS native CACHE STRING
     "Of the CPU's kernels: native, portable, or a list from baseline, avx2 and avx512")
 

@@ -7,8 +7,10 @@ TEST_RUNNER ?=
 
 VENV = $(abspath $(BUILD))/venv
 PACKAGES = build-packages
+# For the sanitizers and fuzzers. ThreadSanitizer understands only LLVM's OpenMP.
+LLVM ?= 19
 
-.PHONY: all configure python demo test bench peers packages test-packages clean
+.PHONY: all configure python demo test bench peers packages test-packages sanitize fuzz clean
 
 all: configure
 	cmake --build $(BUILD) -j $(JOBS) --target kfbank_program
@@ -39,6 +41,7 @@ bench: python
 	$(BUILD)/bench/bench_estimators
 	$(BUILD)/bench/bench_study
 	$(VENV)/bin/python bench/program.py $(BUILD)/kfbank
+	$(VENV)/bin/python bench/growth.py $(BUILD)/kfbank
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/peers.py $(BUILD)
 
 # The libraries that `make bench` compares with if they are there. They take some gigabytes.
@@ -56,5 +59,21 @@ test-packages: packages python
 	cmake --build $(PACKAGES) --target simulated_log
 	KFBANK_BUILD=$(PACKAGES) KFBANK_RUNNER="$(TEST_RUNNER)" $(VENV)/bin/python -m pytest -v tests/packages
 
+build-address: SANITIZE = -DKFBANK_SANITIZE=address,undefined -DKFBANK_FUZZ=ON
+build-thread: SANITIZE = -DKFBANK_SANITIZE=thread
+.PHONY: build-address build-thread
+build-address build-thread:
+	@sh cmake/install-dependencies.sh clang-$(LLVM) llvm-$(LLVM) libomp-$(LLVM)-dev libclang-rt-$(LLVM)-dev
+	cmake -S . -B $@ -G Ninja -DCMAKE_CXX_COMPILER=clang++-$(LLVM) $(SANITIZE) \
+	  -DKFBANK_CUDA=OFF -DKFBANK_MPI=OFF -DKFBANK_BENCHMARKS=OFF -DKFBANK_INSTALL=OFF
+	cmake --build $@ -j $(JOBS)
+
+sanitize: build-address build-thread
+	ctest --test-dir build-address -j $(JOBS) --output-on-failure
+	TSAN_OPTIONS=ignore_noninstrumented_modules=1 ctest --test-dir build-thread -j $(JOBS) --output-on-failure
+
+fuzz: build-address
+	ctest --test-dir build-address -j $(JOBS) --output-on-failure -C Fuzz -R Fuzz
+
 clean:
-	rm -rf $(BUILD) $(PACKAGES)
+	rm -rf $(BUILD) $(PACKAGES) build-address build-thread

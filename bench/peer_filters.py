@@ -88,7 +88,9 @@ def dynamax(job: Job) -> Run:
     def one_series(z: Any) -> Any:
         present = ~jax.numpy.isnan(z[:, :1, None])
         matrices = map(jax.numpy.asarray, (X0, P0, F, Q, present * H, R))
-        result = inference.lgssm_filter(inference.make_lgssm_params(*matrices), jax.numpy.nan_to_num(z))
+        result = inference.lgssm_filter(
+            inference.make_lgssm_params(*matrices), jax.numpy.nan_to_num(z)
+        )
         histories = (result.filtered_means, result.filtered_covariances) if job.history else ()
         return result.filtered_means[-1], histories
 

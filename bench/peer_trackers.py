@@ -47,10 +47,14 @@ def stone_soup_gnn(scans: list[Any]) -> Rows:
     predictor = part("predictor.kalman.KalmanPredictor")(motion)
     updater = part("updater.kalman.KalmanUpdater")(sensor)
     distance = part("measures.Mahalanobis")()
-    hypothesiser = part("hypothesiser.distance.DistanceHypothesiser")(predictor, updater, distance, 4)
+    hypothesiser = part("hypothesiser.distance.DistanceHypothesiser")(
+        predictor, updater, distance, 4
+    )
     tree = part("dataassociator.tree.DetectionKDTreeMixIn")
     gnn = type("Gnn", (tree, part("dataassociator.neighbour.GNNWith2DAssignment")), {})
-    associator = gnn(hypothesiser=hypothesiser, predictor=predictor, updater=updater, max_distance=100)
+    associator = gnn(
+        hypothesiser=hypothesiser, predictor=predictor, updater=updater, max_distance=100
+    )
     deleter = part("deleter.time.UpdateTimeStepsDeleter")
     prior = part("types.state.GaussianState")(np.zeros(4), np.diag([0, 150.0, 0, 150.0]))
     initiator = part("initiator.simple.MultiMeasurementInitiator")(
@@ -63,7 +67,9 @@ def stone_soup_gnn(scans: list[Any]) -> Rows:
         (time, {detection(z, timestamp=time, measurement_model=sensor) for z in scan})
         for time, scan in zip(times, scans, strict=True)
     ]
-    tracker = part("tracker.simple.MultiTargetTracker")(initiator, deleter(4), feed, associator, updater)
+    tracker = part("tracker.simple.MultiTargetTracker")(
+        initiator, deleter(4), feed, associator, updater
+    )
     numbers: dict[str, int] = {}
     return [
         (time, numbers.setdefault(track.id, len(numbers)), *track.state_vector[[0, 2], 0])

@@ -46,7 +46,10 @@ def compare_filters(build: Path, history: bool) -> bool:
             print(f"  {name:26} gives another answer")
             all_agree = False
 
-    rounds = [{name: seconds_of(run) / steps for name, (run, steps) in runs.items()} for _ in range(ROUNDS)]
+    rounds = [
+        {name: seconds_of(run) / steps for name, (run, steps) in runs.items()}
+        for _ in range(ROUNDS)
+    ]
     medians = {name: statistics.median(each[name] for each in rounds) for name in runs}
     for name, seconds in medians.items():
         print(f"  {name:26} {1e9 * seconds:9.1f} ns a step {seconds / medians[PEERS[0][0]]:8.2f}x")
@@ -71,8 +74,12 @@ def compare_trackers(build: Path, folder: Path) -> None:
         start = time.perf_counter()
         tracks = track(scans)
         milliseconds = 1e3 * (time.perf_counter() - start) / len(scans)
-        np.savetxt(folder / "tracks.csv", tracks, "%.10g", ",", header="time,track,x,y", comments="")
-        scores = json.loads(kfbank("score", "truth.csv", "tracks.csv", "--from=10", "--to=34", "--json"))
+        np.savetxt(
+            folder / "tracks.csv", tracks, "%.10g", ",", header="time,track,x,y", comments=""
+        )
+        scores = json.loads(
+            kfbank("score", "truth.csv", "tracks.csv", "--from=10", "--to=34", "--json")
+        )
         print(f"  {name:26} {milliseconds:9.1f} ms a scan, GOSPA {scores['gospa_per_target']:.2f}")
 
 

@@ -63,6 +63,11 @@ if(KFBANK_WERROR)
                       $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
 endif()
 
+if(KFBANK_SANITIZE)
+  add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-fsanitize=${KFBANK_SANITIZE};-fno-sanitize-recover=all>")
+  add_link_options(-fsanitize=${KFBANK_SANITIZE})
+endif()
+
 # Compiles a target's sources folder by folder, each as one file. Parsing Eigen and the standard
 # headers again for every source would take half of the host code's build and lint time.
 function(kfbank_compile_by_folder target)

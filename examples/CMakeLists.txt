@@ -1,7 +1,9 @@
-foreach(name crossing demo first_bank first_tracker moving_objects wrong_start)
+foreach(name crossing demo first_bank first_tracker moving_objects tour wrong_start)
   add_executable(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE kfbank::kfbank)
 endforeach()
+
+target_compile_options(tour PRIVATE -O0)
 
 foreach(name convert_mrclam convert_victoria_park)
   add_executable(${name} robots/${name}.cpp)

@@ -6,7 +6,7 @@ add_library(test_support STATIC support/banks.cpp support/files.cpp support/path
 target_compile_options(test_support PRIVATE -O0)
 target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC kfbank::kfbank GTest::gtest_main)
-target_compile_definitions(test_support PRIVATE
+target_compile_definitions(test_support PUBLIC
   KFBANK_PROGRAM="$<TARGET_FILE:kfbank_program>"
   KFBANK_CONFIGS="${PROJECT_SOURCE_DIR}/examples/configs")
 add_dependencies(test_support kfbank_program)
@@ -21,9 +21,9 @@ function(kfbank_add_test name)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
 endfunction()
 
-kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/models_test.cpp
-                bank/pitfalls_test.cpp bank/shared_test.cpp bank/trigonometry_test.cpp bank/udacity_test.cpp
-                study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
+kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/endurance_test.cpp
+                bank/models_test.cpp bank/pitfalls_test.cpp bank/shared_test.cpp bank/trigonometry_test.cpp
+                bank/udacity_test.cpp study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
 target_include_directories(bank_test PRIVATE ..)
 target_link_libraries(bank_test PRIVATE kfbank::xsimd)
 set_source_files_properties(bank/trigonometry_test.cpp PROPERTIES COMPILE_DEFINITIONS KFBANK_THIS_SET=baseline)
@@ -52,6 +52,13 @@ target_include_directories(robot_test PRIVATE ..)
 target_compile_definitions(robot_test PRIVATE KFBANK_EXAMPLES="$<TARGET_FILE_DIR:simulated_log>")
 add_dependencies(robot_test convert_mrclam convert_victoria_park simulated_log)
 
+kfbank_package(rapidcheck "" https://github.com/emil-e/rapidcheck ff6af6fc683159deb51c543b065eba14dfcf329b)
+kfbank_add_test(file_test files/checkpoint_test.cpp files/faults_test.cpp files/forms_test.cpp
+                files/property_test.cpp)
+target_link_libraries(file_test PRIVATE kfbank_jobs rapidcheck)
+target_compile_definitions(file_test PRIVATE KFBANK_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/files/fixtures")
+add_subdirectory(fuzz)
+
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
@@ -67,6 +74,7 @@ kfbank_test_example(wrong_start "right start +consistent.*wrong start +overconfi
 kfbank_test_example(nonlinear_study "The spiral.*ukf +consistent.*most accurate: +ukf")
 kfbank_test_example(first_bank "60 +-20 +3 +-1.*1000 ok")
 kfbank_test_example(first_tracker "3[0-9][0-9] tracks.*MOTA 9[89]")
+kfbank_test_example(tour "smoothed x 2.9999[0-9]*, resumed 8.*right door 1,.*cruising 0.525.*cost 6.*q=0.5 +consistent")
 kfbank_test_example(crossing "GNN swaps and MHT does not")
 kfbank_test_example(moving_objects "^(109[0-9]|1100) of 1100")
 # These two are too long for a simulated GPU.
@@ -88,6 +96,12 @@ if(KFBANK_PYTHON)
              ${CMAKE_CURRENT_SOURCE_DIR}/python/test_${name}.py)
     set_tests_properties(Python.${name} PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
   endforeach()
+  add_test(NAME Manual COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
+           ${CMAKE_CURRENT_SOURCE_DIR}/manual/test_manual.py)
+  set_tests_properties(Manual PROPERTIES ENVIRONMENT "KFBANK_BUILD=${PROJECT_BINARY_DIR};CUDA_VISIBLE_DEVICES=;PTXSIM_DEVICES=0")
+  add_test(NAME Python.varying COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/varying.py)
+  set_tests_properties(Python.varying PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python
+                       PASS_REGULAR_EXPRESSION "2\\. 2\\. 2\\..*2\\. 2\\. 2\\.")
   add_test(NAME Python.example COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
   set_tests_properties(Python.example PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python
                        PASS_REGULAR_EXPRESSION "1000, 21, 4.*60\\. +-20\\. +3\\. +-1\\.")

@@ -20,7 +20,8 @@ Backend resolve_job(Backend backend, Index filters, double filter_steps);
 /// The same for a bank, whose steps are not known. One that is empty or has a stream is for a GPU.
 Options resolve_bank(Options options, Index size);
 
-/// What one chunk of a long job may take: on CUDA a quarter of the free memory, and else any amount.
+/// What one chunk of a long job may take: on CUDA a quarter of the free memory, and else any
+/// amount.
 Index spare_bytes(Backend backend);
 Index cuda_free_bytes();
 

@@ -122,7 +122,8 @@ class TileEngine final : public Engine<T> {
   void load(ArchiveReader& archive, Index size) override {
     const Index past = archive.whole(0, std::numeric_limits<int>::max());
     if (past > slots_)
-      archive.mismatch("a past of", counted(past, "prediction"), fmt::format("max_lag = {}", slots_));
+      archive.mismatch("a past of", counted(past, "prediction"),
+                       fmt::format("max_lag = {}", slots_));
     if (past > 0) archive.expect_same("a past for", archive.text(), tape_kind());
 
     const TileArray<T> filters = TileArray(*device_, layout_.fields()).resized(size);
@@ -220,8 +221,8 @@ class TileEngine final : public Engine<T> {
 
   /// For each filter the slots in use, oldest first.
   std::vector<T> saved_tape(Range block) {
-    const std::vector<T> rings = retile<T, T>(download(tape_, block), device_->tile_width(), 1,
-                                              tape_.fields(), block.count);
+    const std::vector<T> rings =
+        retile<T, T>(download(tape_, block), device_->tile_width(), 1, tape_.fields(), block.count);
     std::vector<T> rows;
     for (Index filter = 0; filter < block.count; ++filter) {
       for (Index age = past_; age > 0; --age) {

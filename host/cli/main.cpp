@@ -159,7 +159,8 @@ void add_score(CLI::App& app, cli::Common& common) {
       add_job(app, "score", "Score tracks by GOSPA, MOTA and IDF1", common, &cli::score);
   job->add_option("truth", arguments->truth, "CSV with the columns time and target")->required();
   job->add_option("tracks", arguments->tracks, "CSV with the columns time and track")->required();
-  job->add_option("--config", arguments->config, "A config whose [data] says how the files are written")
+  job->add_option("--config", arguments->config,
+                  "A config whose [data] says how the files are written")
       ->type_name("FILE");
   job->add_flag("--mot", arguments->mot, "Both files are MOTChallenge text");
   job->add_option("--columns", arguments->columns, "The coordinates to compare (default: x,y)")

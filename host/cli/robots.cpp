@@ -71,7 +71,8 @@ void add_slam(const SlamCounts& counts, Index landmarks, const SlamOptions& opti
 }
 
 void deliver(const Journey& journey, const RobotConfig& config, const Outputs& outputs,
-             const Common& common, std::vector<std::string> warnings = {}) {
+             const Common& common, std::vector<std::string> warnings = {},
+             detail::OutputFile* map_file = nullptr) {
   const std::string_view backend = to_string(config.slam.backend);
   const Vector<double, 3>& pose = journey.path.back().pose;
   Account account{{{"backend", backend},
@@ -159,9 +160,7 @@ void slam(const RobotArguments& arguments, const Common& common) {
   const detail::RobotLog log =
       read_robot_log(arguments.odometry, arguments.sightings, config.format, names);
   const Journey journey = run_slam(config, log, arguments.start);
-  if (map_file) {
-    write_map(*map_file, journey, log.named ? &names : nullptr);
-  }
+  if (map_file) write_map(*map_file, journey, log.named ? &names : nullptr);
   deliver(journey, config, outputs, common, {}, map_file.get());
   if (map_file && !common.json) outputs.print_summary("The map is in " + map.string() + "\n");
 }

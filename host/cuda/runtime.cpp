@@ -61,9 +61,9 @@ Buffer::Buffer(Memory memory, std::size_t size) : data_(nullptr, Release{memory}
   const bool on_device = memory == Memory::device;
   const cudaError_t result = on_device ? cudaMalloc(&data, size) : cudaMallocHost(&data, size);
   if (result != cudaSuccess) {
-    check(result,
-          fmt::format("allocating {:.1f} MiB of {} memory", static_cast<double>(size) / bytes_in_a_mebibyte,
-                      on_device ? "device" : "pinned host"));
+    check(result, fmt::format("allocating {:.1f} MiB of {} memory",
+                              static_cast<double>(size) / bytes_in_a_mebibyte,
+                              on_device ? "device" : "pinned host"));
   }
   data_.reset(data);
 }
@@ -131,11 +131,12 @@ std::vector<Device> cuda_devices() {
     cudaDeviceProp properties{};
     check(cudaGetDeviceProperties(&properties, device), "describing a device");
     const std::string obstacle = cuda_obstacle();
-    found.push_back({Backend::cuda, obstacle.empty(),
-                     fmt::format("{}, compute capability {}.{}, {:.0f} MiB{}{}", properties.name,
-                                 properties.major, properties.minor,
-                                 static_cast<double>(properties.totalGlobalMem) / bytes_in_a_mebibyte,
-                                 obstacle.empty() ? "" : ": ", obstacle)});
+    found.push_back(
+        {Backend::cuda, obstacle.empty(),
+         fmt::format("{}, compute capability {}.{}, {:.0f} MiB{}{}", properties.name,
+                     properties.major, properties.minor,
+                     static_cast<double>(properties.totalGlobalMem) / bytes_in_a_mebibyte,
+                     obstacle.empty() ? "" : ": ", obstacle)});
   }
   return found;
 }

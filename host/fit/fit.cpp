@@ -180,10 +180,10 @@ std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs,
   warn(
       [](const Fit& fit) { return std::isnan(fit.log_likelihood); },
       R"(the fit did not converge: the filter fails or loses its precision; see `kfbank filter`, and try form = "square_root")");
-  warn(
-      [](const Fit& fit) { return !fit.converged && !std::isnan(fit.log_likelihood); },
-      "the fit did not converge; if it used all its iterations, raise them; if not, the likelihood "
-      "may have no maximum, as where rows repeat a measurement");
+  warn([](const Fit& fit) { return !fit.converged && !std::isnan(fit.log_likelihood); },
+       "the fit did not converge; if it used all its iterations, raise fit.iterations; if not, the "
+       "likelihood "
+       "may have no maximum, as where rows repeat a measurement");
   for (std::size_t k = 0; k < knobs.size(); ++k) {
     warn(
         [k](const Fit& fit) { return fit.converged && fit.standard_errors[k] > 3 * fit.values[k]; },

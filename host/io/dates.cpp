@@ -18,8 +18,8 @@ constexpr std::string_view narrow_space = "\xE2\x80\xAF";  // Newer systems put 
 constexpr std::array<std::string_view, 12> month_names{
     "january", "february", "march",     "april",   "may",      "june",
     "july",    "august",   "september", "october", "november", "december"};
-constexpr std::array<std::string_view, 7> weekday_names{"monday", "tuesday",  "wednesday", "thursday",
-                                                        "friday", "saturday", "sunday"};
+constexpr std::array<std::string_view, 7> weekday_names{
+    "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"};
 
 /// Counted from 1; 0 if `word` is not the first three or more letters of a name.
 int find_name(std::string_view word, std::span<const std::string_view> names) {

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "host/io/cells.hpp"
-#include "host/io/text_file.hpp"
 #include "host/io/records.hpp"
+#include "host/io/text_file.hpp"
 #include "host/support/memory.hpp"
 #include "host/support/parallel.hpp"
 #include "host/support/text.hpp"

@@ -39,7 +39,8 @@ bool TimeColumn::is_all_compact_dates() const {
   for (Index row = 0; row < table_.rows(); ++row) {
     const std::string_view cell = table_.text(row, column_);
     const bool shaped = cell.size() == 8 && cell.find_first_not_of(digits) == std::string::npos;
-    if (!shaped || cell < "1500" || cell > "2200" || !parse_date(cell, DateOrder::ymd)) return false;
+    if (!shaped || cell < "1500" || cell > "2200" || !parse_date(cell, DateOrder::ymd))
+      return false;
   }
   return true;
 }

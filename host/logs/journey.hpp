@@ -1,9 +1,9 @@
 // A log, played through a localizer or through SLAM.
 #pragma once
 
-#include "host/storage/output_file.hpp"
 #include "host/logs/carmen.hpp"
 #include "host/logs/config.hpp"
+#include "host/storage/output_file.hpp"
 
 namespace kfbank::detail {
 

@@ -1,10 +1,9 @@
-#include "host/study/reference.hpp"
-
 #include <cmath>
 
 #include "host/bank/checks.hpp"
 #include "host/reference/mixture.hpp"
 #include "host/reference/models.hpp"
+#include "host/study/reference.hpp"
 
 namespace kfbank::detail {
 namespace {

@@ -5,8 +5,8 @@
 #include <functional>
 
 #include "host/io/cells.hpp"
-#include "host/io/text_file.hpp"
 #include "host/io/records.hpp"
+#include "host/io/text_file.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {

@@ -54,11 +54,11 @@ TrackScores score_files(const ScoreJob& job) {
   Scorer scorer(options);
   Dialect dialect = job.dialect;
   if (dialect.time_unit) dialect.time_unit = 1;  // `from` and `to` are in the files' unit.
-  Scans truth =
-      options.boxes ? read_boxes(job.truth, true) : read_points(job.truth, "target", job.columns, dialect);
+  Scans truth = options.boxes ? read_boxes(job.truth, true)
+                              : read_points(job.truth, "target", job.columns, dialect);
   dialect.decimal_mark = 0;
-  Scans tracks =
-      options.boxes ? read_boxes(job.tracks, false) : read_points(job.tracks, "track", job.columns, dialect);
+  Scans tracks = options.boxes ? read_boxes(job.tracks, false)
+                               : read_points(job.tracks, "track", job.columns, dialect);
 
   for (const auto& [time, objects] : tracks) truth.try_emplace(time);
   for (const auto& [time, targets] : truth) {

@@ -1,8 +1,8 @@
 // A simulated scene as the files that `kfbank track` and `kfbank score` read.
 #pragma once
 
-#include "host/storage/output_file.hpp"
 #include "host/scans/config.hpp"
+#include "host/storage/output_file.hpp"
 
 namespace kfbank::detail {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "host/io/cells.hpp"
-#include "host/storage/output_file.hpp"
 #include "host/scans/recording.hpp"
+#include "host/storage/output_file.hpp"
 #include "kfbank/tracker.hpp"
 
 namespace kfbank::detail {

@@ -110,8 +110,8 @@ Dialect read_dialect(const Setting& table) {
 }
 
 DataConfig read_data(const Setting& table, const Motion& motion) {
-  table.allow_only(
-      {"format", "id", "time", "time_unit", "latitude", "longitude", "origin", "decimal", "date_order"});
+  table.allow_only({"format", "id", "time", "time_unit", "latitude", "longitude", "origin",
+                    "decimal", "date_order"});
   DataConfig data;
   if (const Setting* format = table.find("format")) {
     data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));

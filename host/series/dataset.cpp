@@ -105,8 +105,7 @@ std::string Dataset::time_text(Index row) const {
   if (time_ < 0) return "";
   const std::string_view written = table_.text(source(row), time_);
   if (row < rows_of_file()) return std::string(written);
-  return dated_ ? format_date(times_[row])
-                             : fmt::format("{:.15g}", times_[row] / time_unit_);
+  return dated_ ? format_date(times_[row]) : fmt::format("{:.15g}", times_[row] / time_unit_);
 }
 
 /// They are `dt` apart if the config gives it, and else the series' median interval.
@@ -210,7 +209,8 @@ void Dataset::read_control(const FilterConfig& config) {
 std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& config) {
   std::vector<std::string> warnings;
   // In seconds since 1970, such a time is beyond the year 5000.
-  if (data.time(0) > 1e11 && !config.data.dialect.time_unit && !config.motion.model.type().anonymous) {
+  if (data.time(0) > 1e11 && !config.data.dialect.time_unit &&
+      !config.motion.model.type().anonymous) {
     warnings.push_back(fmt::format(
         R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
         data.time_text(0)));

@@ -17,8 +17,8 @@ std::size_t lanes_in_a_bank(std::span<const Lane> lanes, const FilterConfig& con
   const Index planes = 1 + std::ssize(config.component_names());
   const Index fitting = spare_bytes(config.options.backend) / bytes_a_step / planes / (lag + 1);
   if (lag == 0) return std::min<std::size_t>(std::max<Index>(fitting, 16), lanes.size());
-  const Index most =
-      std::clamp<Index>(std::min(fitting, smoothing_bytes / bytes_a_step / lag), 16, Index{1} << 16);
+  const Index most = std::clamp<Index>(std::min(fitting, smoothing_bytes / bytes_a_step / lag), 16,
+                                       Index{1} << 16);
   const auto is_long = [&](const Lane& lane) {
     return 2 * lane.rows.size() >= lanes[0].rows.size();
   };

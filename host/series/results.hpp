@@ -1,8 +1,8 @@
 // What `kfbank filter` gives back: the rows, and a summary of them.
 #pragma once
 
-#include "host/storage/output_file.hpp"
 #include "host/series/estimate.hpp"
+#include "host/storage/output_file.hpp"
 
 namespace kfbank::detail {
 

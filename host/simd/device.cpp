@@ -26,23 +26,13 @@ constexpr Index part_bytes = Index{1} << 20;
 /// Waking a thread costs about as much as this many filter steps.
 constexpr Index steps_worth_a_thread = 2048;
 
-const bool pf = getenv("PF");
-const bool getenv_na = getenv("NA");
-const int CH = getenv("CH") ? atoi(getenv("CH")) : 16;
 /// A chunk's rows of one step lie far from those of the last, where the CPU would not look ahead.
 template <class U>
 void prefetch(const Field<U>& field, Index step, Index steps, Range filters) {
   constexpr Index line = 64 / sizeof(U);
   constexpr Index most_lines = 16;  // By then the CPU has seen the pattern.
   if (step >= steps || field.step_stride == 0) return;
-  if (field.filter_stride != field.components) {
-    if (field.component_stride != 1 || !pf) return;
-    for (Index filter = filters.first; filter < filters.first + filters.count; ++filter) {
-      const U* row = &field.at(std::min(step + 1, steps - 1), filter, 0);
-      for (Index k = 0; k < field.components; k += line) __builtin_prefetch(row + k);
-    }
-    return;
-  }
+  if (field.filter_stride != field.components) return;
   const U* first = &field.at(step, filters.first, 0);
   const Index size = std::min(filters.count * field.components, most_lines * line);
   for (Index k = 0; k < size; k += line) __builtin_prefetch(first + k);
@@ -111,7 +101,7 @@ class CpuDevice final : public TileDevice<T> {
 
   void advance(const Tiles<T>& tiles, const Job<T>& job, int worker) override {
     const Index count = job.launch.count;
-    const Index chunk = chunk_size(tiles.layout, job);
+    const Index chunk = chunk_size(tiles.layout);
     const Index chunks = padded(count, static_cast<int>(chunk)) / chunk;
     const int threads = static_cast<int>(std::min<Index>(
         worker == every_worker ? threads_for(count * job.launch.steps) : 1, chunks));
@@ -143,14 +133,7 @@ class CpuDevice final : public TileDevice<T> {
  private:
   static constexpr int width = cpu_tile_width<T>;
 
-  static Index chunk_size(const Layout& layout, const Job<T>& job) {
-    // Where each filter's history is a stream of its own, the CPU can follow only a few.
-    bool by_filter = false;
-    for_each_output(job.history, job.history, [&](const auto& given, const auto& /*same*/) {
-      by_filter =
-          by_filter || (job.launch.steps > 1 && given.filter_stride > std::abs(given.step_stride));
-    });
-    if (by_filter) return CH;
+  static Index chunk_size(const Layout& layout) {
     return std::clamp<Index>(fields_in_a_chunk / layout.fields() / width * width, width,
                              largest_chunk);
   }
@@ -200,7 +183,7 @@ class CpuDevice final : public TileDevice<T> {
 
   template <class Copies>
   static void advance_with(const Tiles<T>& bank, const Job<T>& job, Range chunks, T* scratch) {
-    const Index chunk = chunk_size(bank.layout, job);
+    const Index chunk = chunk_size(bank.layout);
     Launch<T> launch = job.launch;
     Staged<const T> inputs[max_inputs];
     Staged<T> outputs[max_outputs];
@@ -221,7 +204,7 @@ class CpuDevice final : public TileDevice<T> {
     launch.scratch = scratch + job.workspace_fields * chunk;
     const bool keeps_history = job.history.wanted();
     const bool beyond_cache =
-        !getenv_na && chunks.count * chunk * bank.layout.fields() * Index{sizeof(T)} > part_bytes;
+        chunks.count * chunk * bank.layout.fields() * Index{sizeof(T)} > part_bytes;
 
     for (Index k = chunks.first; k < chunks.first + chunks.count; ++k) {
       const Index first = k * chunk;

@@ -9,7 +9,7 @@
 namespace kfbank::detail {
 namespace {
 
-using Row = StoredState<double, 1>;
+using SavedRow = StoredState<double, 1>;
 
 constexpr double status_limit = 2 * static_cast<double>(Status::unconverged);
 
@@ -55,7 +55,7 @@ SavedFilters::SavedFilters(ArchiveReader& archive, const Layout& layout) : layou
 void SavedFilters::change_form(Form form) {
   const int n = layout_.states;
   for (Index filter = 0; filter < size(); ++filter) {
-    Row row({&rows_[filter * layout_.fields()]}, n);
+    SavedRow row({&rows_[filter * layout_.fields()]}, n);
     if (form == Form::standard) {
       // An entry depends on none of the factors that come after it.
       for (int i = n - 1; i >= 0; --i) {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/bank/backends.hpp"
+
 namespace kfbank::detail {
 namespace {
 
@@ -113,9 +115,9 @@ Index Batches<T>::choose_capacity() const {
     // Its planes, and the scratch that they are mixed in.
     if (filter.imm) fields += 2 * filter.imm->scratch_fields();
   }
-  return padded(
-      std::min({gpu_batch, spec_.runs, gpu_batch_bytes / (fields * Index{sizeof(T)}) + 1}),
-      cuda_tile_width);
+  const Index bytes = std::min(gpu_batch_bytes, spare_bytes(backend_));
+  return padded(std::min({gpu_batch, spec_.runs, bytes / (fields * Index{sizeof(T)}) + 1}),
+                cuda_tile_width);
 }
 
 template <class T>

@@ -7,9 +7,9 @@
 
 #include "host/bank/backends.hpp"
 #include "host/bank/checks.hpp"
-#include "host/study/reference.hpp"
 #include "host/study/analysis.hpp"
 #include "host/study/batches.hpp"
+#include "host/study/reference.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/study.hpp"
 

@@ -16,10 +16,10 @@ constexpr Index pick_bytes = 6 * sizeof(Index);
 template <class Summary>
 auto counts_of(Summary& summary) {
   auto& cuts = summary.cuts;
-  return std::array{&summary.scans,           &summary.detections,      &summary.tracks,
-                    &summary.trees,           &summary.hypotheses,      &summary.peak_hypotheses,
-                    &summary.largest_cluster, &summary.failed_filters,  &cuts.narrowed_gates,
-                    &cuts.full_gates,         &cuts.tree_leaves,        &cuts.leaves,
+  return std::array{&summary.scans,           &summary.detections,     &summary.tracks,
+                    &summary.trees,           &summary.hypotheses,     &summary.peak_hypotheses,
+                    &summary.largest_cluster, &summary.failed_filters, &cuts.narrowed_gates,
+                    &cuts.full_gates,         &cuts.tree_leaves,       &cuts.leaves,
                     &cuts.inexact_clusters};
 }
 

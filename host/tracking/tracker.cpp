@@ -72,8 +72,9 @@ struct Tracker<T>::Parts {
         sensor(first_sensor),
         policy(make_policy(options, sensor.size())),
         device(make_tracking(options.filter)),
-        memory{.summary = {.backend = options.filter.backend},
-               .identities = {policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1}} {
+        memory{
+            .summary = {.backend = options.filter.backend},
+            .identities = {policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1}} {
     check_plain_filter("a tracker", options.filter, motion);
     plan_filters();
     plan.birth = make_birth_prior(motion, sensor, options);
@@ -81,7 +82,8 @@ struct Tracker<T>::Parts {
                   ? make_reference_filters(planner.motion(), sensor, options.filter, plan)
                   : device->make_filters(plan);
     const Workshop shop{*device, *filters, policy, options, memory.summary};
-    memory.associator = options.association == Association::mht ? make_mht(shop) : make_single_scan(shop);
+    memory.associator =
+        options.association == Association::mht ? make_mht(shop) : make_single_scan(shop);
   }
 
   TrackerShape shape() const {
@@ -112,7 +114,9 @@ struct Tracker<T>::Parts {
   }
 
   [[nodiscard]] std::shared_ptr<void> enter() const {
-    if (interrupted) throw DeviceError("an earlier scan failed half way; load a checkpoint, or make a new tracker");
+    if (interrupted)
+      throw DeviceError(
+          "an earlier scan failed half way; load a checkpoint, or make a new tracker");
     return device->enter();
   }
 
@@ -130,7 +134,8 @@ struct Tracker<T>::Parts {
   Field<const T> admit(const View<const T>& given, Index count) {
     const int m = sensor.size();
     if (count == 0) return {};
-    const Field<const T> field = Shapes(options.filter.backend, 1, count).required("detections", given, m);
+    const Field<const T> field =
+        Shapes(options.filter.backend, 1, count).required("detections", given, m);
     if (field.on_device) {
       if (!filters->all_finite(field, count)) refuse("detections holds a NaN or an infinity");
       return field;
@@ -257,8 +262,9 @@ std::vector<Track> Tracker<T>::tracks(const TrackQuery& query) const {
   // A gap is reported if it is short, or if a detection has come since.
   const int most_misses = std::max(parts_->policy.coast, query.lag);
   std::vector<Confirmed> shown;
-  std::ranges::copy_if(parts_->memory.confirmed, std::back_inserter(shown),
-               [&](const Confirmed& track) { return track.pick.leaf.misses <= most_misses; });
+  std::ranges::copy_if(
+      parts_->memory.confirmed, std::back_inserter(shown),
+      [&](const Confirmed& track) { return track.pick.leaf.misses <= most_misses; });
   return parts_->describe(shown, query);
 }
 

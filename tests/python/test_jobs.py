@@ -114,6 +114,30 @@ def test_a_study_tells_a_right_filter_from_a_wrong_one(backend):
     assert "<svg" in result.report()
 
 
+def test_a_bank_and_a_tracker_go_on_from_checkpoints(random, backend, tmp_path):
+    bank, resumed = (kfbank.Bank(CRUISE["motion"], size, backend=backend) for size in (3, 1))
+    bank.step(1, CRUISE["sensor"], random.normal(size=(3, 2)))
+    bank.save(tmp_path / "bank")
+    resumed.load(str(tmp_path / "bank"))
+    assert_array_equal(resumed.mean, bank.mean)
+
+    densities = {"birth_density": 1e-6, "clutter_density": 1e-6, "max_speed": 20}
+    tracker, later = (
+        kfbank.Tracker(CRUISE["motion"], CRUISE["sensor"], backend=backend, **densities)
+        for _ in "ab"
+    )
+    for second in range(5):
+        tracker.scan(second, [[second, 0]])
+    tracker.save(tmp_path / "tracker")
+    later.load(tmp_path / "tracker")
+    assert list(later.tracks().id) == [1]
+    assert_array_equal(later.tracks().mean, tracker.tracks().mean)
+    with pytest.raises(ValueError, match="checkpoint of a 'tracker'"):
+        bank.load(tmp_path / "tracker")
+    with pytest.raises(OSError, match="cannot be written"):
+        bank.save("/dev/full")
+
+
 def test_a_tracker_follows_two_targets(random, backend):
     tracker = kfbank.Tracker(
         CRUISE["motion"],

@@ -1,0 +1,39 @@
+// Checkpoints whose checksum is right and whose contents are anything. What loads must also run.
+#include <kfbank/kfbank.hpp>
+
+#include "harness.hpp"
+#include "host/storage/archive.hpp"
+
+void kfbank::fuzz::try_input(std::string_view bytes) {
+  if (bytes.size() < 8) return;
+  std::string sealed(bytes.substr(0, bytes.size() - 8));
+  detail::Checksum checksum;
+  checksum.add(sealed);
+  const auto sum = std::bit_cast<std::array<char, 8>>(checksum.value());
+  const std::filesystem::path file = as_file(sealed.append(sum.begin(), sum.end()));
+
+  const ConstantVelocity<2> motion{1};
+  const Position<2> sensor{{5, 5}};
+  for (const Form form : {Form::square_root, Form::information}) {
+    may_refuse([&] {
+      Bank<double> bank(motion, 0, {.form = form, .backend = Backend::cpu, .max_lag = 3});
+      bank.load(file);
+      bank.step(1.0, sensor, std::vector<double>(2 * bank.size()));
+      std::vector<double> mean(4 * bank.size());
+      bank.smoothed(bank.past(), {.mean = mean});
+    });
+  }
+  may_refuse([&] {
+    Tracker<double> tracker(motion, sensor,
+                            {.clutter_density = 2.5e-5,
+                             .birth_density = 1e-6,
+                             .max_speed = 35,
+                             .max_lag = 2,
+                             .filter = {.backend = Backend::cpu, .threads = 1}});
+    tracker.load(file);
+    tracker.tracks({2, true});
+    tracker.scan(6, std::vector<double>{60, 2, 60, -2});
+    tracker.tracks({1, true});
+    tracker.hypotheses();
+  });
+}

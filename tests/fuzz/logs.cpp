@@ -1,0 +1,14 @@
+// CARMEN logs, MOTChallenge text and a robot's tables.
+#include "harness.hpp"
+#include "host/logs/carmen.hpp"
+#include "host/logs/tables.hpp"
+#include "host/scans/mot.hpp"
+
+void kfbank::fuzz::try_input(std::string_view bytes) {
+  const std::filesystem::path file = as_file(bytes);
+  detail::LandmarkNames names;
+  may_refuse([&] { detail::read_carmen(file); });
+  may_refuse([&] { detail::read_mot(file); });
+  may_refuse([&] { detail::read_landmarks(file, {}, names); });
+  may_refuse([&] { detail::read_robot_log(file, file, {}, names); });
+}
