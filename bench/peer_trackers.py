@@ -72,7 +72,8 @@ def stone_soup_gnn(scans: list[Any]) -> Rows:
     )
     numbers: dict[str, int] = {}
     return [
-        (time, numbers.setdefault(track.id, len(numbers)), *track.state_vector[[0, 2], 0])
+        (time, numbers.setdefault(track.id, len(numbers)), x, y)
         for time, (_, tracks) in enumerate(tracker)
         for track in tracks
+        for x, y in [track.state_vector[[0, 2], 0]]
     ]

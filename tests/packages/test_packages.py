@@ -114,9 +114,8 @@ def test_the_deb(tmp_path):
 
 
 def test_no_function_of_one_instruction_set_can_stand_in_for_another():
-    objects = [
-        o for o in BUILD.rglob("*.o") if re.search(r"_(avx2|avx512|baseline)\.(cpp|dir)", str(o))
-    ]
+    of_one_set = re.compile(r"_(avx2|avx512|baseline)\.(cpp|dir)")
+    objects = [o for o in (BUILD / "CMakeFiles").rglob("*.o") if of_one_set.search(str(o))]
     assert len(objects) > 10
     weak = [line for line in run("nm", "-C", *objects).splitlines() if line[16:19] == " W "]
     assert [line for line in weak if "InstructionSet)" not in line] == []
