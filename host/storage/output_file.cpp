@@ -73,7 +73,8 @@ void OutputFile::write(std::string_view text) {
 #ifdef SYNC_FILE_RANGE_WRITE
   // The disk can work meanwhile, or commit() would wait for all of it.
   constexpr std::size_t portion = std::size_t{8} << 20U;
-  if (!draft_.empty() && (unsent_ += text.size()) >= portion) {
+  unsent_ += text.size();
+  if (!draft_.empty() && unsent_ >= portion) {
     sync_file_range(fileno(file_), 0, 0, SYNC_FILE_RANGE_WRITE);
     unsent_ = 0;
   }
