@@ -20,6 +20,7 @@ SERIES, STEPS, MISSING, ROUNDS = 10_000, 100, 0.05, 5
 
 def seconds_of(run: Run) -> float:
     time.sleep(0.2)  # For the threads of the last contestant to go to sleep.
+    run()  # Or whoever follows a long pause pays for the memory that a virtual machine gave back.
     start = time.perf_counter()
     run()
     return time.perf_counter() - start

@@ -10,6 +10,7 @@
 #include "host/bank/backends.hpp"
 #include "host/bank/tile_device.hpp"
 #include "host/simd/aligned.hpp"
+#include "host/simd/history.hpp"
 #include "host/simd/instruction_sets.hpp"
 #include "host/simd/loops.hpp"
 
@@ -106,8 +107,9 @@ class CpuDevice final : public TileDevice<T> {
     const int threads = static_cast<int>(std::min<Index>(
         worker == every_worker ? threads_for(count * job.launch.steps) : 1, chunks));
     const int first_worker = std::max(worker, 0);
+    const Index fields = staged_fields(job) + steps_to_hold(job) * tiles.layout.fields();
     for (int k = first_worker; k < first_worker + threads; ++k) {
-      scratch_[k].reserve(staged_fields(job) * chunk + Index{job.scratch_fields} * width);
+      scratch_[k].reserve(fields * chunk + Index{job.scratch_fields} * width);
     }
 
     if (threads == 1) {
@@ -200,6 +202,8 @@ class CpuDevice final : public TileDevice<T> {
     for_each_output(job.launch, launch, [&](const Field<T>& given, Field<T>& staged) {
       outputs[output_count++] = {&given, place(given, staged)};
     });
+    const Index held_steps = steps_to_hold(job);
+    T* const held = std::exchange(scratch, scratch + held_steps * bank.layout.fields() * chunk);
     launch.workspace = scratch;
     launch.scratch = scratch + job.workspace_fields * chunk;
     const bool keeps_history = job.history.wanted();
@@ -227,7 +231,9 @@ class CpuDevice final : public TileDevice<T> {
         for (const auto& [given, tiles] : std::span(outputs, output_count)) {
           Copies::from_tiles(tiles, launch.count, given->from(step, first));
         }
-        if (keeps_history) {
+        if (held_steps > 0) {
+          hold_step<Copies>(bank.layout, job, launch, held_steps, held);
+        } else if (keeps_history) {
           for_each_output(job.history, job.history, [&](const auto& given, const auto& /*same*/) {
             prefetch(given, step + 1, job.launch.steps, {first, launch.count});
           });
