@@ -4,7 +4,6 @@ import gzip
 import itertools
 import math
 import random
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -80,7 +79,7 @@ def growth(kfbank: Program) -> None:
             if prepare:
                 prepare(kfbank, size)
             runs = [kfbank(line.format(size)) for _ in range(3)]
-            figures.append((statistics.median(run.seconds for run in runs), runs[0].megabytes))
+            figures.append((min(run.seconds for run in runs), runs[0].megabytes))
         (seconds, memory), (more_seconds, more_memory) = figures
         name = line.split()[0] + " --smooth" * ("--smooth" in line)
         print(
