@@ -2,7 +2,7 @@
 
 # Configs and the command line do little work, and take three times as long to compile optimised.
 add_library(kfbank_config OBJECT host/config/grid.cpp host/config/imm.cpp host/config/models.cpp
-  host/config/setting.cpp host/config/study.cpp host/config/toml.cpp host/config/toml_depth.cpp
+  host/config/setting.cpp host/config/study.cpp host/config/toml.cpp host/config/toml_guard.cpp
   host/config/writer.cpp)
 target_include_directories(kfbank_config PRIVATE .)
 target_link_libraries(kfbank_config PRIVATE kfbank fmt::fmt kfbank::toml)

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "host/config/setting.hpp"
-#include "host/config/toml_depth.hpp"
+#include "host/config/toml_guard.hpp"
 #include "host/io/text_file.hpp"
 #include "host/support/text.hpp"
 
@@ -68,7 +68,7 @@ Setting convert(const toml::node& node, const std::string& file, const std::stri
 Setting read_toml(const std::filesystem::path& path) {
   constexpr std::size_t largest = 256 * mebibyte;  // A fit of a million series writes less.
   const std::string text = read_text(path, largest);
-  check_toml_depth(text, path.string());
+  guard_toml(text, path.string());
   try {
     return convert(toml::parse(text), path.string(), "");
   } catch (const toml::parse_error& error) {

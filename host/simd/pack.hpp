@@ -7,6 +7,7 @@
 #include <xsimd/xsimd.hpp>
 
 #include <bit>
+#include <limits>
 #include <type_traits>
 
 #include "host/simd/trigonometry.hpp"
@@ -78,7 +79,12 @@ struct Math<Pack<T, Arch>> {
   static KFBANK_FN P abs(P x) { return xsimd::abs(x.lanes); }
   static KFBANK_FN P round(P x) { return xsimd::nearbyint(x.lanes); }
   static KFBANK_FN P sqrt(P x) { return xsimd::sqrt(x.lanes); }
-  static KFBANK_FN P exp(P x) { return xsimd::exp(x.lanes); }
+  static KFBANK_FN P exp(P x) {
+    // xsimd makes an integer of its argument, which is undefined for a huge one and for NaN.
+    const Mask moderate = abs(x) < P(1000);
+    const P limit = select(x < P(0), P(0), x * P(std::numeric_limits<T>::infinity()));
+    return select(moderate, xsimd::exp(select(moderate, x, P(0)).lanes), limit);
+  }
   static KFBANK_FN P log(P x) { return xsimd::log(x.lanes); }
   static KFBANK_FN P atan2(P y, P x) { return packed_atan2(y, x); }
   static KFBANK_FN void sincos(P x, P& sine, P& cosine) { packed_sincos(x, sine, cosine); }

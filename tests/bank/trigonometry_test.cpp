@@ -1,4 +1,4 @@
-// The SIMD back end's own sin, cos and atan2 against the C library's.
+// The SIMD back end's own sin, cos, atan2 and exp against the C library's.
 #include <gtest/gtest.h>
 
 #include <cmath>
@@ -36,6 +36,13 @@ void expect_few_rounding_errors() {
 
 TEST(Trigonometry, InFloat) { expect_few_rounding_errors<float>(); }
 TEST(Trigonometry, InDouble) { expect_few_rounding_errors<double>(); }
+
+TEST(Exponential, HasItsLimitsForHugeArguments) {
+  EXPECT_DOUBLE_EQ(first_lane(kfbank::exp(Pack<double>(-700))), std::exp(-700.0));
+  EXPECT_EQ(first_lane(kfbank::exp(Pack<double>(-1e30))), 0);
+  EXPECT_EQ(first_lane(kfbank::exp(Pack<double>(1e30))), HUGE_VAL);
+  EXPECT_TRUE(std::isnan(first_lane(kfbank::exp(Pack<double>(NAN)))));
+}
 
 }  // namespace
 }  // namespace kfbank::detail

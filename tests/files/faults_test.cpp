@@ -71,6 +71,14 @@ TEST_F(Faults, AnInputIsNotOverwrittenUnderAnotherName) {
     EXPECT_TRUE(mentions(scratch.run("filter cruise.toml in.csv " + output).err, {"overwrite"}));
 }
 
+TEST_F(Faults, AnAccentOutsideQuotesIsRefused) {
+  write_series(1);
+  scratch.write("accent.toml", config + "x = é");
+  expect_refusal("accent.toml in.csv", {"accent.toml:4", "plain quotes"});
+  scratch.write("accent.toml", config + R"(x = """\é""")");
+  expect_refusal("accent.toml in.csv", {"accent.toml:4", "on one line"});
+}
+
 TEST_F(Faults, EachLimitHasItsRefusal) {
   write_series(1);
   expect_refusal("cruise.toml /dev/zero", {"/dev/zero:1", "line is over 4 MiB"});

@@ -1,4 +1,4 @@
-#include "host/config/toml_depth.hpp"
+#include "host/config/toml_guard.hpp"
 
 #include <algorithm>
 
@@ -19,22 +19,41 @@ std::size_t end_of_string(std::string_view text, std::size_t start) {
   return std::min(text.find_first_not_of(mark, at), text.size()) - 1;  // It may end in quotes.
 }
 
+bool is_ascii(char letter) { return static_cast<unsigned char>(letter) < 0x80; }
+
+/// After a backslash in such a string, the parser asks whether the next letter is a space.
+bool continues_beyond_ascii(std::string_view string) {
+  return string.starts_with(R"(""")") && string.find('\\') != std::string_view::npos &&
+         !std::ranges::all_of(string, is_ascii);
+}
+
 }  // namespace
 
-void check_toml_depth(std::string_view text, const std::string& file) {
+void guard_toml(std::string_view text, const std::string& file) {
   int brackets = 0;
   int dots = 0;
   for (std::size_t at = 0; at < text.size(); ++at) {
     const char next = text[at];
-    if (next == '"' || next == '\'') at = end_of_string(text, at);
+    const auto line = [&] { return 1 + std::ranges::count(text.substr(0, at), '\n'); };
+    if (!is_ascii(next)) {
+      refuse(
+          R"({}:{}: not valid TOML: a letter or sign beyond ASCII must be inside "plain quotes")",
+          file, line());
+    }
+    if (next == '"' || next == '\'') {
+      const std::size_t end = end_of_string(text, at);
+      if (continues_beyond_ascii(text.substr(at, end - at)))
+        refuse("{}:{}: write a text with backslashes and accents on one line", file, line());
+      at = end;
+    }
     if (next == '#') at = std::min(text.find('\n', at), text.size()) - 1;
     if (next == '[' || next == '{') ++brackets;
     if (next == ']' || next == '}') --brackets;
     if (next == '.') ++dots;
     if (next == '=' || next == ',' || next == '\n') dots = 0;
     if (brackets > deepest_nesting || dots >= deepest_nesting) {
-      refuse("{}:{}: is nested over {} deep; no setting needs more than a few levels", file,
-             1 + std::ranges::count(text.substr(0, at), '\n'), deepest_nesting);
+      refuse("{}:{}: is nested over {} deep; no setting needs more than a few levels", file, line(),
+             deepest_nesting);
     }
   }
 }
