@@ -37,7 +37,7 @@ void guard_toml(std::string_view text, const std::string& file) {
     const auto line = [&] { return 1 + std::ranges::count(text.substr(0, at), '\n'); };
     if (!is_ascii(next)) {
       refuse(
-          R"({}:{}: not valid TOML: a letter or sign beyond ASCII must be inside "plain quotes")",
+          R"({}:{}: not valid TOML: a letter, sign or space beyond ASCII must be inside "plain quotes")",
           file, line());
     }
     if (next == '"' || next == '\'') {
