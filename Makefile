@@ -68,11 +68,12 @@ build-address build-thread:
 	  -DKFBANK_CUDA=OFF -DKFBANK_MPI=OFF -DKFBANK_BENCHMARKS=OFF -DKFBANK_INSTALL=OFF
 	cmake --build $@ -j $(JOBS)
 
-# LLVM's OpenMP leaks a block of its own when a team grows, as it does in one test.
+# LLVM's OpenMP leaks a block of its own when a team grows, as it does in one test. Another test
+# limits the size of files, which ThreadSanitizer cannot start under.
 sanitize: build-address build-thread
 	ctest --test-dir build-address -j $(JOBS) --output-on-failure -E AnyNumberOfThreads
 	ASAN_OPTIONS=detect_leaks=0 ctest --test-dir build-address --output-on-failure -R AnyNumberOfThreads
-	TSAN_OPTIONS=ignore_noninstrumented_modules=1 ctest --test-dir build-thread -j $(JOBS) --output-on-failure
+	TSAN_OPTIONS=ignore_noninstrumented_modules=1 ctest --test-dir build-thread -j $(JOBS) --output-on-failure -E AFullDisk
 
 fuzz: build-address
 	ctest --test-dir build-address -j $(JOBS) --output-on-failure -C Fuzz -R Fuzz

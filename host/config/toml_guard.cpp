@@ -21,12 +21,6 @@ std::size_t end_of_string(std::string_view text, std::size_t start) {
 
 bool is_ascii(char letter) { return static_cast<unsigned char>(letter) < 0x80; }
 
-/// After a backslash in such a string, the parser asks whether the next letter is a space.
-bool continues_beyond_ascii(std::string_view string) {
-  return string.starts_with(R"(""")") && string.find('\\') != std::string_view::npos &&
-         !std::ranges::all_of(string, is_ascii);
-}
-
 }  // namespace
 
 void guard_toml(std::string_view text, const std::string& file) {
@@ -40,12 +34,7 @@ void guard_toml(std::string_view text, const std::string& file) {
           R"({}:{}: not valid TOML: a letter, sign or space beyond ASCII must be inside "plain quotes")",
           file, line());
     }
-    if (next == '"' || next == '\'') {
-      const std::size_t end = end_of_string(text, at);
-      if (continues_beyond_ascii(text.substr(at, end - at)))
-        refuse("{}:{}: write a text with backslashes and accents on one line", file, line());
-      at = end;
-    }
+    if (next == '"' || next == '\'') at = end_of_string(text, at);
     if (next == '#') at = std::min(text.find('\n', at), text.size()) - 1;
     if (next == '[' || next == '{') ++brackets;
     if (next == ']' || next == '}') --brackets;

@@ -30,7 +30,7 @@ class CpuTrialDevice final : public TrialDevice<T> {
     for (Index run = 0; run < truth.count; ++run) start_stored_truth<width>(truth, run);
   }
   void start_filter(const TrialLaunch<T>& filter) override {
-    for (Index run = 0; run < filter.count || run % width != 0; ++run)
+    for (Index run = 0; run < padded(filter.count, width); ++run)
       start_stored_filter<width>(filter, run);
   }
   void sum_terms(const TrialLaunch<T>& filter) override {

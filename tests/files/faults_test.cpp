@@ -76,7 +76,7 @@ TEST_F(Faults, AnAccentOutsideQuotesIsRefused) {
   scratch.write("accent.toml", config + "x = é");
   expect_refusal("accent.toml in.csv", {"accent.toml:4", "plain quotes"});
   scratch.write("accent.toml", config + R"(x = """\é""")");
-  expect_refusal("accent.toml in.csv", {"accent.toml:4", "on one line"});
+  expect_refusal("accent.toml in.csv", {"accent.toml:4", "not valid TOML"});
 }
 
 TEST_F(Faults, EachLimitHasItsRefusal) {
