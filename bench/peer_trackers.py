@@ -35,7 +35,7 @@ def kfbank_gnn(scans: list[Any]) -> Rows:
 
 
 def stone_soup_gnn(scans: list[Any]) -> Rows:
-    """A k-d tree spares it most pairs. Tracks start after 3 detections and end after 4 misses."""
+    """A k-d tree spares it most pairs. Tracks start after 4 detections and end after 3 misses."""
 
     def part(path: str) -> Any:
         module, name = path.rsplit(".", 1)
@@ -56,9 +56,9 @@ def stone_soup_gnn(scans: list[Any]) -> Rows:
         hypothesiser=hypothesiser, predictor=predictor, updater=updater, max_distance=100
     )
     deleter = part("deleter.time.UpdateTimeStepsDeleter")
-    prior = part("types.state.GaussianState")(np.zeros(4), np.diag([0, 150.0, 0, 150.0]))
+    prior = part("types.state.GaussianState")(np.zeros(4), np.diag([0, 64.0, 0, 64.0]))
     initiator = part("initiator.simple.MultiMeasurementInitiator")(
-        prior, deleter(2), associator, updater, measurement_model=sensor, min_points=3
+        prior, deleter(1), associator, updater, measurement_model=sensor, min_points=4
     )
 
     detection = part("types.detection.Detection")
@@ -68,7 +68,7 @@ def stone_soup_gnn(scans: list[Any]) -> Rows:
         for time, scan in zip(times, scans, strict=True)
     ]
     tracker = part("tracker.simple.MultiTargetTracker")(
-        initiator, deleter(4), feed, associator, updater
+        initiator, deleter(3), feed, associator, updater
     )
     numbers: dict[str, int] = {}
     return [
