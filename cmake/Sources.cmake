@@ -23,7 +23,8 @@ target_sources(kfbank PRIVATE
   host/tracking/tracker.cpp)
 
 kfbank_set_arguments(arguments)
-target_compile_definitions(kfbank PRIVATE KFBANK_LIBRARY_SETS=${arguments})
+# For C++ alone: nvcc would split the value at its commas.
+target_compile_definitions(kfbank PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:KFBANK_LIBRARY_SETS=${arguments}>")
 kfbank_instruction_sets(sets)
 foreach(set IN LISTS sets)
   add_library(kfbank_${set} OBJECT host/simd/forecast.cpp host/simd/robots.cpp host/simd/staging.cpp
