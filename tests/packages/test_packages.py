@@ -185,15 +185,14 @@ def test_an_older_cpu_gives_the_same_answer(prefix, tmp_path, cpu, chosen):
     ):
         run(program, *job, "--backend=cpu", "-o", "here.csv", folder=tmp_path)
         run(*emulated, *job, "--backend=cpu", "-o", "there.csv", folder=tmp_path)
-        assert cells(tmp_path / "there.csv") == pytest.approx(
-            cells(tmp_path / "here.csv"), 1e-8, 1e-9
-        )
+        texts, numbers = cells(tmp_path / "there.csv")
+        expected_texts, expected_numbers = cells(tmp_path / "here.csv")
+        assert texts == expected_texts, job[0]
+        assert numbers and numbers == pytest.approx(expected_numbers, 1e-8, 1e-9), job[0]
 
 
 def cells(path):
-    rows = csv.reader(path.read_text().splitlines())
-    return [
-        float(cell) if re.fullmatch(r"-?\d[\d.e+-]*", cell) else cell
-        for row in rows
-        for cell in row
-    ]
+    """The cells that are text, by position, and those that are numbers."""
+    every = [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
+    texts = {k: cell for k, cell in enumerate(every) if not re.fullmatch(r"-?\d[\d.e+-]*", cell)}
+    return texts, [float(cell) for k, cell in enumerate(every) if k not in texts]
