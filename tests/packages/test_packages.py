@@ -121,6 +121,17 @@ def test_no_function_of_one_instruction_set_can_stand_in_for_another():
     assert [line for line in weak if "InstructionSet)" not in line] == []
 
 
+def test_nvcc_takes_the_flags_of_a_portable_build(tmp_path):
+    """The packages' configuration, on one small file, for those who skip the slow tests."""
+    if not cached(BUILD, "CMAKE_CUDA_COMPILER") or not shutil.which("nvcc"):
+        pytest.skip("no nvcc")
+    options = ("-DKFBANK_INSTRUCTION_SETS=portable", "-DKFBANK_WERROR=ON", "-DKFBANK_TESTS=OFF")
+    run("cmake", "-S", ROOT, "-B", tmp_path, "-GNinja", *options)
+    compiled = "CMakeFiles/kfbank.dir/kernels/transfer.cu.o"
+    run("ninja", "-C", tmp_path, compiled)
+    assert (tmp_path / compiled).exists()
+
+
 @pytest.mark.slow
 def test_fetch_content_brings_only_the_library(tmp_path):
     head = run("git", "-C", ROOT, "rev-parse", "HEAD").strip()
