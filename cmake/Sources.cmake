@@ -11,7 +11,7 @@ target_sources(kfbank PRIVATE
   host/robots/slam_engine.cpp
   host/report/chart.cpp host/report/page.cpp
   host/study/report.cpp host/study/sample.cpp host/study/summary.cpp
-  host/study/analysis.cpp host/study/batches.cpp host/study/run.cpp host/study/spec.cpp
+  host/study/analysis.cpp host/study/batches.cpp host/study/drift.cpp host/study/run.cpp host/study/spec.cpp
   host/study/sweep.cpp host/study/verdict.cpp
   host/storage/archive.cpp host/storage/output_file.cpp host/storage/saved_filters.cpp
   host/support/quantiles.cpp host/support/text.cpp

@@ -44,6 +44,14 @@ Json to_json(const FilterResult& filter) {
                                         {"bias", score.bias},
                                         {"inside", score.inside}};
   }
+  json["drifts"] = Json::array();
+  for (const Drift& drift : filter.drifts) {
+    json["drifts"].push_back({{"first", drift.first},
+                              {"last", drift.last},
+                              {"verdict", to_string(drift.verdict)},
+                              {"statistic", drift.of_nis ? "nis" : "nees"},
+                              {"ratio", drift.ratio}});
+  }
   for (const auto& [run, ratio] : filter.worst)
     json["worst_runs"].push_back({{"run", run}, {"nees_ratio", ratio}});
   return json;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 
+#include "host/study/drift.hpp"
 #include "host/support/quantiles.hpp"
 
 namespace kfbank::detail {
@@ -95,6 +96,7 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
   }
 
   StepBands bands;
+  std::vector<double> measured;
   std::vector<double> all(sums.size());
   for (std::size_t first = 0; first < totals.steps.size(); first += all.size()) {
     const double* row = &totals.steps[first];
@@ -102,6 +104,7 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
     step.nees = bands(row[StepSums::nees], row[StepSums::freedom], row[StepSums::runs]);
     step.nis = bands(row[StepSums::nis], row[StepSums::measured] * sums.components,
                      row[StepSums::measured]);
+    measured.push_back(row[StepSums::measured]);
     for (std::size_t k = 0; k < all.size(); ++k) all[k] += row[k];
   }
   filter.overall = score(spec, all.data());
@@ -120,6 +123,7 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
   for (const RunKey key : totals.worst) {
     if (key != 0) filter.worst.push_back({run_of(key), badness_of(key)});
   }
+  filter.drifts = find_drifts(filter.steps, measured, tolerance);
   judge(filter, runs, tolerance);
   return filter;
 }

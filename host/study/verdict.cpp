@@ -78,6 +78,40 @@ std::string whiteness_note(const FilterResult& filter) {
                                                                         : "";
 }
 
+/// Such as "covariance 1.3 times too large at steps 3 to 44, 1.2 times too small at step 90". Of
+/// many stretches it names the longest.
+std::string describe(std::vector<Drift> drifts) {
+  constexpr std::size_t most_named = 3;
+  const std::size_t count = drifts.size();
+  std::ranges::stable_sort(drifts, {}, [](const Drift& each) { return each.first - each.last; });
+  drifts.resize(std::min(count, most_named));
+  std::ranges::sort(drifts, {}, &Drift::first);
+  std::vector<std::string> parts;
+  for (const Drift& each : drifts) {
+    parts.push_back(times_off(each.ratio) +
+                    (each.first == each.last
+                         ? fmt::format(" at step {}", each.first)
+                         : fmt::format(" at steps {} to {}", each.first, each.last)));
+  }
+  return (drifts[0].of_nis ? "innovation covariance " : "covariance ") + join(parts) +
+         (count > most_named ? fmt::format(", and off in {} more stretches", count - most_named)
+                             : "");
+}
+
+/// A filter that is too sure at any time is overconfident.
+Verdict direction(const std::vector<Drift>& drifts) {
+  return std::ranges::count(drifts, Verdict::overconfident, &Drift::verdict) > 0
+             ? Verdict::overconfident
+             : Verdict::underconfident;
+}
+
+/// The stretches that go against the verdict, which the mean would hide.
+std::string drift_note(const FilterResult& filter) {
+  std::vector<Drift> against = filter.drifts;
+  std::erase_if(against, [&](const Drift& each) { return each.verdict == filter.verdict; });
+  return against.empty() ? "" : "; but " + describe(against);
+}
+
 /// The first filter with the least cost. Those that lost over 1% of their runs come last.
 template <class Cost>
 std::size_t best(const StudyResult& result, const Cost& cost) {
@@ -102,9 +136,13 @@ void judge(FilterResult& filter, Index runs, double tolerance) {
     return;
   }
   if (filter.verdict != Verdict::consistent) {
-    filter.explanation = "covariance " + times_off(ratio(nees)) + mostly_in(filter);
+    filter.explanation =
+        "covariance " + times_off(ratio(nees)) + mostly_in(filter) + drift_note(filter);
   } else if (filter.verdict = direction(nis, tolerance); filter.verdict != Verdict::consistent) {
-    filter.explanation = "innovation covariance " + times_off(ratio(nis));
+    filter.explanation = "innovation covariance " + times_off(ratio(nis)) + drift_note(filter);
+  } else if (!filter.drifts.empty()) {
+    filter.verdict = direction(filter.drifts);
+    filter.explanation = describe(filter.drifts);
   } else if (nees.expected > 0) {
     filter.explanation = fmt::format("squared errors are {:.2f} to {:.2f} times the covariance",
                                      nees.mean / nees.high, nees.mean / nees.low);
@@ -155,7 +193,12 @@ std::vector<std::string> common_states(const StudyResult& result) {
 
 void name_the_best(StudyResult& result) {
   const std::vector<std::string> states = common_states(result);
-  result.most_consistent = best(result, inconsistency);
+  // One whose means hide a drift is not to come before one that has passed.
+  const bool any_passed =
+      std::ranges::count(result.filters, Verdict::consistent, &FilterResult::verdict) > 0;
+  result.most_consistent = best(result, [&](const FilterResult& filter) {
+    return any_passed && !filter.drifts.empty() ? infinity<double> : inconsistency(filter);
+  });
   result.most_accurate =
       best(result, [&](const FilterResult& filter) { return inaccuracy(filter, states); });
 }

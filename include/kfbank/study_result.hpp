@@ -58,6 +58,16 @@ struct BadRun {
   double nees_ratio = 0;  ///< Its mean NEES over the expected one. Infinite if it failed.
 };
 
+/// Steps in a row at which NEES, or else NIS, is outside its band, at one of them far beyond
+/// chance.
+struct Drift {
+  Index first = 0;  ///< Steps count from 1.
+  Index last = 0;
+  Verdict verdict = Verdict::consistent;
+  double ratio = 1;  ///< The mean over those steps, over the expected one.
+  bool of_nis = false;
+};
+
 struct FilterResult {
   std::string name;
   std::vector<Coordinate> point;
@@ -71,6 +81,7 @@ struct FilterResult {
   Index imprecise = 0;
   Index gated = 0;  ///< Measurements, not runs.
   std::vector<BadRun> worst;
+  std::vector<Drift> drifts;
 };
 
 struct StudyResult {

@@ -46,6 +46,7 @@ class FilterScore:
     failed, diverged: Numbers of runs.
     nees, nis: (steps,)
     rmse, sigma, bias: (steps, states); sigma is the filter's own idea of its RMSE.
+    drifts: The first and last step, from 1, and the verdict of each stretch outside the bands.
     """
 
     name: str
@@ -64,6 +65,7 @@ class FilterScore:
     rmse: Array = field(repr=False)
     sigma: Array = field(repr=False)
     bias: Array = field(repr=False)
+    drifts: list[tuple[int, int, str]] = field(default_factory=list)
 
 
 class StudyResult:

@@ -40,6 +40,10 @@ nb::dict to_dict(const FilterResult& filter) {
   fields["whiteness"] = overall.whiteness;
   fields["failed"] = filter.failed;
   fields["diverged"] = filter.diverged;
+  nb::list drifts;
+  for (const Drift& drift : filter.drifts)
+    drifts.append(nb::make_tuple(drift.first, drift.last, to_string(drift.verdict)));
+  fields["drifts"] = drifts;
   fields["nees"] = by_step(filter, &Scores::nees);
   fields["nis"] = by_step(filter, &Scores::nis);
   fields["rmse"] = by_step(filter, &StateScore::rmse);

@@ -46,6 +46,14 @@ TEST_F(StudyProgram, TheExampleGivesEachVerdict) {
   EXPECT_EQ(outcome.err, "");
 }
 
+TEST_F(StudyProgram, AFilterThatIsRightOnlyOnAverageIsNotConsistent) {
+  const std::string out =
+      scratch.run("study " + example_config("sweep.toml") + " --runs 200 --backend cpu").out;
+  const std::size_t start = out.find("cv q=1 sigma=10 ");
+  EXPECT_TRUE(mentions(out.substr(start, out.find('\n', start) - start),
+                       {"overconfident", "too large at steps", "too small at steps", " to 100"}));
+}
+
 TEST_F(StudyProgram, ListsAndRangesBecomeAGrid) {
   const Outcome outcome = study(truth + R"([[filter]]
     name = "cv"

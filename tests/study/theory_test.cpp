@@ -97,6 +97,29 @@ TEST(Verdicts, ProcessNoiseOffByTwoIsCaughtEitherWay) {
   }
 }
 
+TEST(Verdicts, ADriftThatTheMeanHidesIsNamedWithItsSteps) {
+  // The truth is known at the start and gains a variance of 1 a step, which the filter takes for a
+  // constant 25.5. So the NEES at step k is k / 25.5, and its mean over 50 steps is 1.
+  Study study{.truth = {RandomWalk<1>{1}, Position<1>{{1e6}}, gaussian({0}, {0})},
+              .runs = 2000,
+              .steps = 50};
+  study.filters = {{.motion = RandomWalk<1>{0}, .prior = gaussian({0}, {25.5})},
+                   {.name = "matched"}};
+  const StudyResult result = run_study<double>(study, {Backend::cpu});
+  const FilterResult& filter = result.filters[0];
+  EXPECT_GT(filter.overall.nees.mean, filter.overall.nees.low);
+  EXPECT_LT(filter.overall.nees.mean, filter.overall.nees.high);
+  EXPECT_EQ(filter.verdict, Verdict::overconfident);
+  ASSERT_EQ(filter.drifts.size(), 2U);
+  EXPECT_EQ(filter.drifts[0].verdict, Verdict::underconfident);
+  EXPECT_NEAR(static_cast<double>(filter.drifts[0].last), 24, 3);
+  EXPECT_NEAR(static_cast<double>(filter.drifts[1].first), 27, 3);
+  EXPECT_TRUE(
+      mentions(filter.explanation, {"too large at steps 1 to 2", "too small at steps", "to 50"}));
+  EXPECT_TRUE(result.filters[1].drifts.empty());
+  EXPECT_EQ(result.most_consistent, 1U);
+}
+
 TEST(Verdicts, ASweepFindsTheTrueTuning) {
   Study study = plain_study(2000, 50);
   study.filters = sweep(study.truth, {.name = "cv"},
