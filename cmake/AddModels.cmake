@@ -105,6 +105,7 @@ function(kfbank_add_models target)
   get_property(calls TARGET ${target} PROPERTY KFBANK_MODEL_CALLS)
   list(LENGTH calls call)
   set_property(TARGET ${target} APPEND PROPERTY KFBANK_MODEL_CALLS ${call})
+  set_property(TARGET ${target} APPEND PROPERTY KFBANK_MODELS ${arg_MODELS})
   set(stem ${CMAKE_CURRENT_BINARY_DIR}/models/${target}_${call})
 
   kfbank_write_source(${target} ${stem}_types.cpp kfbank/detail/describe.hpp "${includes}"

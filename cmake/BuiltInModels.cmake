@@ -42,7 +42,7 @@ endforeach()
 kfbank_add_models(kfbank HEADERS kfbank/detail/shared_step.hpp KERNELS ${shared_sizes})
 
 # The kernels that belong to no model.
-foreach(family Large Smoother Mixture)
+foreach(family Large Smoother Recovery Mixture)
   string(TOLOWER ${family} name)
   set(stem ${CMAKE_CURRENT_BINARY_DIR}/models/${name})
   set(body "namespace kfbank::detail {\n")

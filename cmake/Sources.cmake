@@ -2,7 +2,8 @@
 target_sources(kfbank PRIVATE
   host/bank/any_model.cpp host/bank/backends.cpp host/bank/bank.cpp host/bank/checks.cpp
   host/bank/evaluate.cpp host/bank/linear.cpp host/bank/names.cpp host/bank/planner.cpp host/bank/shapes.cpp
-  host/bank/shared_run.cpp host/bank/stages.cpp host/bank/tile_engine.cpp
+  host/bank/saved_tape.cpp host/bank/shared_run.cpp host/bank/stages.cpp
+  host/bank/resolution.cpp host/bank/structure.cpp host/bank/tile_engine.cpp
   host/simd/device.cpp host/simd/dispatch.cpp host/simd/instruction_sets.cpp host/simd/trial.cpp
   host/mixture/bank.cpp host/mixture/spec.cpp host/mixture/steps.cpp host/mixture/tile_engine.cpp
   host/robots/checks.cpp host/robots/hypotheses.cpp host/robots/landmark_localizer.cpp
@@ -13,7 +14,7 @@ target_sources(kfbank PRIVATE
   host/study/report.cpp host/study/sample.cpp host/study/summary.cpp
   host/study/analysis.cpp host/study/batches.cpp host/study/drift.cpp host/study/run.cpp host/study/spec.cpp
   host/study/sweep.cpp host/study/verdict.cpp
-  host/storage/archive.cpp host/storage/output_file.cpp host/storage/saved_filters.cpp
+  host/storage/archive.cpp host/storage/output_file.cpp host/storage/saved_filters.cpp host/storage/version_one.cpp
   host/support/quantiles.cpp host/support/text.cpp
   host/simd/tracking.cpp
   host/tracking/assignment.cpp host/tracking/augmenting.cpp host/tracking/birth_prior.cpp
@@ -38,7 +39,7 @@ endforeach()
 
 # Eigen's inline functions depend on compiler flags. Under another name, the linker cannot mix the
 # reference's copies with those of a program that was compiled for another instruction set.
-add_library(kfbank_reference OBJECT host/reference/engine.cpp host/reference/information.cpp
+add_library(kfbank_reference OBJECT host/reference/engine.cpp host/reference/recovery.cpp host/reference/square_root.cpp
   host/reference/matching.cpp host/reference/mixture.cpp host/reference/mixture_engine.cpp
   host/reference/models.cpp host/reference/slam.cpp host/reference/smoothing.cpp
   host/reference/textbook.cpp host/reference/tracking.cpp host/reference/trial.cpp)

@@ -26,6 +26,8 @@ kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/enduran
                 bank/udacity_test.cpp study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
 target_include_directories(bank_test PRIVATE ..)
 target_link_libraries(bank_test PRIVATE kfbank::xsimd)
+target_compile_definitions(bank_test PRIVATE
+  "$<$<COMPILE_LANGUAGE:CXX>:KFBANK_BUILT_IN_MODELS=\"$<JOIN:$<TARGET_PROPERTY:kfbank,KFBANK_MODELS>, >\">")
 set_source_files_properties(bank/trigonometry_test.cpp PROPERTIES COMPILE_DEFINITIONS KFBANK_THIS_SET=baseline)
 set(models Unicycle Compass Glide Blend Medley Cascade)
 list(TRANSFORM models REPLACE "(.+)" "kfbank::test::\\1<>")
@@ -33,13 +35,20 @@ kfbank_add_models(bank_test HEADERS support/models.hpp kfbank/models/sensors.hpp
                   FUSE "kfbank::test::Unicycle<> + kfbank::RangeBearing<>")
 
 kfbank_add_test(estimator_test estimators/algebra_test.cpp estimators/mixture_test.cpp
-                estimators/smoother_test.cpp estimators/variants_test.cpp)
+                estimators/recovery_test.cpp estimators/smoother_test.cpp estimators/variants_test.cpp)
 kfbank_add_models(estimator_test HEADERS support/noisy_models.hpp
                   MODELS kfbank::test::Buffeted<> kfbank::test::Tape<>)
 
-kfbank_add_test(cli_test cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
+# The oracle's digits take too long without optimisation.
+add_library(oracle STATIC numerics/oracle.cpp)
+target_include_directories(oracle PRIVATE .)
+target_link_libraries(oracle PRIVATE kfbank::boost)
+kfbank_add_test(numerics_test numerics/hard_models.cpp numerics/hard_models_test.cpp)
+target_link_libraries(numerics_test PRIVATE oracle)
+
+kfbank_add_test(cli_test cli/cases_test.cpp cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
                 cli/track_test.cpp cli/estimators_test.cpp)
-target_compile_definitions(cli_test PRIVATE
+target_compile_definitions(cli_test PRIVATE KFBANK_CASES="${CMAKE_CURRENT_SOURCE_DIR}/cases"
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
 kfbank_add_test(tracking_test tracking/assignment_test.cpp tracking/pitfalls_test.cpp
@@ -64,11 +73,18 @@ foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
 endforeach()
 
-function(kfbank_test_example name expected)
-  add_test(NAME Example.${name} COMMAND ${name} ${ARGN})
-  set_tests_properties(Example.${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
-                       SKIP_REGULAR_EXPRESSION "skipped")
+# CTest ignores the exit code of a test whose output it matches, so the output has to show it.
+function(kfbank_test_output name expected)
+  add_test(NAME ${name} COMMAND sh -c "\"$@\" || echo \"failed with exit code $?\"" sh ${ARGN})
+  set_tests_properties(${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
+                       FAIL_REGULAR_EXPRESSION "failed with exit code")
 endfunction()
+function(kfbank_test_example name expected)
+  kfbank_test_output(Example.${name} "${expected}" $<TARGET_FILE:${name}> ${ARGN})
+  set_tests_properties(Example.${name} PROPERTIES SKIP_REGULAR_EXPRESSION "skipped")
+endfunction()
+kfbank_test_output(Example.AnExitCodeCounts "right output" sh -c "echo right output && exit 3")
+set_tests_properties(Example.AnExitCodeCounts PROPERTIES WILL_FAIL ON)
 kfbank_test_example(demo "200 filters agree.*matched is consistent.*report" demo-report.html)
 kfbank_test_example(wrong_start "right start +consistent.*wrong start +overconfident")
 kfbank_test_example(nonlinear_study "The spiral.*ukf +consistent.*most accurate: +ukf")
@@ -99,10 +115,10 @@ if(KFBANK_PYTHON)
   add_test(NAME Manual COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
            ${CMAKE_CURRENT_SOURCE_DIR}/manual/test_manual.py)
   set_tests_properties(Manual PROPERTIES ENVIRONMENT "KFBANK_BUILD=${PROJECT_BINARY_DIR};CUDA_VISIBLE_DEVICES=;PTXSIM_DEVICES=0")
-  add_test(NAME Python.varying COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/varying.py)
-  set_tests_properties(Python.varying PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python
-                       PASS_REGULAR_EXPRESSION "2\\. 2\\. 2\\..*2\\. 2\\. 2\\.")
-  add_test(NAME Python.example COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
-  set_tests_properties(Python.example PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python
-                       PASS_REGULAR_EXPRESSION "1000, 21, 4.*60\\. +-20\\. +3\\. +-1\\.")
+  kfbank_test_output(Python.varying "2\\. 2\\. 2\\..*2\\. 2\\. 2\\."
+                     ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/varying.py)
+  kfbank_test_output(Python.example "1000, 21, 4.*60\\. +-20\\. +3\\. +-1\\."
+                     ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
+  set_tests_properties(Python.varying Python.example PROPERTIES
+                       ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 endif()

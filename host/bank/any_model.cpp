@@ -51,15 +51,25 @@ AnyModel::AnyModel(const ModelType& type, std::span<const double> values, EntryS
     : type_(&type), count_(values.size()), angles_(angles) {
   if (count_ > small_.size()) large_.resize(count_);
   std::copy(values.begin(), values.end(), editable_values(*this).begin());
-  const auto bad =
-      std::find_if(values.begin(), values.end(), [](double v) { return !std::isfinite(v); });
-  if (bad == values.end()) return;
-  int group = 0;
-  while (group + 1 < type.parameters.size() &&
-         type.parameters.offset(group + 1) <= bad - values.begin())
-    ++group;
-  refuse("the parameter {} of {} holds {}; expected a finite number", type.parameters[group].text,
-         type.name, *bad);
+  check_values(*this);
+}
+
+void check_values(const AnyModel& model) {
+  const Names& names = model.type().parameters;
+  const std::span<const double> values = model.values();
+  const auto refuse_value = [&](int group, double value, std::string_view expected) {
+    refuse("the parameter {} of {} holds {}; expected {}", names[group].text, model.type().name,
+           value, expected);
+  };
+  for (std::size_t k = 0, group_end = 0, group = 0; k < values.size(); ++k) {
+    // The last parameter ends the list, even where its size is known only at run time.
+    while (k >= group_end && std::cmp_less(group, names.size()))
+      group_end += names[static_cast<int>(group++)].size();
+    const int position = static_cast<int>(group) - 1;
+    if (!std::isfinite(values[k])) refuse_value(position, values[k], "a finite number");
+    if (values[k] < 0 && names[position].deviation)
+      refuse_value(position, values[k], "a standard deviation, 0 or more");
+  }
 }
 
 }  // namespace detail

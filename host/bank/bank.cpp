@@ -87,6 +87,7 @@ struct Bank<T>::Parts {
   void advance(detail::Request<T> request) {
     request.remembers =
         planner.options().max_lag > 0 && (request.dt != nullptr || engine->past() > 0);
+    request.recovers = planner.options().recover;
     const detail::Job<T> job = planner.plan(request);
     if (request.steps > 0) engine->advance(job);
   }
@@ -260,7 +261,8 @@ void Bank<T>::run_shared(Index steps, double dt, const Sensor& sensor, const Vie
 template <class T>
 void Bank<T>::smooth(Index steps, const Interval<T>& dt, const Sensor& sensor,
                      const View<const T>& z, const StepData<T>& data) {
-  detail::Job<T> forth = parts_->planner.plan({steps, size(), &dt, &sensor, z, data, true});
+  detail::Job<T> forth = parts_->planner.plan(
+      {steps, size(), &dt, &sensor, z, data, true, parts_->planner.options().recover});
   detail::Job<T> back = parts_->planner.plan_recall(steps - 1, size());
   back.history = std::exchange(forth.history, {});
   std::swap(back.history.log_likelihood, forth.history.log_likelihood);
@@ -326,6 +328,11 @@ Status Bank<T>::status(Index filter) const {
 }
 
 template <class T>
+std::vector<Index> Bank<T>::restarts() const {
+  return parts_->engine->restarts();
+}
+
+template <class T>
 Summary Bank<T>::summary() const {
   std::vector<double> log_likelihoods(size());
   std::vector<Status> statuses(size());
@@ -334,6 +341,9 @@ Summary Bank<T>::summary() const {
   Summary summary{.backend = backend(), .filters = size()};
   for (const Status status : statuses) count_status(status, summary);
   for (const double term : log_likelihoods) summary.log_likelihood += term;
+  if (parts_->planner.options().recover) {
+    for (const Index count : restarts()) summary.restarts += count;
+  }
   return summary;
 }
 

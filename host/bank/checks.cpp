@@ -51,21 +51,6 @@ MatrixX without_unknowns(MatrixX P, Form form) {
   return P;
 }
 
-bool has_inverse(std::span<const double> rows, int n) {
-  MatrixX F = Eigen::Map<const MatrixX>(rows.data(), n, n);
-  for (int j = 0; j < n; ++j) {
-    Eigen::Index pivot = 0;
-    if (F.col(j).cwiseAbs().maxCoeff(&pivot) == 0) return false;
-    const VectorX shares = F.col(j) / F(pivot, j);
-    for (int k = n - 1; k >= j; --k) {
-      const VectorX removed = shares * F(pivot, k);
-      F.col(k) = ((F.col(k) - removed).array().abs() < 1e-14 * removed.array().abs())
-                     .select(0, F.col(k) - removed);
-    }
-  }
-  return true;
-}
-
 }  // namespace
 
 void check_size(std::string_view name, Index size) {
@@ -80,6 +65,7 @@ void check_plain_filter(std::string_view job, const Options& options, const Moti
   }
   if (options.max_lag != 0)
     refuse("the filters' max_lag is {}; {} cannot smooth", options.max_lag, job);
+  if (options.recover) refuse("recover is set; {} does not restart its filters", job);
   if (motion.type().large_states > 0) {
     refuse("the linear model has {} states; {} takes up to 8", motion.size(), job);
   }
@@ -146,11 +132,8 @@ void check_options(const Options& options, const Motion& motion) {
   if (most < 1 || most > 1000) refuse("the most iterations is {}; expected 1 to 1000", most);
   if (!(tolerance >= 0)) refuse("the iterations' tolerance is {}; expected 0 or more", tolerance);
   if (options.max_lag < 0) refuse("max_lag is {}; expected 0 or more", options.max_lag);
-  const bool from_matrices = motion.type().anonymous && motion.type().parameters.find("F") == 0;
-  if (options.form == Form::information && from_matrices &&
-      !has_inverse(motion.values(), motion.size())) {
-    refuse("F has no inverse, which the information form needs; use square_root with a wide prior");
-  }
+  if (options.recover && !options.gate)
+    refuse("recover is set, but there is no gate to recover from");
 }
 
 void check_threads(int threads) {

@@ -29,6 +29,7 @@ std::string to_string(Status status) {
   constexpr std::pair<Status, const char*> flags[] = {
       {Status::missed, "missed"},
       {Status::gated, "gated"},
+      {Status::restarted, "restarted"},
       {Status::prediction_failed, "prediction_failed"},
       {Status::update_failed, "update_failed"},
       {Status::bad_input, "bad_input"},
@@ -54,6 +55,8 @@ std::ostream& operator<<(std::ostream& out, const Summary& summary) {
   for (const auto& [count, name] : counts) {
     if (count > 0) out << fmt::format(", {} {}", count, name);
   }
+  if (summary.restarts > 0)
+    out << fmt::format("; {} restart{}", summary.restarts, summary.restarts == 1 ? "" : "s");
   return out << fmt::format("; log-likelihood {:.9g}", summary.log_likelihood);
 }
 

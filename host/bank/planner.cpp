@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/bank/checks.hpp"
+#include "host/bank/structure.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -65,7 +66,14 @@ Planner<T>::Planner(const Motion& motion, const Options& options)
     : motion_(motion), options_(options) {
   check_options<T>(options, motion);
   if (options.gate) gate_ = chi_square_gate<T>(*options.gate);
+  adopt(motion);
+}
+
+template <class T>
+void Planner<T>::adopt(const Motion& motion) {
   convert(motion.values(), motion_values_);
+  noise_reach_ = noise_reach<T>(motion, {motion_values_.data(), {}});
+  if (options_.recover) curved_ = curved_states(motion);
 }
 
 template <class T>
@@ -76,7 +84,7 @@ void Planner<T>::set_motion(const Motion& motion) {
   }
   check_options<T>(options_, motion);
   motion_ = motion;
-  convert(motion.values(), motion_values_);
+  adopt(motion);
 }
 
 template <class T>
@@ -87,6 +95,8 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
 
   Job<T> job = blank_job(request.steps, request.filters);
   job.remembers = request.remembers;
+  job.recovers = request.recovers;
+  job.curved = curved_;
   job.history = shapes.readout(data.record, motion_.size());
 
   if (request.dt != nullptr) {
@@ -116,6 +126,7 @@ Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
   job.launch.state_angles = layout.angles;
   job.launch.weights = SigmaWeights<T>(options_.sigma_points, layout.states);
   job.launch.iterations = options_.iterations;
+  std::copy_n(noise_reach_.begin(), layout.states, job.launch.noise_reach.entries);
   return job;
 }
 
@@ -145,8 +156,7 @@ Job<T> Planner<T>::plan_recall(Index steps, Index filters) const {
 }
 
 template <class T>
-void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes,
-                                 Job<T>& job) const {
+void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes, Job<T>& job) {
   const Interval<T>& dt = *request.dt;
   if (!(dt.shared >= 0 && std::isfinite(dt.shared))) {
     refuse("dt is {}; expected a finite number, 0 or more", dt.shared);
@@ -168,6 +178,13 @@ void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes
     return parameter.by_control ? parameter.rows * motion_.controls() : parameter.size();
   };
   bind_overrides(request.data.motion, motion_.type(), shapes, size_of, launch.motion);
+  // It is kept for an update or a way back in a later call.
+  const bool own_noise = motion_.type().anonymous && (launch.motion.own[0] || launch.motion.own[1]);
+  if (request.steps > 0 && request.filters > 0 && (own_noise || had_own_noise_)) {
+    noise_reach_ = noise_reach(motion_, launch.motion);
+    std::ranges::copy(noise_reach_, launch.noise_reach.entries);
+    had_own_noise_ = own_noise;
+  }
   if (const int n = motion_.type().large_states; n > 0 && options_.backend == Backend::cuda) {
     pass_as_arrays({n * n, n * n, launch.control ? n * max_controls : 0}, launch.motion);
   }
@@ -199,6 +216,8 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
   };
   bind_overrides(request.data.sensor, sensor.type(), shapes, size_of, launch.sensor);
   launch.correlated = !from_matrices || launch.sensor.own[1] || !has_diagonal_noise(sensor);
+  if (job.recovers) launch.sensor_key = key_of(sensor);
+  job.reads_exactly = from_matrices && has_exact_component(sensor);
   if (sensor.values().size() > max_parameter_values && options_.backend == Backend::cuda) {
     pass_as_arrays({m * sensor.columns(), m * m}, launch.sensor);
   }

@@ -19,6 +19,7 @@ struct Request {
   View<const T> z;
   const StepData<T>& data;
   bool remembers = false;  ///< For smoothing.
+  bool recovers = false;   ///< From the gate.
 };
 
 template <class T>
@@ -41,12 +42,16 @@ class Planner {
   Job<T> blank_job(Index steps, Index filters) const;
 
  private:
-  void plan_prediction(const Request<T>& request, const Shapes& shapes, Job<T>& job) const;
+  void adopt(const Motion& motion);
+  void plan_prediction(const Request<T>& request, const Shapes& shapes, Job<T>& job);
   void plan_update(const Request<T>& request, const Shapes& shapes, Job<T>& job);
 
   Motion motion_;
   Options options_;
   Gate<T> gate_;
+  EntrySet curved_ = 0;
+  std::array<T, max_linear_states> noise_reach_{};
+  bool had_own_noise_ = false;  ///< The latest prediction took F or Q from an array.
   std::array<T, max_linear_states * (2 * max_linear_states + max_controls)> motion_values_{};
   std::array<T, max_measurements*(max_linear_states + max_measurements)> sensor_values_{};
 };

@@ -8,10 +8,11 @@
 namespace kfbank::detail {
 namespace {
 
+/// Adds the stages of a bank's filters to a job, or those of their candidates.
 template <class T>
 class Chooser {
  public:
-  Chooser(const Motion& motion, const Options& options, Job<T>& job)
+  Chooser(const Motion& motion, const Options& options, Job<T>& job, bool candidates = false)
       : motion_(motion),
         options_(options),
         job_(job),
@@ -20,27 +21,26 @@ class Chooser {
         form_(options.form == Form::square_root ? 1 : 0),
         large_(motion.type().large_states > 0),
         informed_(options.form == Form::information),
-        episodes_(job.remembers && keeps_episodes(options)) {
+        candidates_(candidates) {
+    if (candidates) return;
     job.stage_count = 0;
     job.fused = false;
   }
 
   void step() {
-    if (job_.motion != nullptr && job_.remembers) {
-      transit();
-      episodes_ ? add_team(teams_.smoother.open_episode) : add_rts(rts().reverse);
+    if (!job_.recovers) return own_step();
+    const Options aside = for_candidates(options_);
+    Chooser candidates(motion_, aside, job_, true);
+    if (job_.motion != nullptr) {
+      candidates.open_slot();
+      candidates.predict();
     }
-    if (const Kernel<T> whole = fused()) {
-      job_.add(whole);
-      job_.fused = job_.stage_count == 1;
-      return;
-    }
-    if (job_.motion != nullptr) predict();
-    if (job_.motion != nullptr && episodes_) add_team(teams_.smoother.note_prediction);
+    own_step();
+    add_team(teams_.recovery.start_candidates);
     if (job_.sensor == nullptr) return;
-    linearise(options_);
-    correct();
-    if (episodes_) add_team(teams_.smoother.note_update);
+    candidates.update();
+    candidates.close_slot();
+    add_team(teams_.recovery.restart);
   }
 
   void forecast() {
@@ -52,12 +52,8 @@ class Chooser {
   }
 
   void recall() {
-    if (!keeps_episodes(options_)) return add_rts(rts().retreat);
-    job_.launch.measurements = n_;
-    need_workspace(measurement_fields(n_, n_));
+    if (!goes_forward_and_backward(options_)) add_rts(rts().retreat);
     add_team(teams_.smoother.step_back);
-    correct();
-    add_team(teams_.smoother.relabel);
   }
 
  private:
@@ -67,8 +63,12 @@ class Chooser {
   void need_workspace(int fields) {
     job_.workspace_fields = std::max(job_.workspace_fields, fields);
   }
-  void add_team(Kernel<T> stage) {
+  void add(Kernel<T> stage) {
+    if (candidates_) job_.for_candidates |= 1U << static_cast<unsigned>(job_.stage_count);
     job_.add(stage);
+  }
+  void add_team(Kernel<T> stage) {
+    add(stage);
     job_.scratch_fields = most_scratch(n_, job_.launch.measurements);
   }
 
@@ -76,18 +76,43 @@ class Chooser {
   const auto& rts() const {
     return has_fixed_rts() ? teams_.smoother.of_size[n_ - 1] : teams_.smoother.by_form[form_];
   }
-  void add_rts(Kernel<T> stage) { has_fixed_rts() ? job_.add(stage) : add_team(stage); }
+  void add_rts(Kernel<T> stage) { has_fixed_rts() ? add(stage) : add_team(stage); }
+  bool needs_rows() const { return job_.remembers || job_.recovers; }
+
+  void own_step() {
+    if (job_.motion != nullptr) open_slot();
+    if (const Kernel<T> whole = fused()) {
+      add(whole);
+      job_.fused = !needs_rows();
+      job_.launch.keeps_rows = needs_rows();
+      if (needs_rows()) need_workspace(measurement_fields(job_.launch.measurements, n_));
+    } else {
+      if (job_.motion != nullptr) predict();
+      if (job_.sensor != nullptr) update();
+    }
+    close_slot();
+  }
+
+  void open_slot() {
+    if (!job_.remembers) return;
+    transit();
+    if (!keeps_only_episodes(options_, job_)) add_rts(rts().reverse);
+    add_team(teams_.smoother.open_episode);
+  }
+  void close_slot() {
+    if (job_.remembers) add_team(teams_.smoother.note_step);
+  }
 
   /// The kernel for the whole step, if there is one that serves.
   Kernel<T> fused() const {
-    if (job_.motion == nullptr || job_.sensor == nullptr || informed_ || episodes_) return nullptr;
+    if (job_.motion == nullptr || job_.sensor == nullptr || informed_) return nullptr;
     const ModelType& sensor = job_.sensor->type();
     // It has the states' names and angles compiled in, and no iteration.
     const bool as_compiled =
         !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
     const bool iterates = options_.method == Method::iekf && !sensor.linear;
-    // On CUDA it has no registers to spare for the whitened innovation.
-    const bool fits = options_.backend != Backend::cuda || !job_.launch.whitened;
+    // On CUDA it has no registers to spare for the rows or the whitened innovation.
+    const bool fits = options_.backend != Backend::cuda || !(job_.launch.whitened || needs_rows());
     const CompiledKernels* pair = FusedPair::find(motion_.type(), sensor);
     if (pair == nullptr || !as_compiled || iterates || !fits) return nullptr;
     return find_kernel<T>(*pair, &KernelSet::step, options_);
@@ -95,7 +120,7 @@ class Chooser {
 
   void transit() {
     need_workspace(transit_fields(n_));
-    large_ ? add_team(teams_.large.transit) : job_.add(of_motion(&KernelSet::transit));
+    large_ ? add_team(teams_.large.transit) : add(of_motion(&KernelSet::transit));
   }
 
   void predict() {
@@ -103,20 +128,21 @@ class Chooser {
       if (!job_.remembers) transit();
       add_team(teams_.large.predict_information);
     } else {
-      large_ ? add_team(teams_.large.predict[form_]) : job_.add(of_motion(&KernelSet::predict));
+      large_ ? add_team(teams_.large.predict[form_]) : add(of_motion(&KernelSet::predict));
     }
   }
 
   void linearise(const Options& options) {
     need_workspace(measurement_fields(job_.launch.measurements, n_));
-    job_.add(find_kernel<T>(job_.sensor->type(), &KernelSet::linearise, options));
+    add(find_kernel<T>(job_.sensor->type(), &KernelSet::linearise, options));
   }
 
-  void correct() {
+  void update() {
+    linearise(options_);
     if (informed_) {
       add_team(teams_.large.correct_information);
     } else {
-      large_ ? add_team(teams_.large.correct[form_]) : job_.add(of_motion(&KernelSet::correct));
+      large_ ? add_team(teams_.large.correct[form_]) : add(of_motion(&KernelSet::correct));
     }
   }
 
@@ -128,7 +154,7 @@ class Chooser {
   int form_;
   bool large_;
   bool informed_;
-  bool episodes_;
+  bool candidates_;
 };
 
 }  // namespace

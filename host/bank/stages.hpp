@@ -36,9 +36,23 @@ TeamKernels<T> team_kernels([[maybe_unused]] Backend backend) {
   return cpu_team_kernels<T>();
 }
 
-/// Whether smoothing goes forward and backward.
-inline bool keeps_episodes(const Options& options) {
+/// Whether the RTS smoother is out of the question.
+inline bool goes_forward_and_backward(const Options& options) {
   return options.smoother == Smoother::forward_backward || options.form == Form::information;
+}
+
+/// Whether a job's new slots are all Episodes. An exact reading can fix an earlier state, whose
+/// variance RTS would leave as a rounding error.
+template <class T>
+bool keeps_only_episodes(const Options& options, const Job<T>& job) {
+  return goes_forward_and_backward(options) || job.recovers || job.reads_exactly;
+}
+
+/// A candidate may start far from its first measurement, where one linearisation would not do.
+inline Options for_candidates(Options options) {
+  options.method = Method::iekf;
+  options.form = Form::square_root;
+  return options;
 }
 
 // These also size the job's workspace and scratch.

@@ -78,6 +78,22 @@ class TileArray {
   int fields() const { return fields_; }
   Index numbers(Index filters) const { return padded(filters, device_->tile_width()) * fields_; }
 
+  /// `filter` is the first of a tile.
+  T* from(Index filter) const { return data() + numbers(filter); }
+
+  /// Copies to the host, and waits. `block` starts with a tile.
+  std::vector<T> download(Range block) const {
+    std::vector<T> tiles(numbers(block.count));
+    device_->copy(from(block.first), tiles.data(), std::ssize(tiles));
+    device_->synchronize();
+    return tiles;
+  }
+  /// The same, as a row for each filter.
+  template <class Number>
+  std::vector<Number> rows(Range block) const {
+    return retile<Number, T>(download(block), device_->tile_width(), 1, fields_, block.count);
+  }
+
   /// The same leading filters, with room for `size`.
   [[nodiscard]] TileArray resized(Index size) const {
     TileArray result = *this;

@@ -3,12 +3,12 @@
 #include <atomic>
 #include <limits>
 
+#include "host/bank/context.hpp"
+#include "host/bank/saved_tape.hpp"
 #include "host/bank/stages.hpp"
-#include "host/bank/tile_device.hpp"
 #include "host/storage/archive.hpp"
 #include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
-#include "kfbank/detail/team/tape.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -29,30 +29,26 @@ class TileEngine final : public Engine<T> {
  public:
   TileEngine(const Layout& layout, const Options& options)
       : layout_(layout),
-        episodes_(keeps_episodes(options)),
+        options_(options),
         device_(make_tile_device<T>(options)),
-        filters_(*device_, layout.fields()),
-        tape_(*device_, tape_fields(options.max_lag)),
+        memory_(make_memory()),
         way_back_(make_way_back()),
         slots_(options.max_lag) {}
 
   void resize(Index size) override {
-    const TileArray<T> tape = tape_.resized(size);
-    filters_ = filters_.resized(size);
-    tape_ = tape;
+    memory_ = memory_.with([&](const TileArray<T>& array) { return array.resized(size); });
     size_ = size;
   }
 
   void gather(std::span<const Index> sources) override {
-    const TileArray<T> tape = tape_.gathered(sources);
-    filters_ = filters_.gathered(sources);
-    tape_ = tape;
+    memory_ = memory_.with([&](const TileArray<T>& array) { return array.gathered(sources); });
     size_ = std::ssize(sources);
   }
 
   void write(Range range, const Priors<T>& priors) override {
     device_->write(tiles(), range, priors);
-    if (past_ > 0) device_->clear_filters(tape_.fields(), tape_.data(), range);
+    if (past_ > 0) device_->clear_filters(memory_.tape.fields(), memory_.tape.data(), range);
+    memory_.candidates.clear(*device_, range);
   }
 
   void read(Range range, const Readout<T>& readout) override {
@@ -64,13 +60,16 @@ class TileEngine final : public Engine<T> {
   }
 
   void advance(const Job<T>& job) override {
-    if (!job.remembers) {
+    if (!job.remembers && !job.recovers) {
       if (size_ > 0) device_->advance(tiles(), job, every_worker);
       return;
     }
-    const Index predictions = job.motion != nullptr ? job.launch.steps : 0;
-    const Tape<T> tape = tape_at(tape_, predictions > 0 ? next_slot_ : newest_slot());
-    if (size_ > 0) device_->advance(tiles(), with_tape(job, tape), every_worker);
+    const Index predictions = job.remembers && job.motion != nullptr ? job.launch.steps : 0;
+    Tape<T> tape;
+    if (job.remembers) tape = tape_at(memory_.tape, predictions > 0 ? next_slot_ : newest_slot());
+    tape.past = static_cast<int>(past_);
+    if (size_ > 0) go_forth(0, job, tape, every_worker);
+    if (predictions == 0) return;
     next_slot_ = (next_slot_ + predictions) % slots_;
     past_ = std::min(past_ + predictions, slots_);
   }
@@ -85,12 +84,15 @@ class TileEngine final : public Engine<T> {
     });
   }
 
+  std::vector<Index> restarts() override { return memory_.candidates.restarts(size_); }
+
   Index past() const override { return past_; }
   void forget() override { past_ = 0; }
 
   void recall(const Job<T>& back, bool whole_path) override {
     way_back_ = way_back_.resized(size_);
-    go_back(tiles(), tape_at(tape_, newest_slot()), way_back_, back, whole_path, every_worker);
+    go_back(tiles(), tape_at(memory_.tape, newest_slot()), way_back_, back, whole_path,
+            every_worker);
   }
 
   void smooth(const Job<T>& forth, const Job<T>& back) override {
@@ -100,8 +102,7 @@ class TileEngine final : public Engine<T> {
       return [&, memory = TileArray(*device_, fields).resized(largest),
               way_back = make_way_back().resized(largest)](Range part, int worker) {
         const Tiles<T> filters = tiles().from(part.first);
-        const Tape<T> tape = tape_at(memory, 0);
-        device_->advance(filters, with_tape(part_of(forth, {0, steps}, part), tape), worker);
+        go_forth(part.first, part_of(forth, {0, steps}, part), tape_at(memory, 0), worker);
         go_back(filters, tape_at(memory, steps - 1), way_back, part_of(back, {0, steps - 1}, part),
                 true, worker);
       };
@@ -110,34 +111,50 @@ class TileEngine final : public Engine<T> {
 
   void save(ArchiveWriter& archive) override {
     archive.whole(past_);
+    archive.whole(options_.recover ? 1 : 0);
     if (past_ > 0) archive.text(tape_kind());
     for (Index first = 0; first < size_; first += saved_block) {
       const Range block{first, std::min(saved_block, size_ - first)};
-      const std::vector<T> filters = download(filters_, block);
-      SavedFilters(layout_, std::span(filters), device_->tile_width(), block.count).write(archive);
-      if (past_ > 0) archive.list(saved_tape(block));
+      save_filters(archive, layout_, memory_.filters, block);
+      std::vector<double> streaks;
+      if (options_.recover) {
+        save_filters(archive, {layout_.states, Form::square_root}, memory_.candidates.filters,
+                     block);
+        streaks = memory_.candidates.streaks.template rows<double>(block);
+        archive.list(streaks);
+      }
+      if (past_ == 0) continue;
+      archive.list(saved_tape<T>(tape_shape(), memory_.tape.template rows<T>(block), past_,
+                                 next_slot_, streaks));
     }
   }
 
   void load(ArchiveReader& archive, Index size) override {
     const Index past = archive.whole(0, std::numeric_limits<int>::max());
+    const bool with_candidates = archive.version() > 1 && archive.whole(0, 1) == 1;
     if (past > slots_)
       archive.mismatch("a past of", counted(past, "prediction"),
                        fmt::format("max_lag = {}", slots_));
     if (past > 0) archive.expect_same("a past for", archive.text(), tape_kind());
 
-    const TileArray<T> filters = TileArray(*device_, layout_.fields()).resized(size);
-    const TileArray<T> tape = TileArray(*device_, tape_.fields()).resized(size);
+    const int width = device_->tile_width();
+    const Memory memory =
+        make_memory().with([&](const TileArray<T>& array) { return array.resized(size); });
+    if (size > 0) memory.candidates.clear(*device_, {0, size});
     for (Index first = 0; first < size; first += saved_block) {
       const SavedFilters saved(archive, layout_);
-      archive.require(saved.size() == std::min(saved_block, size - first));
-      upload(saved.to_tiles<T>(device_->tile_width()), filters, first);
-      if (past > 0) upload(read_tape(archive, saved.size(), past), tape, first);
+      const Index count = saved.size();
+      archive.require(count == std::min(saved_block, size - first));
+      upload(saved.to_tiles<T>(width), memory.filters, first);
+      if (with_candidates) load_candidates(archive, memory, {first, count});
+      if (past == 0) continue;
+      const std::vector<T> rings =
+          read_tape<T>(archive, tape_shape(), count, past, with_candidates);
+      upload(retile<T, T>(rings, 1, width, memory.tape.fields(), count), memory.tape, first);
     }
     archive.expect_end();
 
-    filters_ = filters;
-    tape_ = tape;
+    memory_ = memory;
     size_ = size;
     past_ = past;
     next_slot_ = past < slots_ ? past : 0;
@@ -146,6 +163,18 @@ class TileEngine final : public Engine<T> {
   void synchronize() override { device_->synchronize(); }
 
  private:
+  /// All that each filter has.
+  struct Memory {
+    TileArray<T> filters;
+    TileArray<T> tape;
+    CandidateArrays<T> candidates;
+
+    template <class Change>
+    Memory with(const Change& change) const {
+      return {change(filters), change(tape), candidates.with(change)};
+    }
+  };
+
   /// The memory that smoothed estimates are worked out in.
   struct WayBack {
     TileArray<T> estimates;
@@ -154,13 +183,13 @@ class TileEngine final : public Engine<T> {
     WayBack resized(Index size) const { return {estimates.resized(size), later.resized(size)}; }
   };
 
-  Tiles<T> tiles() const { return {filters_.data(), layout_}; }
+  Tiles<T> tiles() const { return {memory_.filters.data(), layout_}; }
   Index newest_slot() const { return (next_slot_ == 0 ? slots_ : next_slot_) - 1; }
 
-  int slot_fields() const {
-    return episodes_ ? episode_fields(layout_.states, layout_.fields())
-                     : reverse_model_fields(layout_.states);
+  TapeShape tape_shape() const {
+    return {layout_, options_.max_lag, options_.recover, goes_forward_and_backward(options_)};
   }
+  int slot_fields() const { return tape_shape().slot_fields(); }
 
   int tape_fields(Index slots) const {
     const Index most = std::numeric_limits<int>::max() / slot_fields();
@@ -170,17 +199,25 @@ class TileEngine final : public Engine<T> {
   }
 
   Tape<T> tape_at(const TileArray<T>& memory, Index slot) const {
-    return {memory.data(), memory.fields() / slot_fields(), slot_fields(), static_cast<int>(slot)};
+    return {.tiles = memory.data(),
+            .slots = memory.fields() / slot_fields(),
+            .slot_fields = slot_fields(),
+            .first_slot = static_cast<int>(slot)};
   }
 
-  static Job<T> with_tape(Job<T> job, const Tape<T>& tape) {
-    job.launch.context = &tape;
-    return job;
+  Memory make_memory() const {
+    return {{*device_, layout_.fields()},
+            {*device_, tape_fields(options_.max_lag)},
+            CandidateArrays<T>::make(*device_, layout_.states, options_.recover)};
   }
 
   WayBack make_way_back() const {
-    return {{*device_, layout_.fields()},
-            {*device_, episodes_ ? equations_fields(layout_.states) : 0}};
+    return {{*device_, layout_.fields()}, {*device_, equations_fields(layout_.states)}};
+  }
+
+  void go_forth(Index first, const Job<T>& job, Tape<T> tape, int worker) {
+    tape.only_episodes = keeps_only_episodes(options_, job);
+    advance_with(*device_, tiles(), memory_.candidates, tape, first, job, worker);
   }
 
   void go_back(const Tiles<T>& present, Tape<T> tape, const WayBack& memory, const Job<T>& back,
@@ -189,58 +226,42 @@ class TileEngine final : public Engine<T> {
     const Index steps = back.launch.steps;
     const Tiles<T> estimates{memory.estimates.data(), layout_};
     device_->copy(present.data, estimates.data, memory.estimates.numbers(filters.count));
-    if (episodes_) device_->clear(memory.later.data(), memory.later.numbers(filters.count));
     tape.direction = -1;
     tape.later = memory.later.data();
-    tape.present = present.data;
 
-    Job<T> job = with_tape(back, tape);
+    Job<T> job = back;
+    job.launch.context = &tape;
     job.history = whole_path && steps > 0 ? backwards_from(back.history, steps - 1) : Readout<T>{};
     if (whole_path) device_->read(estimates, filters, backwards_from(back.history, steps));
     if (steps > 0) device_->advance(estimates, job, worker);
     if (!whole_path) device_->read(estimates, filters, back.history);
   }
 
-  std::vector<T> download(const TileArray<T>& array, Range block) {
-    std::vector<T> tiles(array.numbers(block.count));
-    device_->copy(array.data() + array.numbers(block.first), tiles.data(), std::ssize(tiles));
-    device_->synchronize();
-    return tiles;
-  }
-
   void upload(const std::vector<T>& tiles, const TileArray<T>& array, Index first) {
-    device_->copy(tiles.data(), array.data() + array.numbers(first), std::ssize(tiles));
+    device_->copy(tiles.data(), array.from(first), std::ssize(tiles));
     device_->synchronize();
   }
 
   /// All that the numbers in a slot depend on.
   std::string tape_kind() const {
-    return fmt::format("{} {} {}", episodes_ ? "forward_backward" : "rts", to_string(layout_.form),
-                       is_single<T> ? "f32" : "f64");
+    return fmt::format("{} {} {}", goes_forward_and_backward(options_) ? "forward_backward" : "rts",
+                       to_string(layout_.form), is_single<T> ? "f32" : "f64");
   }
 
-  /// For each filter the slots in use, oldest first.
-  std::vector<T> saved_tape(Range block) {
-    const std::vector<T> rings =
-        retile<T, T>(download(tape_, block), device_->tile_width(), 1, tape_.fields(), block.count);
-    std::vector<T> rows;
-    for (Index filter = 0; filter < block.count; ++filter) {
-      for (Index age = past_; age > 0; --age) {
-        const Index slot = filter * slots_ + (next_slot_ + slots_ - age) % slots_;
-        std::copy_n(&rings[slot * slot_fields()], slot_fields(), std::back_inserter(rows));
-      }
-    }
-    return rows;
+  void save_filters(ArchiveWriter& archive, const Layout& layout, const TileArray<T>& array,
+                    Range block) {
+    const std::vector<T> tiles = array.download(block);
+    SavedFilters(layout, std::span(tiles), device_->tile_width(), block.count).write(archive);
   }
 
-  std::vector<T> read_tape(ArchiveReader& archive, Index count, Index past) const {
-    const std::vector<T> rows = archive.list<T>();
-    const Index used = past * slot_fields();
-    archive.require(std::ssize(rows) == count * used);
-    std::vector<T> rings(count * tape_.fields());
-    for (Index filter = 0; filter < count; ++filter)
-      std::copy_n(&rows[filter * used], used, &rings[filter * tape_.fields()]);
-    return retile<T, T>(rings, 1, device_->tile_width(), tape_.fields(), count);
+  /// A bank that does not recover passes them over.
+  void load_candidates(ArchiveReader& archive, const Memory& memory, Range block) {
+    const int width = device_->tile_width();
+    const SavedCandidates saved(archive, layout_.states, block.count);
+    if (!options_.recover) return;
+    upload(saved.filters.to_tiles<T>(width), memory.candidates.filters, block.first);
+    upload(retile<T, double>(saved.streaks, 1, width, streak_fields, block.count),
+           memory.candidates.streaks, block.first);
   }
 
   /// `hire(largest part)` makes a worker, which owns the memory for one part at a time.
@@ -259,10 +280,9 @@ class TileEngine final : public Engine<T> {
   }
 
   Layout layout_;
-  bool episodes_;
+  Options options_;
   std::unique_ptr<TileDevice<T>> device_;
-  TileArray<T> filters_;
-  TileArray<T> tape_;
+  Memory memory_;
   WayBack way_back_;
   Index size_ = 0;
   Index slots_;

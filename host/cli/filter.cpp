@@ -32,6 +32,7 @@ Json to_json(const FilterOutcome& outcome) {
             {"updated", counts.updated},
             {"missed", counts.missed},
             {"gated", counts.gated},
+            {"restarts", counts.restarts},
             {"failed", counts.failed},
             {"unstarted", counts.unstarted},
             {"imprecise_series", counts.imprecise_series},
@@ -55,6 +56,7 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
                   counts.missed, counts.gated, counts.failed)};
   if (counts.unstarted > 0)
     lines.back() += fmt::format(", {} before any measurement", counts.unstarted);
+  if (counts.restarts > 0) lines.back() += "; " + detail::counted(counts.restarts, "restart");
   lines.push_back(fmt::format("Log-likelihood: {:.6f}", estimates.log_likelihood));
   if (const auto& projection = data.projection()) {
     lines.push_back(fmt::format("x and y are metres east and north of {}, {}",
@@ -71,6 +73,8 @@ detail::FilterConfig series_config(const detail::Setting& root, const Common& co
   if (config.data.format == detail::DataFormat::mot) {
     detail::refuse(R"({}: format = "mot" is for `kfbank track`)", root.place);
   }
+  // A study's filter stays as the study runs it.
+  if (study_filter.empty()) detail::set_series_defaults(root, config);
   config.options.backend = common.backend;
   if (common.backend == Backend::cuda) detail::resolve(common.backend);  // To refuse it early.
   config.options.threads = common.threads;

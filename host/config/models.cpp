@@ -332,6 +332,7 @@ Options read_options(const Setting& root, const Motion& motion, Precision precis
     options.form = static_cast<Form>(form->choice({"standard", "square_root", "information"}));
   }
   if (const Setting* gate = root.find("gate")) options.gate = gate->number();
+  if (const Setting* recover = root.find("recover")) options.recover = recover->boolean();
   if (const Setting* ukf = root.find("ukf")) options.sigma_points = read_sigma_points(*ukf);
   if (const Setting* iekf = root.find("iekf")) options.iterations = read_iterations(*iekf);
   const auto check = precision == Precision::f32 ? &check_options<float> : &check_options<double>;

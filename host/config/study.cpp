@@ -123,10 +123,10 @@ MatrixX read_manoeuvres(const Setting& tables, const Study& study) {
 
 void check_top_level_keys(const Setting& root) {
   std::vector<std::string> keys = option_keys;
-  keys.insert(keys.end(),
-              {"runs",   "steps",     "seed",  "control", "tolerance", "truth",  "filter",
-               "motion", "sensor",    "prior", "data",    "dt",        "output", "tracker",
-               "scene",  "manoeuvre", "imm",   "mixture", "smoother",  "series", "fit"});
+  keys.insert(keys.end(), {"runs",     "steps",   "seed",   "control",   "tolerance", "truth",
+                           "filter",   "motion",  "sensor", "prior",     "data",      "dt",
+                           "output",   "tracker", "scene",  "manoeuvre", "imm",       "mixture",
+                           "smoother", "series",  "fit",    "recover"});
   root.allow_only(keys);
 }
 

@@ -118,6 +118,7 @@ Backend resolve_fit(Backend backend, Index series, Index rows) {
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
                             const std::vector<Knob>& knobs, const FitConfig& settings) {
   config.options.gate.reset();
+  config.options.recover = false;
   const bool per_series = settings.per_series && !config.data.id.empty();
   const Likelihood likelihood(data, config, knobs, per_series, settings.pulse);
   std::vector<Point> starts(per_series ? data.series().size() : 1);

@@ -177,7 +177,7 @@ std::optional<Date> parse_date(std::string_view cell, DateOrder order) {
   const std::optional<Day> day = arrange(fields, order);
   const std::optional<double> midnight = day ? midnight_of(*day) : std::nullopt;
   if (!day || !midnight) return std::nullopt;
-  return Date{*midnight + *clock, day->short_year};
+  return Date{static_cast<long double>(*midnight) + *clock, day->short_year};
 }
 
 std::string format_date(double seconds) {

@@ -11,7 +11,7 @@ namespace kfbank::detail {
 enum class DateOrder : char { dmy, mdy, ymd };
 
 struct Date {
-  double seconds = 0;       ///< Since 1970, in UTC. Without a zone, a time is taken as UTC.
+  long double seconds = 0;  ///< Since 1970, in UTC. Without a zone, a time is taken as UTC.
   bool short_year = false;  ///< Two digits, taken for 1969 to 2068.
   bool clock_only = false;  ///< A time of day, taken for the first day of 1970.
 };

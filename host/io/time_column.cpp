@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <span>
+#include <utility>
 
 #include "host/io/cells.hpp"
 #include "host/io/scanning.hpp"
@@ -19,6 +20,22 @@ std::vector<DateOrder> customary_orders(std::string_view cell) {
   const bool digits_and_dashes = take(cell, "-") && !take_run(cell, digits).empty();
   if (digits_and_dashes) return {DateOrder::dmy, DateOrder::mdy, DateOrder::ymd};
   return {DateOrder::dmy, DateOrder::mdy};
+}
+
+/// `value` is the cell as a double, which shows where the decimal mark stands among its digits.
+long double with_all_digits(double value, std::string_view cell) {
+  constexpr std::size_t digits_of_a_double = 15;
+  constexpr std::size_t longest = 40;
+  if (cell.size() <= digits_of_a_double || cell.size() > longest || value == 0) return value;
+  long double all = 0;
+  for (const char letter : cell.substr(0, cell.find_first_of("eE"))) {
+    if (letter >= '0' && letter <= '9') all = 10 * all + (letter - '0');
+  }
+  const long decimals = std::lround(std::log10(static_cast<double>(all) / std::abs(value)));
+  if (std::cmp_greater(std::abs(decimals), longest)) return value;
+  long double power = 1;
+  for (long k = 0; k < std::abs(decimals); ++k) power *= 10;
+  return std::copysign(decimals < 0 ? all * power : all / power, value);
 }
 
 }  // namespace
@@ -81,8 +98,8 @@ void TimeColumn::check_span(DateOrder order) const {
   constexpr double half_a_century = 50 * 365.25 * 24 * 3600;
   const Date first = date(0, order);
   if (!first.short_year && !first.clock_only) return;
-  double earliest = first.seconds;
-  double latest = first.seconds;
+  long double earliest = first.seconds;
+  long double latest = first.seconds;
   for (Index row = 1; row < table_.rows(); ++row) {
     earliest = std::min(earliest, date(row, order).seconds);
     latest = std::max(latest, date(row, order).seconds);
@@ -99,12 +116,12 @@ Date TimeColumn::date(Index row, DateOrder order) const {
   table_.refuse_cell(row, column_, row == 0 ? any_time : "a date written like the first");
 }
 
-double TimeColumn::seconds(Index row) const {
+long double TimeColumn::ticks(Index row) const {
   if (order_) return date(row, *order_).seconds;
   const std::optional<double> value = table_.try_number(row, column_);
   if (!value || !std::isfinite(*value * unit_))
     table_.refuse_cell(row, column_, "a number, like the first time");
-  return *value * unit_;
+  return with_all_digits(*value, table_.text(row, column_));
 }
 
 }  // namespace kfbank::detail

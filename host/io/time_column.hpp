@@ -14,7 +14,11 @@ class TimeColumn {
   TimeColumn(const Table& table, int column, const Dialect& dialect);
 
   bool has_dates() const { return order_.has_value(); }
-  double seconds(Index row) const;
+  /// In the column's own unit. A long double holds all the digits of a 64-bit count.
+  long double ticks(Index row) const;
+  /// The seconds in one of those.
+  double unit() const { return order_ ? 1 : unit_; }
+  long double seconds(Index row) const { return ticks(row) * unit(); }
 
  private:
   bool is_all_compact_dates() const;

@@ -47,10 +47,10 @@ std::vector<Landmark> read_landmarks(const std::filesystem::path& path, const Lo
 RobotLog read_robot_log(const std::filesystem::path& odometry,
                         const std::filesystem::path& sightings, const LogFormat& format,
                         LandmarkNames& names) {
-  std::map<double, Moment> moments;
+  std::map<long double, Moment> moments;
   const auto moment_of = [&](const Table& table, const TimeColumn& times, Index row) -> Moment& {
-    const double time = times.seconds(row);
-    return moments.try_emplace(time, Moment{time, std::string(table.text(row, 0))}).first->second;
+    return moments.try_emplace(times.seconds(row), Moment{0, std::string(table.text(row, 0))})
+        .first->second;
   };
 
   const Table moves(odometry,
@@ -79,7 +79,10 @@ RobotLog read_robot_log(const std::filesystem::path& odometry,
     if (format.depth) sighting.range /= std::cos(sighting.bearing);
     moment_of(seen, sighting_times, row).sightings.push_back(sighting);
   }
-  for (auto& entry : moments) log.moments.push_back(std::move(entry.second));
+  for (auto& [time, moment] : moments) {
+    moment.time = static_cast<double>(time - moments.begin()->first);
+    log.moments.push_back(std::move(moment));
+  }
   return log;
 }
 

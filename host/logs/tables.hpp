@@ -24,7 +24,7 @@ class LandmarkNames {
 
 /// All that happens at one time.
 struct Moment {
-  double time;
+  double time;  ///< Since the first.
   std::string time_text;
   std::optional<std::array<double, 2>> control{};  ///< It holds until the next.
   std::vector<Sighting> sightings{};

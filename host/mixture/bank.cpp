@@ -255,6 +255,11 @@ Status MixtureBank<T>::status(Index mixture) const {
   return parts_->read_one(combined_plane, mixture).status;
 }
 
+template <class T>
+std::vector<Index> MixtureBank<T>::restarts() const {
+  return parts_->engine->restarts();
+}
+
 template class MixtureBank<float>;
 template class MixtureBank<double>;
 

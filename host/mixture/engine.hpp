@@ -20,6 +20,7 @@ class MixtureEngine {
   virtual void set_weights(const Field<const T>& weights) = 0;
   virtual void read(int plane, Range range, const Readout<T>& readout) = 0;
   virtual void read_weights(const Field<T>& weights) = 0;
+  virtual std::vector<Index> restarts() = 0;
   virtual void step(const MixtureJob<T>& job) = 0;
 };
 

@@ -46,7 +46,8 @@ MixtureJob<T> MixtureSteps<T>::plan(const Request<T>& request, const View<T>& we
   const StepData<T>& data = request.data;
   const auto plan_part = [&](Planner<T>& planner, bool predicts, const StepData<T>& part) {
     Job<T> job = planner.plan({request.steps, request.filters, predicts ? request.dt : nullptr,
-                               predicts ? nullptr : request.sensor, request.z, part});
+                               predicts ? nullptr : request.sensor, request.z, part, false,
+                               planner.options().recover && &planner != &combined_});
     job.launch.steps = 1;
     return job;
   };
@@ -98,6 +99,7 @@ void MixtureSteps<T>::step(const MixtureJob<T>& job, const Run& run) const {
     }
     for (int k = 0; k < spec_.components; ++k) run(job.update(k), k);
     weigh.launch.measurements = job.probe.launch.measurements;
+    weigh.launch.sensor_key = job.update(0).launch.sensor_key;
     run(weigh, combined_plane);
     if (!spec_.switching) run(stage(&Kernels::reduce, mixtures), combined_plane);
   }

@@ -1,5 +1,5 @@
 // A bank of mixtures in tiles on the CPU or a GPU.
-#include "host/bank/tile_device.hpp"
+#include "host/bank/context.hpp"
 #include "host/mixture/engine.hpp"
 
 namespace kfbank::detail {
@@ -14,6 +14,10 @@ class TileMixtures final : public MixtureEngine<T> {
     layouts_.push_back(layout_of(spec.common, options));
     layouts_.emplace_back();  // The ledger.
     for (const Layout& layout : layouts_) arrays_.emplace_back(*device_, layout.fields());
+    for (int k = 0; k <= components_; ++k) {
+      const int states = k < components_ ? layouts_[k].states : 0;
+      candidates_.push_back(CandidateArrays<T>::make(*device_, states, options.recover));
+    }
   }
 
   void resize(Index size) override {
@@ -32,7 +36,10 @@ class TileMixtures final : public MixtureEngine<T> {
     Job<T> job = steps_.stage(&MixtureKernels<T>::set_weights, size_);
     job.launch.z = weights;
     run(job, combined_plane);
+    for (const CandidateArrays<T>& each : candidates_) each.clear(*device_, {0, size_});
   }
+
+  std::vector<Index> restarts() override { return candidates_.back().restarts(size_); }
 
   void read(int plane, Range range, const Readout<T>& readout) override {
     if (plane == combined_plane && !combined_) read_weights({});
@@ -59,16 +66,22 @@ class TileMixtures final : public MixtureEngine<T> {
 
   void run(const Job<T>& job, int plane) {
     combined_ = false;
-    device_->advance(tiles(plane), job, every_worker);
+    if (!job.recovers) return device_->advance(tiles(plane), job, every_worker);
+    advance_with(*device_, tiles(plane), candidates_[plane], {}, 0, job, every_worker);
   }
 
   template <class Make>
   void replace(Index size, const Make& make) {
     std::vector<TileArray<T>> arrays;
     for (const TileArray<T>& array : arrays_) arrays.push_back(make(array));
+    std::vector<CandidateArrays<T>> candidates;
+    for (const CandidateArrays<T>& each : candidates_) candidates.push_back(each.with(make));
     arrays_ = std::move(arrays);
+    candidates_ = std::move(candidates);
     size_ = size;
     for (int k = 0; k < components_; ++k) steps_.planes().tiles[k] = arrays_[k].data();
+    for (int k = 0; k <= components_; ++k)
+      steps_.planes().streaks[k] = candidates_[k].streaks.data();
     steps_.planes().ledger = arrays_.back().data();
   }
 
@@ -77,6 +90,7 @@ class TileMixtures final : public MixtureEngine<T> {
   int components_;
   std::vector<Layout> layouts_;  ///< The components, the combined estimates, and the ledger.
   std::vector<TileArray<T>> arrays_;
+  std::vector<CandidateArrays<T>> candidates_;  ///< Of the components, and of the ledger.
   Index size_ = 0;
   bool combined_ = false;  ///< The combined estimates are up to date.
 };

@@ -1,13 +1,14 @@
-// The reference back end: a list of textbook filters. It keeps P in double, whatever the bank's
-// precision and form.
+// The reference back end: a list of textbook filters. It keeps square roots in double, whatever the
+// bank's precision and form.
 #include <vector>
 
 #include "host/bank/stages.hpp"
 #include "host/reference/jobs.hpp"
+#include "host/reference/recovery.hpp"
 #include "host/reference/saving.hpp"
-#include "host/reference/smoothing.hpp"
 #include "host/storage/archive.hpp"
 #include "host/support/text.hpp"
+#include "kfbank/detail/recovery_rules.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -18,8 +19,11 @@ class ReferenceEngine final : public Engine<T> {
   ReferenceEngine(const Layout& layout, const Options& options)
       : states_(layout.states),
         settings_(textbook::settings_for(options, layout.angles)),
+        candidates_(textbook::settings_for(for_candidates(options), layout.angles)),
         max_lag_(options.max_lag),
-        smooth_(keeps_episodes(options) ? &textbook::forward_backward : &textbook::rts) {}
+        recovers_(options.recover) {
+    settings_.factored = candidates_.factored = true;
+  }
 
   void resize(Index size) override { entries_.resize(size); }
   void gather(std::span<const Index> sources) override { textbook::gather(entries_, sources); }
@@ -29,6 +33,7 @@ class ReferenceEngine final : public Engine<T> {
       Entry& entry = entries_[range.first + row];
       textbook::set(entry.filter, priors, row, states_, settings_);
       entry.past.clear();
+      entry.recovery = {};
     }
   }
 
@@ -72,7 +77,7 @@ class ReferenceEngine final : public Engine<T> {
   void recall(const Job<T>& back, bool whole_path) override {
     for (Index row = 0; row < std::ssize(entries_); ++row) {
       const std::vector<textbook::Filter> path =
-          smooth_(entries_[row].past, entries_[row].filter, back.launch.steps, settings_);
+          entries_[row].smoothed(back.launch.steps, settings_);
       for (Index step = 0; step < (whole_path ? std::ssize(path) : 1); ++step) {
         textbook::record(path[step], back.history, step, row);
       }
@@ -87,22 +92,34 @@ class ReferenceEngine final : public Engine<T> {
     for (Entry& entry : entries_) entry.past.clear();
   }
 
+  std::vector<Index> restarts() override {
+    std::vector<Index> counts;
+    for (const Entry& entry : entries_)
+      counts.push_back(static_cast<Index>(entry.recovery.restarts));
+    return counts;
+  }
+
   void save(ArchiveWriter& archive) override {
     check_portable(past_);
     archive.whole(0);
+    archive.whole(recovers_ ? 1 : 0);
     for (Index first = 0; first < std::ssize(entries_); first += saved_block) {
       const Index count = std::min(saved_block, std::ssize(entries_) - first);
-      textbook::save<Entry>(std::span(entries_).subspan(first, count), states_).write(archive);
+      const auto block = std::span(entries_).subspan(first, count);
+      textbook::save<Entry>(block, states_, Form::square_root).write(archive);
+      if (recovers_) save_candidates(archive, block);
     }
   }
 
   void load(ArchiveReader& archive, Index size) override {
     check_portable(archive.whole(0, std::numeric_limits<Index>::max()));
+    const bool with_candidates = archive.version() > 1 && archive.whole(0, 1) == 1;
     std::vector<Entry> entries;
     while (std::ssize(entries) < size) {
-      const SavedFilters saved(archive, {states_});
+      const SavedFilters saved(archive, {states_, Form::square_root});
       archive.require(saved.size() == std::min(saved_block, size - std::ssize(entries)));
-      textbook::append(saved, states_, entries);
+      textbook::append(saved, states_, entries, Form::square_root);
+      if (with_candidates) load_candidates(archive, std::span(entries).last(saved.size()));
     }
     archive.expect_end();
     entries_ = std::move(entries);
@@ -117,40 +134,63 @@ class ReferenceEngine final : public Engine<T> {
            past > 0 ? "a past for smoothing" : "the information form");
   }
 
-  struct Entry {
-    textbook::Filter filter;
-    textbook::Past past;
+  struct Entry : textbook::Remembering {
+    textbook::Recovery recovery;
   };
 
+  static std::array<double*, streak_fields> streak_of(textbook::Recovery& r) {
+    return {&r.restarts, &r.components, &r.misfit, &r.sensor, &r.age, &r.widening};
+  }
+
+  void save_candidates(ArchiveWriter& archive, std::span<Entry> block) const {
+    std::vector<textbook::Remembering> candidates;
+    std::vector<double> streaks;
+    for (Entry& entry : block) {
+      candidates.push_back({entry.recovery.candidate.filter});
+      for (const double* number : streak_of(entry.recovery)) streaks.push_back(*number);
+    }
+    textbook::save<textbook::Remembering>(candidates, states_, Form::square_root).write(archive);
+    archive.list(streaks);
+  }
+
+  void load_candidates(ArchiveReader& archive, std::span<Entry> block) const {
+    const SavedCandidates saved(archive, states_, std::ssize(block));
+    std::vector<textbook::Remembering> candidates;
+    textbook::append(saved.filters, states_, candidates, Form::square_root);
+    auto next = saved.streaks.begin();
+    for (std::size_t k = 0; recovers_ && k < block.size(); ++k) {
+      block[k].recovery.candidate = candidates[k];
+      for (double* number : streak_of(block[k].recovery)) *number = *next++;
+    }
+  }
+
   void run(const Job<T>& job, Index row, Entry& entry, Index memory) const {
-    auto& [filter, past] = entry;
+    std::optional<textbook::RecoveryRules> rules;
+    if (recovers_) rules = {candidates_, candidate_margin<T>, textbook::entries_of(job.curved)};
     for (Index step = 0; step < job.launch.steps; ++step) {
       if (job.motion != nullptr) {
         const textbook::Function f = textbook::transition(job, step, row);
-        if (memory > 0) past.push_back({filter, textbook::fit_transition(filter, f, settings_)});
-        while (std::ssize(past) > memory) past.pop_front();
-        textbook::predict(filter, f, textbook::interval(job, step, row), settings_);
-        if (memory > 0)
-          past.back().moved = !has(filter.status, Status::inactive | Status::prediction_failed);
+        const double dt = textbook::interval(job, step, row);
+        entry.predict(f, dt, settings_, memory);
+        if (rules) entry.recovery.after_prediction(entry.filter, f, dt, *rules, memory);
       }
       if (job.sensor != nullptr) {
-        const textbook::VectorXd point = filter.x;
-        const textbook::Innovation innovation =
-            textbook::update(filter, textbook::observation(job, step, row),
-                             textbook::load(job.launch.z, step, row), settings_);
+        const textbook::Function h = textbook::observation(job, step, row);
+        const textbook::VectorXd z = textbook::load(job.launch.z, step, row);
+        const textbook::Innovation innovation = entry.update(h, z, settings_);
         textbook::record(innovation, job.launch, step, row);
-        if (!past.empty() && innovation.used.value.size() > 0) {
-          past.back().readings.push_back({point, innovation.used});
-        }
+        if (rules)
+          entry.recovery.after_update(entry, innovation, h, z, job.launch.sensor_key, *rules);
       }
-      textbook::record(filter, job.history, step, row);
+      textbook::record(entry.filter, job.history, step, row);
     }
   }
 
   int states_;
   textbook::Settings settings_;
+  textbook::Settings candidates_;
   Index max_lag_;
-  decltype(&textbook::rts) smooth_;
+  bool recovers_;
   std::vector<Entry> entries_;
   Index past_ = 0;
 };

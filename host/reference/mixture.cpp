@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/bank/stages.hpp"
+#include "host/bank/structure.hpp"
 #include "host/reference/models.hpp"
 
 namespace kfbank::detail::textbook {
@@ -27,11 +29,20 @@ Filter moment_match(const std::vector<Filter>& parts, const VectorXd& weights,
 
 }  // namespace
 
-Mixture::Mixture(const MixtureSpec& spec, const Options& options)
+Mixture::Mixture(const MixtureSpec& spec, const Options& options, double margin)
     : spec_(&spec), components_(spec.components) {
   std::vector<Settings> all;
   for (int k = 0; k < count(); ++k) all.push_back(settings_for(options, model(k).angles()));
   settings_ = std::make_shared<const std::vector<Settings>>(std::move(all));
+
+  std::vector<RecoveryRules> rules;
+  for (int k = 0; options.recover && k < count(); ++k) {
+    rules.push_back({settings_for(for_candidates(options), model(k).angles()), margin,
+                     entries_of(curved_states(model(k)))});
+    rules.back().settings.factored = true;
+  }
+  recoveries_.resize(rules.size());
+  rules_ = std::make_shared<const std::vector<RecoveryRules>>(std::move(rules));
 }
 
 bool Mixture::is_live(int k) const { return components_[k].log_likelihood > nothing; }
@@ -55,6 +66,8 @@ void Mixture::set_weights(const VectorXd& weights) {
   }
   normalise();
   log_likelihood_ = 0;
+  std::ranges::fill(recoveries_, Recovery{});
+  restarts_ = 0;
 }
 
 void Mixture::start(const VectorXd& x, const MatrixXd& P) {
@@ -103,12 +116,29 @@ void Mixture::switch_models() {
 void Mixture::predict(const Functions& f, double dt) {
   if (spec_->switching) switch_models();
   for (int k = 0; k < count(); ++k) textbook::predict(components_[k], f(k), dt, settings(k));
+  for (int k = 0; k < std::ssize(recoveries_); ++k)
+    recoveries_[k].after_prediction(components_[k], f(k), dt, (*rules_)[k], 0);
   weigh(Status::prediction_failed);
 }
 
-void Mixture::update(const Functions& h, const VectorXd& z) {
-  for (int k = 0; k < count(); ++k) textbook::update(components_[k], h(k), z, settings(k));
+void Mixture::update(const Functions& h, const VectorXd& z, int sensor_key) {
+  for (int k = 0; k < count(); ++k) {
+    Remembering own{std::move(components_[k])};
+    const Innovation innovation = own.update(h(k), z, settings(k));
+    if (!recoveries_.empty()) {
+      // A restart works on square roots, which a component does not keep.
+      own.filter.factors = to_factors(SquareRoot::of(own.filter.x, own.filter.P).root);
+      recoveries_[k].after_update(own, innovation, h(k), z, sensor_key, (*rules_)[k]);
+    }
+    components_[k] = std::move(own.filter);
+  }
   weigh(Status::prediction_failed | of_update);
+
+  const bool restarted = has(status_, Status::restarted);
+  restarts_ += restarted ? 1 : 0;
+  for (Recovery& each : recoveries_) {
+    if (restarted || (!has(status_, of_update) && each.sensor == sensor_key)) each.components = 0;
+  }
   if (!spec_->switching) reduce();
 }
 
@@ -118,16 +148,17 @@ void Mixture::weigh(Status outcomes) {
   bool stepped = false;
   for (int k = 0; k < count(); ++k) stepped = stepped || took_step(k);
 
-  status_ = without(status_, outcomes);
+  status_ = without(status_, outcomes | (updated ? Status::restarted : Status::ok));
   for (int k = 0; k < count(); ++k) {
     if (stepped && !took_step(k)) components_[k].log_likelihood = nothing;
     if (!is_live(k)) continue;
     const Status old = stepped ? Status::failed | of_update : (updated ? Status::ok : of_update);
-    status_ = status_ | without(components_[k].status, old);
+    status_ =
+        status_ | without(components_[k].status, old | (updated ? Status::ok : Status::restarted));
   }
   const double before = log_likelihood_;
   normalise();
-  if (!updated) log_likelihood_ = before;
+  if (!updated || has(status_, Status::restarted)) log_likelihood_ = before;
 }
 
 /// Moves the weights' total into the likelihood, and masks the components that are dropped.

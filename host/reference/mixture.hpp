@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "host/mixture/spec.hpp"
-#include "host/reference/textbook.hpp"
+#include "host/reference/recovery.hpp"
 #include "kfbank/options.hpp"
 
 namespace kfbank::detail::textbook {
@@ -14,7 +14,8 @@ class Mixture {
   /// The model's function for each component.
   using Functions = std::function<Function(int)>;
 
-  Mixture(const MixtureSpec& spec, const Options& options);
+  /// `margin` is that of the candidates, if the options ask for recovery.
+  Mixture(const MixtureSpec& spec, const Options& options, double margin = 0);
 
   const Motion& model(int k) const { return spec_->model(k); }
   const Settings& settings(int k) const { return (*settings_)[k]; }
@@ -27,7 +28,8 @@ class Mixture {
   void start(const VectorXd& x, const MatrixXd& P);
 
   void predict(const Functions& f, double dt);
-  void update(const Functions& h, const VectorXd& z);
+  void update(const Functions& h, const VectorXd& z, int sensor_key = 0);
+  Index restarts() const { return restarts_; }
   Filter combined() const;
   VectorXd weights() const;
 
@@ -44,6 +46,9 @@ class Mixture {
   const MixtureSpec* spec_;
   std::shared_ptr<const std::vector<Settings>> settings_;
   std::vector<Filter> components_;
+  std::shared_ptr<const std::vector<RecoveryRules>> rules_;
+  std::vector<Recovery> recoveries_;  ///< None, or one for each component.
+  Index restarts_ = 0;
   double log_likelihood_ = 0;
   Status status_ = Status::ok;
 };

@@ -10,7 +10,8 @@ template <class T>
 class ReferenceMixtures final : public MixtureEngine<T> {
  public:
   ReferenceMixtures(const MixtureSpec& spec, const Options& options)
-      : blank_(spec, options), combined_(textbook::settings_for(options, spec.common.angles())) {}
+      : blank_(spec, options, candidate_margin<T>),
+        combined_(textbook::settings_for(options, spec.common.angles())) {}
 
   void resize(Index size) override { mixtures_.resize(size, blank_); }
   void gather(std::span<const Index> sources) override { textbook::gather(mixtures_, sources); }
@@ -42,6 +43,12 @@ class ReferenceMixtures final : public MixtureEngine<T> {
     }
   }
 
+  std::vector<Index> restarts() override {
+    std::vector<Index> counts;
+    for (const textbook::Mixture& mixture : mixtures_) counts.push_back(mixture.restarts());
+    return counts;
+  }
+
   void step(const MixtureJob<T>& job) override {
     for (Index row = 0; row < std::ssize(mixtures_); ++row) {
       textbook::Mixture& mixture = mixtures_[row];
@@ -55,7 +62,8 @@ class ReferenceMixtures final : public MixtureEngine<T> {
         textbook::record(
             textbook::update(whole, textbook::observation(job.probe, 0, row), z, combined_),
             job.probe.launch, 0, row);
-        mixture.update([&](int k) { return textbook::observation(job.update(k), 0, row); }, z);
+        mixture.update([&](int k) { return textbook::observation(job.update(k), 0, row); }, z,
+                       job.update(0).launch.sensor_key);
       }
       textbook::record(mixture.combined(), job.combine.history, 0, row);
       textbook::store(job.combine.launch.extra, 0, row, mixture.weights().data());

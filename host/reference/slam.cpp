@@ -1,9 +1,11 @@
 // Textbook EKF-SLAM, with a dense H and Jacobians by hand.
+#include <Eigen/LU>
+
 #include <algorithm>
 #include <cmath>
 
-#include "host/reference/information.hpp"
 #include "host/reference/models.hpp"
+#include "host/reference/textbook.hpp"
 #include "host/robots/slam_engine.hpp"
 
 namespace kfbank::detail {
@@ -91,7 +93,7 @@ class Robot {
         result.S += P_(a, b) * MatrixXd(result.H.col(a) * result.H.col(b).transpose());
       }
     }
-    result.nis = result.y.dot(textbook::solve(result.S, result.y).col(0));
+    result.nis = result.y.dot(result.S.partialPivLu().solve(MatrixXd(result.y)).col(0));
     return result;
   }
 
@@ -113,7 +115,7 @@ class Robot {
     }
     const Comparison found = compare(near[0].second, seen);
     const MatrixXd HP = found.H * P_;
-    const MatrixXd K = textbook::solve(found.S, HP).transpose();
+    const MatrixXd K = MatrixXd(found.S.partialPivLu().solve(HP)).transpose();
     x_ = wrapped(x_ + K * found.y, {2});
     P_ = textbook::symmetrised(P_ - K * HP);
     ++head_.updates;

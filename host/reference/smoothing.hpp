@@ -1,4 +1,4 @@
-// The textbook smoothers.
+// The reference's smoother, which is neither of the other back ends'.
 #pragma once
 
 #include <deque>
@@ -18,17 +18,23 @@ struct Chapter {
   Filter before;
   Linearisation motion;
   bool moved = true;
+  bool last = false;  ///< The filter restarted after this prediction.
   std::vector<Reading> readings{};
 };
 
 using Past = std::deque<Chapter>;
 
-// Each gives the estimates from `lag` predictions ago to the present. Those from before the past
-// begins are NaN.
+/// A filter that remembers up to so many predictions.
+struct Remembering {
+  Filter filter;
+  Past past{};
 
-std::vector<Filter> rts(const Past& past, const Filter& present, Eigen::Index lag,
-                        const Settings& settings);
-std::vector<Filter> forward_backward(const Past& past, const Filter& present, Eigen::Index lag,
-                                     const Settings& settings);
+  void predict(const Function& f, double dt, const Settings& settings, Eigen::Index memory);
+  Innovation update(const Function& h, const VectorXd& z, const Settings& settings);
+
+  /// The estimates from `lag` predictions ago to the present. Those from before the past begins are
+  /// NaN.
+  std::vector<Filter> smoothed(Eigen::Index lag, const Settings& settings) const;
+};
 
 }  // namespace kfbank::detail::textbook

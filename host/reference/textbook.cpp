@@ -7,8 +7,6 @@
 #include <limits>
 #include <numbers>
 
-#include "host/reference/information.hpp"
-
 namespace kfbank::detail::textbook {
 namespace {
 
@@ -42,6 +40,29 @@ bool is_covariance(const MatrixXd& P, double tolerance) {
   }
   return padded.llt().info() == Eigen::Success;
 }
+
+/// Each state with an infinite variance becomes independent, with variance 1.
+MatrixXd without_unknowns(MatrixXd P) {
+  for (int i = 0; i < P.rows(); ++i) {
+    if (P(i, i) != std::numeric_limits<double>::infinity()) continue;
+    P.row(i).setZero();
+    P.col(i).setZero();
+    P(i, i) = 1;
+  }
+  return P;
+}
+
+bool goes_by_square_roots(const Function& g, const Settings& settings) {
+  return settings.factored && (settings.informed || g.linear || !settings.unscented);
+}
+
+/// An update, or the reason why there is none.
+struct Corrected {
+  Status fault = Status::ok;
+  Filter filter{};
+  double nis = not_a_number;
+  VectorXd whitened{};
+};
 
 /// The mean and covariance of g(x), the covariance of x with g(x), and the noise still to be added.
 struct Moments {
@@ -108,7 +129,8 @@ Moments augmented_moments(const Filter& filter, const Function& g, const SigmaPo
 
 Moments moments(const Filter& filter, const Function& g, const Linearisation& at_mean,
                 const Settings& settings, bool moves_state) {
-  if (!settings.unscented) return linearised_moments(filter, at_mean);
+  if (!settings.unscented || (settings.factored && g.linear))
+    return linearised_moments(filter, at_mean);
   return (g.noises > 0 ? augmented_moments : unscented_moments)(filter, g, *settings.unscented,
                                                                 moves_state);
 }
@@ -160,7 +182,42 @@ Corrected correct(const Filter& filter, const Linearisation& h, const Moments& p
   if (!result.filter.x.allFinite() || !result.filter.P.allFinite() || !std::isfinite(result.nis)) {
     return {Status::not_finite};
   }
+  if (settings.factored) result.filter.take(SquareRoot::of(result.filter.x, result.filter.P));
   return result;
+}
+
+/// The components `present` of a linearised sensor, with their residuals as its values.
+Linearisation present_rows(const Linearisation& h, const VectorXd& residual,
+                           const std::vector<int>& present) {
+  return {pick(residual, present, {0}), pick(h.jacobian, present, ordering(h.jacobian.cols())),
+          pick(h.noise, present, present)};
+}
+
+/// The update by square roots. `line` has the residuals as its values.
+Corrected correct_factored(const Filter& filter, const Linearisation& line,
+                           const Settings& settings) {
+  if (!line.value.allFinite() || !line.jacobian.allFinite() || !line.noise.allFinite())
+    return {Status::not_finite};
+  if (!is_covariance(line.noise, usual_tolerance)) return {Status::not_positive_definite};
+
+  const IndependentRows rows(line.jacobian, line.value, line.noise);
+  Corrected result{Status::ok, filter, 0, VectorXd(rows.y.size())};
+  SquareRoot offset = filter.as_square_root();
+  offset.mean.setZero();
+  for (int i = 0; i < rows.y.size(); ++i) {
+    const VectorXd h = rows.H.row(i).transpose();
+    const auto [whitened, log_variance, singular] =
+        offset.observe(h, rows.y(i) - h.dot(offset.mean), rows.variances(i));
+    if (singular) return {Status::not_positive_definite};
+    result.whitened(i) = whitened;
+    result.nis += whitened * whitened;
+    result.filter.log_likelihood -= (whitened * whitened + log_variance + std::log(two_pi)) / 2;
+  }
+  offset.mean = wrapped(filter.x + offset.mean, settings.angles);
+  result.filter.take(offset);
+  const bool finite =
+      offset.mean.allFinite() && result.filter.factors.allFinite() && std::isfinite(result.nis);
+  return finite ? result : Corrected{Status::not_finite};
 }
 
 /// Gauss-Newton steps to the likeliest state. Leaves h and the residual as they are there.
@@ -173,7 +230,9 @@ bool iterate(const Filter& filter, const Function& h, const VectorXd& z,
     line = h.at(filter.x + offset);
     residual = wrapped(z - line.value, h.angles) + line.jacobian * offset;
     const Corrected step =
-        correct(filter, line, linearised_moments(filter, line), residual, present, {});
+        settings.factored
+            ? correct_factored(filter, present_rows(line, residual, present), {})
+            : correct(filter, line, linearised_moments(filter, line), residual, present, {});
     if (step.fault != Status::ok) return true;
     const VectorXd next = step.filter.x - filter.x;
     const bool settled = std::all_of(h.reads.begin(), h.reads.end(), [&](int i) {
@@ -186,6 +245,19 @@ bool iterate(const Filter& filter, const Function& h, const VectorXd& z,
 }
 
 }  // namespace
+
+SquareRoot Filter::as_square_root() const {
+  return {x.size(), x, from_factors(factors), unknown, log_sizes};
+}
+
+void Filter::take(const SquareRoot& estimate) {
+  x = estimate.mean;
+  factors = to_factors(estimate.root);
+  const bool all_known = estimate.unknown.isZero(0);
+  unknown = all_known ? MatrixXd(x.size(), 0) : estimate.unknown;
+  log_sizes = all_known ? VectorXd() : estimate.log_sizes;
+  P = as_square_root().covariance();
+}
 
 MatrixXd symmetrised(const MatrixXd& A) { return (A + A.transpose()) / 2; }
 
@@ -228,12 +300,13 @@ void set(Filter& filter, const VectorXd& x, const MatrixXd& given, double tolera
   const bool symmetric = ((P - P.transpose()).cwiseAbs() - slack).maxCoeff() <= 0;
   if (!x.allFinite() || !P.allFinite()) {
     filter.status = filter.status | Status::bad_input;
-  } else if (!symmetric || !is_covariance(P, settings.informed ? -rounding : tolerance) ||
-             (settings.informed && P.diagonal().minCoeff() == 0)) {
+  } else if (!symmetric || !is_covariance(P, tolerance)) {
     filter.status = filter.status | Status::not_positive_definite;
   } else {
     filter = {wrapped(x, settings.angles), symmetrised(P)};
-    if (settings.informed) start_information(filter, given);
+    if (!settings.factored) return;
+    filter.take(SquareRoot::of(filter.x, symmetrised(given)));
+    if (given.allFinite()) filter.P = symmetrised(P);
   }
 }
 
@@ -248,16 +321,22 @@ void predict(Filter& filter, const Function& f, double dt, const Settings& setti
   const Linearisation at_mean = f.at(filter.x);
   const Moments image = moments(filter, f, at_mean, settings, true);
   Filter next = filter;
-  next.x = wrapped(image.mean, settings.angles);
-  next.P = symmetrised(image.covariance + image.noise);
-  bool definite = image.noise.diagonal().minCoeff() >= 0;
-  bool finite = next.x.allFinite() && next.P.allFinite();
-  if (settings.informed) {
+  bool finite = true;
+  bool definite = true;
+  if (goes_by_square_roots(f, settings)) {
     const Linearisation line = best_line(filter, f, at_mean, image, settings);
-    next.x = wrapped(line.value, settings.angles);
-    finite = next.x.allFinite() && line.noise.allFinite();
-    definite =
-        finite && is_covariance(line.noise, usual_tolerance) && predict_information(next, line);
+    SquareRoot estimate = filter.as_square_root();
+    estimate.mean = wrapped(line.value, settings.angles);
+    estimate.predict(line.jacobian, line.noise);
+    next.take(estimate);
+    finite = next.x.allFinite() && line.noise.allFinite() && next.factors.allFinite();
+    definite = is_covariance(line.noise, usual_tolerance);
+  } else {
+    next.x = wrapped(image.mean, settings.angles);
+    next.P = symmetrised(image.covariance + image.noise);
+    finite = next.x.allFinite() && next.P.allFinite();
+    definite = image.noise.diagonal().minCoeff() >= 0;
+    if (settings.factored) next.take(SquareRoot::of(next.x, next.P));
   }
 
   if (!(dt >= 0 && std::isfinite(dt))) {
@@ -292,7 +371,8 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
   }
   if (has(filter.status, Status::inactive)) return innovation;
 
-  filter.status = without(filter.status, Status::missed | Status::gated | Status::update_failed);
+  filter.status = without(
+      filter.status, Status::missed | Status::gated | Status::update_failed | Status::restarted);
   Status outcome = Status::ok;
   if (present.empty()) {
     outcome = Status::missed;
@@ -301,13 +381,13 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
   } else if (z.array().isInf().any()) {
     outcome = Status::update_failed | Status::bad_input;
   } else {
-    const Linearisation line = best_line(filter, h, at_mean, predicted, settings);
-    const Linearisation used{pick(innovation.residual, present, {0}),
-                             pick(line.jacobian, present, ordering(filter.x.size())),
-                             pick(line.noise, present, present)};
-    const Corrected corrected = settings.informed ? correct_information(filter, used, settings)
-                                                  : correct(filter, at_mean, predicted,
-                                                            innovation.residual, present, settings);
+    const Linearisation rows = present_rows(best_line(filter, h, at_mean, predicted, settings),
+                                            innovation.residual, present);
+    const Corrected corrected =
+        goes_by_square_roots(h, settings)
+            ? correct_factored(filter, rows, settings)
+            : correct(filter, at_mean, predicted, innovation.residual, present, settings);
+    if (corrected.fault == Status::ok) innovation.rows = rows;
     innovation.nis = corrected.nis;
     for (int k = 0; k < corrected.whitened.size(); ++k)
       innovation.whitened(present[k]) = corrected.whitened(k);
@@ -317,7 +397,6 @@ Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Se
       outcome = Status::gated;
     } else {
       filter = corrected.filter;
-      innovation.used = used;
     }
     if (!settled) outcome = outcome | Status::unconverged;
   }

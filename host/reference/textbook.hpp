@@ -2,20 +2,16 @@
 // and none of their filter math, so that it can disagree with them.
 #pragma once
 
-#include <Eigen/Core>
-
 #include <functional>
 #include <limits>
 #include <optional>
 #include <vector>
 
+#include "host/reference/square_root.hpp"
 #include "kfbank/method.hpp"
 #include "kfbank/status.hpp"
 
 namespace kfbank::detail::textbook {
-
-using Eigen::MatrixXd;
-using Eigen::VectorXd;
 
 struct Linearisation {
   VectorXd value;
@@ -40,6 +36,9 @@ struct Settings {
   std::vector<int> angles;               ///< The states that wrap.
   std::optional<Iterations> iterated{};
   bool informed = false;  ///< The information form.
+  /// Steps go by square roots, where they would otherwise take P in Joseph's form. Only the sums
+  /// over the sigma points of a nonlinear model always take P, unless that may be infinite.
+  bool factored = false;
 };
 
 struct Filter {
@@ -48,26 +47,23 @@ struct Filter {
   double log_likelihood = 0;
   Status status = Status::ok;
 
-  // In the information form, where P follows from these.
-  MatrixXd information{};
-  MatrixXd unknown{};  ///< Its columns span the directions with an infinite variance.
+  // With Settings::factored, P follows from these.
+  MatrixXd factors{};
+  MatrixXd unknown{};
+  VectorXd log_sizes{};
+
+  SquareRoot as_square_root() const;
+  /// Sets the estimate.
+  void take(const SquareRoot& estimate);
 };
 
 struct Innovation {
   VectorXd residual;
   VectorXd whitened;
   double nis;
-  /// If the update was applied, the components that were present: their residuals, Jacobian and
-  /// noise.
-  Linearisation used{};
-};
-
-/// An update, or the reason why there is none.
-struct Corrected {
-  Status fault = Status::ok;
-  Filter filter{};
-  double nis = std::numeric_limits<double>::quiet_NaN();
-  VectorXd whitened{};
+  /// If the update was applied or gated, the components that were present: their residuals,
+  /// Jacobian and noise.
+  Linearisation rows{};
 };
 
 VectorXd wrapped(VectorXd v, const std::vector<int>& angles);

@@ -11,9 +11,9 @@ namespace kfbank::detail {
 namespace {
 
 /// Starts a scan unless the last one has this time.
-void reach(Recording& recording, double time, std::string_view label) {
-  if (!recording.scans.empty() && recording.scans.back().time == time) return;
-  recording.scans.push_back({time, std::string(label), std::ssize(recording.lines), 0});
+void reach(Recording& recording, double time, double elapsed, std::string_view label) {
+  if (!recording.scans.empty() && recording.scans.back().elapsed == elapsed) return;
+  recording.scans.push_back({time, elapsed, std::string(label), std::ssize(recording.lines), 0});
 }
 
 void add_detection(Recording& recording, std::span<const double> z, Index line) {
@@ -27,7 +27,9 @@ Recording read_boxes(const std::filesystem::path& path, const TrackConfig& confi
   recording.counts_frames = true;
   std::vector<Index> flat;
   for (const MotRow& row : read_mot(path)) {
-    reach(recording, static_cast<double>(row.frame), std::to_string(row.frame));
+    const auto frame = static_cast<double>(row.frame);
+    reach(recording, frame, recording.scans.empty() ? 0 : frame - recording.scans[0].time,
+          std::to_string(row.frame));
     if (row.box[2] <= 0 || row.box[3] <= 0) {
       flat.push_back(row.line);
       continue;
@@ -53,7 +55,7 @@ Recording read_points(const std::filesystem::path& path, const TrackConfig& conf
   recording.z.reserve(z.values.size());
   recording.lines.reserve(data.rows());
   for (const Index row : data.series()[0]) {
-    reach(recording, data.time(row), data.time_text(row));
+    reach(recording, data.time(row), data.interval(data.series()[0][0], row), data.time_text(row));
     const auto missing =
         std::count_if(z[row].begin(), z[row].end(), [](double value) { return std::isnan(value); });
     if (missing == 0) {

@@ -9,6 +9,7 @@ namespace kfbank::detail {
 
 struct ScanRows {
   double time;
+  double elapsed;     ///< The same from the first scan on, with all the digits of a large time.
   std::string label;  ///< The time as the file has it.
   Index first;
   Index count;

@@ -22,7 +22,8 @@ class Player {
     for (const ScanRows& scan : recording_.scans) {
       // Once no hypothesis is left, empty frames change nothing.
       while (recording_.counts_frames && ++frame < scan.time && tracker_.summary().hypotheses > 0) {
-        take({frame, std::to_string(static_cast<Index>(frame)), scan.first, 0});
+        take({frame, frame - recording_.scans[0].time, std::to_string(static_cast<Index>(frame)),
+              scan.first, 0});
       }
       frame = scan.time;
       take(scan);
@@ -44,7 +45,7 @@ class Player {
     const auto z = std::span(recording_.z).subspan(scan.first * m, scan.count * m);
     z_.assign(z.begin(), z.end());
     const std::span<const double> evidence = recording_.evidence;
-    tracker_.scan(scan.time, z_,
+    tracker_.scan(scan.elapsed, z_,
                   evidence.empty() ? evidence : evidence.subspan(scan.first, scan.count));
     if (sketch_ != nullptr) sketch_->add_scan(scan, tracker_.summary(), tracker_.hypotheses());
     open_.push_back(scan);

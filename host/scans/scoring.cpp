@@ -12,14 +12,14 @@ namespace kfbank::detail {
 namespace {
 
 /// By time.
-using Scans = std::map<double, std::vector<Object>>;
+using Scans = std::map<long double, std::vector<Object>>;
 
 Scans read_boxes(const std::filesystem::path& path, bool is_truth) {
   Scans scans;
   for (const MotRow& row : read_mot(path)) {
     // In the truth the confidence is a flag, and 0 means "do not score".
     if (is_truth && row.confidence == 0) continue;
-    scans[static_cast<double>(row.frame)].push_back(
+    scans[static_cast<long double>(row.frame)].push_back(
         {row.id, Eigen::Map<const VectorX>(row.box.data(), 4)});
   }
   return scans;
@@ -62,12 +62,12 @@ TrackScores score_files(const ScoreJob& job) {
 
   for (const auto& [time, objects] : tracks) truth.try_emplace(time);
   for (const auto& [time, targets] : truth) {
-    if (time < job.from || time > job.to) continue;
+    if (static_cast<double>(time) < job.from || static_cast<double>(time) > job.to) continue;
     try {
       scorer.add(targets, tracks[time]);
     } catch (const InputError&) {
       refuse("{} or {} has one id twice at time {}; expected each once", job.truth.string(),
-             job.tracks.string(), time);
+             job.tracks.string(), static_cast<double>(time));
     }
   }
   const TrackScores scores = scorer.scores();

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/bank/resolution.hpp"
 #include "host/config/study.hpp"
 #include "host/study/spec.hpp"
 #include "host/support/text.hpp"
@@ -137,6 +138,20 @@ DataConfig read_data(const Setting& table, const Motion& motion) {
     data.origin = Geodetic{degrees[0], degrees[1]};
   }
   return data;
+}
+
+void set_series_defaults(const Setting& root, FilterConfig& config) {
+  Options& options = config.options;
+  options.recover = options.gate && (root.find("recover") == nullptr || options.recover);
+  if (options.form != Form::standard || config.is_mixture()) return;
+  const auto is_wide = [&](const SensorConfig& sensor) {
+    return is_wide_prior(config.motion.model, sensor.model, *config.prior);
+  };
+  // The automatic start is too wide for the standard form, even where that is asked for.
+  if (!config.prior ||
+      (root.find("form") == nullptr && std::ranges::any_of(config.sensors, is_wide))) {
+    options.form = Form::square_root;
+  }
 }
 
 Setting for_series(Setting root, const Setting& table) {

@@ -60,6 +60,10 @@ struct FilterConfig {
 FilterConfig read_filter_config(const Setting& root, Precision precision,
                                 const std::string& study_filter = "");
 
+/// Sets what a job on whole series has by default: recovery from the gate, and the square-root form
+/// where the start is wide.
+void set_series_defaults(const Setting& root, FilterConfig& config);
+
 /// `root` with the models of one of its [[series]] tables.
 Setting for_series(Setting root, const Setting& table);
 

@@ -65,8 +65,7 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
       id_(position(config.data.id)),
       time_(position(config.data.time)),
       forecast_(config.forecast),
-      time_unit_(config.data.dialect.time_unit.value_or(1)),
-      times_(Rows(rows_of_file(), 1).values),
+      times_(rows_of_file()),
       control_(rows(), static_cast<int>(config.motion.control_columns.size())) {
   group(config.data);
   read_control(config);
@@ -86,8 +85,8 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
   if (forecast_ > 0) add_forecasts(config.data);
 }
 
-Dataset::Dataset(Index steps, std::vector<double> times, Rows z, Rows control)
-    : times_(std::move(times)), control_(std::move(control)) {
+Dataset::Dataset(Index steps, std::span<const double> times, Rows z, Rows control)
+    : times_(times.begin(), times.end()), control_(std::move(control)) {
   z_.push_back(std::move(z));
   for (Index first = 0; first < rows(); first += steps) {
     Series& series = series_.emplace_back(steps);
@@ -105,23 +104,28 @@ std::string Dataset::time_text(Index row) const {
   if (time_ < 0) return "";
   const std::string_view written = table_.text(source(row), time_);
   if (row < rows_of_file()) return std::string(written);
-  return dated_ ? format_date(times_[row]) : fmt::format("{:.15g}", times_[row] / time_unit_);
+  if (dated_) return format_date(time(row));
+  // Beyond 15 digits only whole ticks count.
+  const bool large = std::abs(times_[row]) >= 1e14 && std::abs(times_[row]) < 9e18;
+  return large ? std::to_string(std::llround(times_[row]))
+               : fmt::format("{:.15g}", static_cast<double>(times_[row]));
 }
 
 /// They are `dt` apart if the config gives it, and else the series' median interval.
 void Dataset::add_forecasts(const DataConfig& data) {
   for (Series& series : series_) {
-    std::vector<double> gaps;
+    std::vector<long double> gaps;
     for (std::size_t k = 1; k < series.size(); ++k) {
-      if (time(series[k]) > time(series[k - 1]))
-        gaps.push_back(time(series[k]) - time(series[k - 1]));
+      const long double gap = times_[series[k]] - times_[series[k - 1]];
+      if (gap > 0) gaps.push_back(gap);
     }
     std::sort(gaps.begin(), gaps.end());
-    const double dt = data.dt.value_or(gaps.empty() ? 1 : gaps[gaps.size() / 2]);
-    const double last = time(series.back());
+    const long double dt =
+        data.dt || gaps.empty() ? data.dt.value_or(1) / tick_ : gaps[gaps.size() / 2];
+    const long double last = times_[series.back()];
     for (Index step = 1; step <= forecast_; ++step) {
       series.push_back(rows());
-      times_.push_back(last + static_cast<double>(step) * dt);
+      times_.push_back(last + static_cast<long double>(step) * dt);
     }
   }
   control_.values.resize(rows() * control_.width, 0);
@@ -158,7 +162,8 @@ void Dataset::group(const DataConfig& data) {
   if (time_ < 0) return;
   const TimeColumn column(table_, time_, data.dialect);
   dated_ = column.has_dates();
-  for_each_in_parallel(rows(), 1, [&](Index row) { times_[row] = column.seconds(row); });
+  tick_ = column.unit();
+  for_each_in_parallel(rows(), 1, [&](Index row) { times_[row] = column.ticks(row); });
   const auto earlier = [&](Index a, Index b) { return times_[a] < times_[b]; };
   for_each_in_parallel(std::ssize(series_), 1 + rows() / std::ssize(series_), [&](Index k) {
     if (!std::ranges::is_sorted(series_[k], earlier)) std::ranges::stable_sort(series_[k], earlier);

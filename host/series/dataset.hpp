@@ -30,7 +30,7 @@ class Dataset {
  public:
   Dataset(const std::filesystem::path& path, const FilterConfig& config);
   /// Series of `steps` rows each, one after another, from no file. They have no ids and no lines.
-  Dataset(Index steps, std::vector<double> times, Rows z, Rows control);
+  Dataset(Index steps, std::span<const double> times, Rows z, Rows control);
 
   /// Those of the file, and then those to forecast, series by series.
   Index rows() const { return std::ssize(times_); }
@@ -45,7 +45,11 @@ class Dataset {
   std::string time_text(Index row) const;
 
   const std::vector<Series>& series() const { return series_; }
-  double time(Index row) const { return times_[row]; }
+  /// In seconds. A large time has lost digits here, which interval() keeps.
+  double time(Index row) const { return static_cast<double>(times_[row] * tick_); }
+  double interval(Index from, Index to) const {
+    return static_cast<double>(times_[to] - times_[from]) * tick_;
+  }
   /// In the model's units: latitude and longitude have been projected.
   const Rows& z(std::size_t sensor) const { return z_[sensor]; }
   const Rows& control() const { return control_; }
@@ -68,9 +72,9 @@ class Dataset {
   int id_ = -1;
   int time_ = -1;
   Index forecast_ = 0;
-  double time_unit_ = 1;
+  double tick_ = 1;  ///< The seconds that `times_` count in.
   bool dated_ = false;
-  std::vector<double> times_;
+  std::vector<long double> times_;
   std::vector<Series> series_;
   std::vector<Rows> z_;
   Rows control_;

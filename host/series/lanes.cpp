@@ -5,6 +5,17 @@
 #include "host/support/parallel.hpp"
 
 namespace kfbank::detail {
+namespace {
+
+/// The models and options of `config` with other values, if there are any.
+std::optional<FilterConfig> with_values(const FilterConfig& config, const Values* values) {
+  if (values == nullptr) return std::nullopt;
+  FilterConfig varied{config.options, config.precision, config.motion, config.sensors, {}, {}};
+  varied.set_values(*values);
+  return varied;
+}
+
+}  // namespace
 
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
                              const std::vector<Attempt>& attempts) {
@@ -14,12 +25,12 @@ std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
     const auto [series, values] = attempts[k];
     lanes[k] = {k, *series, nullptr, values};
     if (config.prior || !config.components.empty()) return;
-    std::optional<FilterConfig> varied;
-    if (values != nullptr) {
-      varied = {config.options, config.precision, config.motion, config.sensors, {}, {}};
-      varied->set_values(*values);
-    }
-    const std::optional<Start> start = find_start(*series, data, varied ? *varied : config);
+    const auto own = config.own_values.find(data.id_text(series->front()));
+    const std::optional<FilterConfig> stated =
+        with_values(config, own == config.own_values.end() ? nullptr : &own->second);
+    const std::optional<FilterConfig> tried = with_values(config, values);
+    const std::optional<Start> start =
+        find_start(*series, data, tried ? *tried : config, stated ? *stated : config);
     lanes[k].rows = lanes[k].rows.subspan(start ? start->position : series->size());
     if (start) lanes[k].start = std::make_shared<Start>(*start);
   });

@@ -147,7 +147,8 @@ class Charts {
 
   std::vector<double> times(const Series& series) const {
     std::vector<double> values;
-    for (const Index row : series) values.push_back(data_.time(row) - start_);
+    for (const Index row : series)
+      values.push_back(data_.time(series[0]) - start_ + data_.interval(series[0], row));
     return values;
   }
   std::string time_label() const { return start_ == 0 ? "time" : "time from the start"; }

@@ -82,6 +82,48 @@ void add_row(CsvLine& line, Index row, const Estimates& estimates, const Dataset
   }
 }
 
+/// "series 'a' (line 7), 'b' (line 9) and 3 more", for a row of each of some series.
+std::string places(const Dataset& data, const std::vector<Index>& rows) {
+  constexpr std::size_t most_named = 5;
+  if (data.id_text(rows[0]).empty()) return fmt::format("the series (line {})", data.line(rows[0]));
+  std::vector<std::string> names;
+  for (const Index row : std::span(rows).first(std::min(rows.size(), most_named)))
+    names.push_back(fmt::format("{} (line {})", quote(data.id_text(row)), data.line(row)));
+  return "series " + join(names) +
+         (rows.size() > most_named ? fmt::format(" and {} more", rows.size() - most_named) : "");
+}
+
+void note_gated_series(const Estimates& estimates, const Dataset& data, RowCounts& counts) {
+  constexpr Index lost_after = 10;
+  std::vector<Index> restarted;
+  std::vector<Index> lost;
+  for (const Series& series : data.series()) {
+    const Index before = counts.restarts;
+    Index first_gated = 0;
+    Index gated = 0;
+    for (const Index row : series) {
+      const Status status = estimates.status[row];
+      if (has(status, Status::restarted) && counts.restarts++ == before) restarted.push_back(row);
+      if (has(status, Status::gated)) {
+        if (gated++ == 0) first_gated = row;
+      } else if (!has(status, Status::missed | Status::inactive | step_failed)) {
+        gated = 0;
+      }
+    }
+    if (gated >= lost_after) lost.push_back(first_gated);
+  }
+  if (!restarted.empty()) {
+    counts.warnings.push_back(fmt::format(
+        "{} restarted from gated measurements that agreed with each other and not with the filter",
+        places(data, restarted)));
+  }
+  if (!lost.empty()) {
+    counts.warnings.push_back(
+        fmt::format("{} had every measurement gated from there on; check the noises and the gate",
+                    places(data, lost)));
+  }
+}
+
 }  // namespace
 
 void write_estimates(OutputFile& file, const Estimates& estimates, const Dataset& data,
@@ -112,6 +154,8 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
                                           to_string(estimates.status[first_failed])));
   }
 
+  if (config.options.gate) note_gated_series(estimates, data, counts);
+
   const auto series_with = [&](Status flag) -> Index {
     if (std::ranges::none_of(estimates.status, [&](Status status) { return has(status, flag); }))
       return 0;
@@ -126,9 +170,11 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
   }
   counts.imprecise_series = series_with(Status::imprecise);
   if (counts.imprecise_series > 0) {
-    counts.warnings.push_back(fmt::format(
-        R"(rounding spoiled the covariance of {} series; set form = "square_root", or narrow the prior)",
-        counts.imprecise_series));
+    const char* advice = config.precision == Precision::f32 ? "use f64, or " : "";
+    if (config.options.form == Form::standard) advice = R"(set form = "square_root", or )";
+    counts.warnings.push_back(
+        fmt::format("rounding spoiled the covariance of {} series; {}narrow the prior",
+                    counts.imprecise_series, advice));
   }
   if (config.precision == Precision::f32 && too_large_for_float(estimates)) {
     counts.warnings.emplace_back(

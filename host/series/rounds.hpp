@@ -84,6 +84,12 @@ class Rounds {
     // A start row has used its measurement, though no update saw it.
     Status& first = estimates_->status[lane.rows[0]];
     if (lane.start) first = without(first, Status::missed);
+    if (lane.start && lane.start->components_to_take > 0) {
+      // Its update had nothing to be surprised by.
+      estimates_->nis[lane.rows[0]][lane.start->sensor] = not_a_number<double>;
+      if (config_.sensors.size() == 1)
+        std::ranges::fill(estimates_->whitened[lane.rows[0]], not_a_number<double>);
+    }
     if (start_status == Status::ok) return;
     lane.log_likelihood = 0;
     for (const Index row : lane.rows) {
@@ -105,8 +111,7 @@ class Rounds {
       for (Index k = round, place = filter; k < round + count; ++k, place += size) {
         const bool ended = k >= std::ssize(rows);
         rows_[place] = ended ? no_row : rows[k];
-        dt[place] =
-            static_cast<T>(ended || k == 0 ? 0 : data_.time(rows[k]) - data_.time(rows[k - 1]));
+        dt[place] = static_cast<T>(ended || k == 0 ? 0 : data_.interval(rows[k - 1], rows[k]));
       }
     });
     return dt;
@@ -227,11 +232,18 @@ class Rounds {
   void retire(Index round) {
     std::vector<double> log_likelihood(bank_.size());
     std::vector<Status> status(bank_.size());
-    bank_.read({.log_likelihood = log_likelihood, .status = status});
+    const std::size_t n = config_.motion.model.states().size();
+    std::vector<T> variances(bank_.size() * n);
+    bank_.read({.variance = variances, .log_likelihood = log_likelihood, .status = status});
     while (running_ > 0 && std::ssize(lanes_[running_ - 1].rows) == round) {
       active_[--running_] = 0;
-      lanes_[running_].log_likelihood = log_likelihood[running_];
-      lanes_[running_].status = status[running_];
+      Lane& lane = lanes_[running_];
+      lane.log_likelihood = log_likelihood[running_];
+      lane.status = status[running_];
+      if (!lane.start) continue;
+      lane.log_likelihood += lane.start->components_to_take * std::log(2 * pi) / 2;
+      for (std::size_t i = 0; i < lane.start->widths.size(); ++i)
+        lane.log_likelihood += lane.start->cost_of_width(i, variances[running_ * n + i]);
     }
     if constexpr (is_mixture) {
       bank_.truncate(running_);
@@ -245,7 +257,8 @@ class Rounds {
     const int m = data_.z(sensor).width;
     for (std::size_t k = 0; k < lanes_.size(); ++k) {
       const Start* start = lanes_[k].start.get();
-      if (start != nullptr && start->sensor == sensor) std::fill_n(&z[k * m], m, not_a_number<T>);
+      if (start != nullptr && start->sensor == sensor && start->components_to_take == 0)
+        std::fill_n(&z[k * m], m, not_a_number<T>);
     }
     return z;
   }

@@ -7,6 +7,7 @@
 
 #include "host/bank/checks.hpp"
 #include "host/bank/evaluate.hpp"
+#include "host/bank/resolution.hpp"
 #include "kfbank/math.hpp"
 
 namespace kfbank::detail {
@@ -77,6 +78,8 @@ MatrixX pseudo_inverse(const MatrixX& H, const MatrixX& R) {
 struct Fix {
   Gaussian seen;
   MatrixX unseen;  ///< Projects onto the null space of H.
+  int components;
+  bool direct;  ///< Each of them reads a single state.
 };
 
 std::optional<Fix> solve(const Sensor& sensor, const Motion& motion, std::span<const double> z) {
@@ -91,9 +94,13 @@ std::optional<Fix> solve(const Sensor& sensor, const Motion& motion, std::span<c
 
   const MatrixX inverse = pseudo_inverse(reading.H, reading.R);
   const MatrixX spread = inverse.lazyProduct(reading.R);
-  return Fix{{reading.point + inverse.lazyProduct(reading.residual),
-              spread.lazyProduct(inverse.transpose())},
-             MatrixX::Identity(motion.size(), motion.size()) - inverse.lazyProduct(reading.H)};
+  const auto reads = (reading.H.array() != 0).rowwise().count();
+  return Fix{
+      {reading.point + inverse.lazyProduct(reading.residual),
+       spread.lazyProduct(inverse.transpose())},
+      MatrixX::Identity(motion.size(), motion.size()) - inverse.lazyProduct(reading.H),
+      static_cast<int>(std::ranges::count_if(z, [](double each) { return !std::isnan(each); })),
+      reads.maxCoeff() == 1};
 }
 
 const Motion& states_of(const FilterConfig& config) {
@@ -102,66 +109,184 @@ const Motion& states_of(const FilterConfig& config) {
 
 /// The sizes that make "wide" mean the same in any units.
 struct Scales {
+  double error;   ///< Of the first fix.
   double extent;  ///< The size of the first fix, or of its error.
   double stride;  ///< How far the next fix is from it, or the error if that is larger.
-  double interval;
+  double interval = 1;
+  std::size_t rows = 1;  ///< To the next fix.
 };
 
 Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset& data,
                       const FilterConfig& config) {
   const double error = std::sqrt(fix.seen.covariance.diagonal().maxCoeff());
-  Scales scales{std::max(error, fix.seen.mean.cwiseAbs().maxCoeff()), error, 1};
-  const auto take_from = [&](Index row, std::size_t sensor) {
+  Scales scales{error, std::max(error, fix.seen.mean.cwiseAbs().maxCoeff()), error};
+  const auto take_from = [&](std::size_t k, std::size_t sensor) {
     const std::optional<Fix> next =
-        solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[row]);
+        solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[rows[k]]);
     if (!next) return false;
     const VectorX move = next->seen.mean - fix.seen.mean;
     const VectorX seen_by_both = move - fix.unseen.lazyProduct(move);
     scales.stride = std::max(error, (seen_by_both - next->unseen.lazyProduct(seen_by_both)).norm());
     scales.extent = std::max({scales.extent, scales.stride, next->seen.mean.cwiseAbs().maxCoeff()});
-    scales.interval = data.time(row) - data.time(rows[0]);
+    scales.interval = data.interval(rows[0], rows[k]);
+    scales.rows = k;
     return true;
   };
   bool found = false;
   for (std::size_t k = 1; k < rows.size() && !found; ++k) {
-    if (data.time(rows[k]) == data.time(rows[0])) continue;
+    if (data.interval(rows[0], rows[k]) == 0) continue;
     for (std::size_t sensor = 0; sensor < config.sensors.size() && !found; ++sensor)
-      found = take_from(rows[k], sensor);
+      found = take_from(k, sensor);
   }
   if (scales.extent == 0) scales.extent = 1;
   if (scales.stride == 0) scales.stride = scales.extent;
   return scales;
 }
 
-double wide_deviation(const Motion& motion, bool kinematic, int entry, const Scales& scales) {
-  const std::string& name = motion.states()[entry];
-  if (contains(motion.angles(), entry)) return 1;
-  if (kinematic && name == "turn_rate") return std::min(0.1, 0.5 / scales.interval);
-  if (kinematic && name[0] == 'v') return 10 * scales.stride / scales.interval;
-  if (kinematic && name[0] == 'a') return 10 * scales.stride / square(scales.interval);
-  return 100 * scales.extent;
+std::span<const Motion> models_of(const FilterConfig& config) {
+  return config.imm ? std::span(config.imm->imm.models) : std::span(&config.motion.model, 1);
 }
 
-Gaussian widen(const Fix& fix, const FilterConfig& config, const Scales& scales) {
+bool has_linear_models(const FilterConfig& config) {
+  return !config.imm && config.motion.model.type().linear &&
+         std::ranges::all_of(config.sensors,
+                             [](const SensorConfig& each) { return each.model.type().linear; });
+}
+
+/// How many times wider a start is than what the next fixes can tell. It is off from no knowledge
+/// by the inverse of its square, and rounding errors grow with it.
+double margin_of(const FilterConfig& config) {
+  const bool single = config.precision == Precision::f32;
+  if (has_linear_models(config)) return single ? 1e3 : 1e7;
+  // Sigma points would go too far out, and an IMM mixes covariances and not their factors.
+  return single || config.imm || config.options.method == Method::ukf ? 10 : 1e3;
+}
+
+/// The deviation that the process noise gives each state until the next fix.
+std::vector<double> drift_until_next(const Fix& fix, const FilterConfig& config,
+                                     const Scales& scales) {
+  const Motion& all = states_of(config);
+  std::vector<double> drift(all.size());
+  for (const Motion& model : models_of(config)) {
+    VectorX x(model.size());
+    for (int i = 0; i < x.size(); ++i) x(i) = fix.seen.mean(all.find(model.states()[i]));
+    const MatrixX Q = linearise_motion(model, x, scales.interval).Q;
+    const double steps = model.type().anonymous ? static_cast<double>(scales.rows) : 1;
+    for (int i = 0; i < x.size(); ++i) {
+      double& entry = drift[all.find(model.states()[i])];
+      entry = std::max(entry, std::sqrt(steps * Q(i, i)));
+    }
+  }
+  return drift;
+}
+
+/// A state's deviation must cover its own size, and be wide beside the noise in its first estimate.
+struct Width {
+  double size;
+  double noise = 0;
+};
+
+Width kinematic_width(const std::string& name, const Scales& scales, double drift) {
+  const int order = name[0] == 'v' ? 1 : (name[0] == 'a' ? 2 : 0);
+  const double time = std::pow(scales.interval, order);
+  return {order == 0 ? 100 * scales.extent : 10 * scales.stride / time,
+          std::max(scales.error / time, drift)};
+}
+
+/// For a linear model from matrices, whose states may each have their own unit.
+std::vector<Width> widths_by_readings(const Fix& fix, std::span<const Index> rows,
+                                      const Dataset& data, const FilterConfig& config,
+                                      const Scales& scales) {
+  const Motion& motion = config.motion.model;
+  std::vector<Width> widths(motion.size(), {infinity<double>, infinity<double>});
+  for (std::size_t k = 0; k < config.sensors.size(); ++k) {
+    const Resolution seen = resolution(motion, config.sensors[k].model, fix.seen.mean, 1);
+    for (int j = 0; j < seen.response.rows(); ++j) {
+      const auto first =
+          std::ranges::find_if(rows, [&](Index row) { return !std::isnan(data.z(k)[row][j]); });
+      if (first == rows.end()) continue;
+      const double size = std::max(std::abs(data.z(k)[*first][j]), seen.noise(j));
+      for (int i = 0; i < motion.size(); ++i) {
+        if (seen.response(j, i) == 0 || size == 0) continue;
+        widths[i].size = std::min(widths[i].size, 10 * size / seen.response(j, i));
+        widths[i].noise = std::min(widths[i].noise, seen.noise(j) / seen.response(j, i));
+      }
+    }
+  }
+  const std::vector<double> drift = drift_until_next(fix, config, scales);
+  for (int i = 0; i < motion.size(); ++i) {
+    widths[i] = std::isinf(widths[i].size)
+                    ? Width{0}
+                    : Width{widths[i].size, std::max(widths[i].noise, drift[i])};
+  }
+  return widths;
+}
+
+/// 0 for a state that no sensor can see.
+std::vector<double> wide_deviations(const Fix& fix, std::span<const Index> rows,
+                                    const Dataset& data, const FilterConfig& config,
+                                    const Scales& scales) {
   const Motion& motion = states_of(config);
-  const bool kinematic = !(config.imm ? config.imm->imm.models[0] : motion).type().anonymous;
+  const bool kinematic = !models_of(config)[0].type().anonymous;
+  const std::vector<double> drift = drift_until_next(fix, config, scales);
+  std::vector<Width> widths;
+  if (!kinematic && has_linear_models(config))
+    widths = widths_by_readings(fix, rows, data, config, scales);
+  for (int i = static_cast<int>(widths.size()); i < motion.size(); ++i) {
+    widths.push_back(kinematic ? kinematic_width(motion.states()[i], scales, drift[i])
+                               : Width{100 * scales.extent, drift[i]});
+  }
+
+  std::vector<double> deviations;
+  for (int i = 0; i < motion.size(); ++i) {
+    double deviation = std::max(widths[i].size, margin_of(config) * widths[i].noise);
+    if (contains(motion.angles(), i) && !has_linear_models(config)) deviation = 1;
+    if (kinematic && motion.states()[i] == "turn_rate")
+      deviation = std::min(0.1, 0.5 / scales.interval);
+    deviations.push_back(deviation);
+  }
+  return deviations;
+}
+
+Start start_from(const Fix& fix, const std::vector<double>& deviations, double unseen_deviation,
+                 bool linear) {
+  Start start{0, 0, fix.seen};
+  const auto n = fix.seen.mean.size();
   MatrixX root = fix.unseen;
-  for (int entry = 0; entry < motion.size(); ++entry)
-    root.col(entry) *= wide_deviation(motion, kinematic, entry, scales);
-  return {fix.seen.mean, fix.seen.covariance + root.lazyProduct(root.transpose())};
+  if (linear && !fix.direct) {
+    // One matrix could not hold both the reading and the widths across it.
+    start.components_to_take = fix.components;
+    start.estimate.covariance.setZero();
+    root.setIdentity();
+  }
+  for (int i = 0; i < n; ++i) {
+    if (linear) start.widths.push_back(root(i, i) > 0.5 ? square(deviations[i]) : 0);
+    root.col(i) *= deviations[i] > 0 ? deviations[i] : unseen_deviation;
+  }
+  start.estimate.covariance += root.lazyProduct(root.transpose());
+  return start;
 }
 
 }  // namespace
 
 std::optional<Start> find_start(const Series& series, const Dataset& data,
-                                const FilterConfig& config) {
+                                const FilterConfig& config, const FilterConfig& stated) {
   for (std::size_t position = 0; position < series.size(); ++position) {
     for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
-      const std::optional<Fix> fix =
-          solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[series[position]]);
+      const auto fix_by = [&](const FilterConfig& models) {
+        return solve(models.sensors[sensor].model, states_of(models),
+                     data.z(sensor)[series[position]]);
+      };
+      const std::optional<Fix> fix = fix_by(config);
       if (!fix) continue;
-      const Scales scales = measure_scales(*fix, std::span(series).subspan(position), data, config);
-      return Start{position, sensor, widen(*fix, config, scales)};
+      const Fix usual = &stated == &config ? *fix : fix_by(stated).value_or(*fix);
+      const std::span<const Index> rows = std::span(series).subspan(position);
+      const Scales scales = measure_scales(usual, rows, data, stated);
+      Start start = start_from(*fix, wide_deviations(usual, rows, data, stated, scales),
+                               100 * scales.extent, has_linear_models(config));
+      start.position = position;
+      start.sensor = sensor;
+      return start;
     }
   }
   return std::nullopt;

@@ -1,6 +1,7 @@
 // Where a series starts when the config gives no prior. docs/filter.md states the rule.
 #pragma once
 
+#include <cmath>
 #include <optional>
 
 #include "host/series/dataset.hpp"
@@ -11,10 +12,20 @@ struct Start {
   std::size_t position;  ///< Of its row, in the series.
   std::size_t sensor;    ///< The one whose reading it is made from.
   Gaussian estimate;
+  /// The components of the reading that are not in `estimate` yet: all that are there, or none.
+  int components_to_take = 0;
+  /// For each state, the variance that stands for no knowledge; 0 where there is none such.
+  std::vector<double> widths{};
+
+  /// What a width has taken from the log-likelihood, if the data has brought it down to `variance`.
+  double cost_of_width(std::size_t state, double variance) const {
+    return variance < widths[state] / 2 ? std::log(widths[state]) / 2 : 0;
+  }
 };
 
-/// Nothing if no row of the series has a usable measurement.
+/// Nothing if no row of the series has a usable measurement. The widths go by `stated`, which a fit
+/// leaves as it is: it would otherwise gain by narrowing them.
 std::optional<Start> find_start(const Series& series, const Dataset& data,
-                                const FilterConfig& config);
+                                const FilterConfig& config, const FilterConfig& stated);
 
 }  // namespace kfbank::detail

@@ -49,6 +49,13 @@ KFBANK_FN void fetch_ahead(const T* first, int fields) {
     __builtin_prefetch(first + k, 0, to_second_level);
 }
 
+template <class T>
+KFBANK_FN bool may_skip(const Launch<T>& launch, Index filter) {
+  if (!launch.mostly_masked) return false;
+  const Flags<Pack<T>> status{PackLane<T>{filter}.slot(launch.tiles, launch.fields)[0]};
+  return !any(!status.has(Status::inactive));
+}
+
 template <InstructionSet Set>
 struct PackRunner {
   static_assert(Set == this_set);
@@ -59,6 +66,7 @@ struct PackRunner {
                                                               launch.sensor.values);
     const Index count = launch.count;
     for (Index filter = 0; filter < count; filter += Pack<T>::size) {
+      if (may_skip(launch, filter)) continue;
       if (launch.next_tiles != nullptr)
         fetch_ahead(launch.next_tiles + filter * launch.fields, launch.fields);
       body(PackLane<T>{filter}, static_cast<const typename Stage::template Arguments<T>&>(launch));

@@ -23,6 +23,7 @@ struct PackTeams {
         launch.context == nullptr ? none : *static_cast<const Context*>(launch.context);
     const Index count = launch.count;
     for (Index filter = 0; filter < count; filter += Real::size) {
+      if (may_skip(launch, filter)) continue;
       Real own[N > 0 ? most_scratch(N, 0) : 1];
       Real* scratch = N > 0 ? own : reinterpret_cast<Real*>(launch.scratch);
       Stage::run(Team{{filter}, {scratch}, launch.states}, launch, context);

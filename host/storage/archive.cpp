@@ -11,15 +11,16 @@ namespace {
 
 /// A transfer that takes the file for text spoils its first byte or its last.
 constexpr std::string_view archive_mark = "\x89kfbank\n";
-constexpr Index archive_version = 1;
 constexpr Index word_size = 8;
+
+Index latest_version(std::string_view kind) { return kind == "bank" ? 2 : 1; }
 
 }  // namespace
 
 ArchiveWriter::ArchiveWriter(const std::filesystem::path& path, std::string_view kind)
     : file_(path, {}) {
   raw(archive_mark.data(), archive_mark.size());
-  whole(archive_version);
+  whole(latest_version(kind));
   text(kind);
 }
 
@@ -50,13 +51,14 @@ ArchiveReader::ArchiveReader(const std::filesystem::path& path, std::string_view
 
   file_.seekg(word_size);
   left_ = size - 2 * word_size;
-  const Index version = whole(1, std::numeric_limits<Index>::max());
-  if (version > archive_version) {
-    refuse("{}: is a checkpoint of version {}, and this kfbank reads up to {}; use a newer one",
-           name_, version, archive_version);
-  }
-  if (const std::string found = text(); found != kind)
+  version_ = whole(1, std::numeric_limits<Index>::max());
+  const std::string found = version_ <= latest_version("bank") ? text() : std::string(kind);
+  if (found != kind)
     refuse("{}: is a checkpoint of a {}; expected one of a '{}'", name_, quote(found), kind);
+  if (version_ > latest_version(kind)) {
+    refuse("{}: is a checkpoint of version {}, and this kfbank reads up to {}; use a newer one",
+           name_, version_, latest_version(kind));
+  }
 }
 
 void ArchiveReader::verify_checksum(Index size) {

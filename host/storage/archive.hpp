@@ -62,6 +62,8 @@ class ArchiveReader {
   /// Verifies the checksum before anything is read.
   ArchiveReader(const std::filesystem::path& path, std::string_view kind);
 
+  Index version() const { return version_; }
+
   Index whole(Index least, Index most);
   /// Of things that each take `bytes_each` or more of what is left.
   Index count(Index bytes_each) { return whole(0, left_ / bytes_each); }
@@ -95,6 +97,7 @@ class ArchiveReader {
   std::string name_;
   std::ifstream file_;
   Index left_ = 0;
+  Index version_ = 0;
 };
 
 /// Names as one text, for a reader to compare with its own.

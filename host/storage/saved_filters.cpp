@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "host/storage/archive.hpp"
+#include "host/storage/version_one.hpp"
+#include "kfbank/detail/recovery_rules.hpp"
 #include "kfbank/options.hpp"
 
 namespace kfbank::detail {
@@ -11,7 +13,7 @@ namespace {
 
 using SavedRow = StoredState<double, 1>;
 
-constexpr double status_limit = 2 * static_cast<double>(Status::unconverged);
+constexpr double status_limit = 2 * static_cast<double>(Status::restarted);
 
 std::string form_of(const Layout& layout) {
   return std::string(to_string(layout.informed ? Form::information : layout.form));
@@ -43,6 +45,10 @@ SavedFilters::SavedFilters(ArchiveReader& archive, const Layout& layout) : layou
     rows_.assign(rows.begin(), rows.end());
   } else {
     rows_ = archive.list<double>();
+  }
+  if (layout.informed && archive.version() == 1) {
+    rows_ = version_one::informed_filters(archive, rows_, layout.states);
+    single_ = false;
   }
   archive.require(std::ssize(rows_) % layout.fields() == 0);
   for (Index filter = 0; filter < size(); ++filter) {
@@ -96,6 +102,15 @@ std::vector<T> SavedFilters::to_tiles(int width) const {
     lane[0] = Flags<T>::encode(status);
   }
   return tiles;
+}
+
+SavedCandidates::SavedCandidates(ArchiveReader& archive, int states, Index count)
+    : filters(archive, {states, Form::square_root}), streaks(archive.list<double>()) {
+  archive.require(filters.size() == count && std::ssize(streaks) == count * streak_fields);
+  for (Index filter = 0; filter < count; ++filter) {
+    const double restarts = Streak<const double>(&streaks[filter * streak_fields]).restarts;
+    archive.require(restarts >= 0 && restarts < 1e15);
+  }
 }
 
 template SavedFilters::SavedFilters(const Layout&, std::span<const float>, int, Index);

@@ -26,6 +26,7 @@ void set_parameter(detail::AnyModel& model, int columns, int rows, const std::st
   }
   const bool is_matrix = columns != 0 || model.type().anonymous || parameters[position].columns > 1;
   for (double& entry : entries) entry = is_matrix ? entry * value : value;
+  detail::check_values(model);
 }
 
 Candidate moved_along(Candidate filter, const Truth& truth, const Axis& axis, double value) {

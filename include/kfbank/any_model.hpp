@@ -26,7 +26,7 @@ class AnyModel {
   }
 
  protected:
-  /// Throws unless all values are finite.
+  /// Calls check_values().
   AnyModel(const ModelType& type, std::span<const double> values, EntrySet angles);
 
   template <class Model, class Doubles = With<Model, double>>
@@ -49,6 +49,9 @@ class AnyModel {
   std::array<double, max_parameter_values> small_{};
   std::vector<double> large_;
 };
+
+/// Throws unless all values are finite, and no standard deviation is negative.
+void check_values(const AnyModel& model);
 
 }  // namespace detail
 

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <memory>
 #include <span>
+#include <vector>
 
 #include "kfbank/any_model.hpp"
 #include "kfbank/gaussian.hpp"
@@ -104,6 +105,8 @@ class Bank {
   /// The sum over accepted updates of log N(z; ẑ, S).
   double log_likelihood(Index filter) const;
   Status status(Index filter) const;
+  /// How often each filter has restarted since it was set. See Options::recover.
+  std::vector<Index> restarts() const;
   Summary summary() const;
 
   /// Writes a checkpoint of the filters and their past, whole or not at all.

@@ -15,7 +15,7 @@ enum class Method : std::uint8_t {
 enum class Form : std::uint8_t {
   standard,     ///< P itself. The fastest.
   square_root,  ///< The factors of P = L D Lᵀ, which bear twice the range of magnitudes.
-  information,  ///< The factors of P⁻¹, which can be 0: an infinite variance is allowed.
+  information,  ///< Those, and the directions with no information: a variance may be infinite.
 };
 
 /// The scaled unscented transform. Points lie α·sqrt(n + κ) standard deviations from the mean.
@@ -33,7 +33,7 @@ struct Iterations {
 
 /// Both give the same estimates.
 enum class Smoother : std::uint8_t {
-  rts,               ///< Rauch, Tung and Striebel's. The faster.
+  rts,               ///< Rauch, Tung and Striebel's, while it is well-conditioned. The faster.
   forward_backward,  ///< Runs an information filter backwards, and takes it as a measurement.
 };
 

@@ -92,6 +92,7 @@ class MixtureBank {
   std::vector<Component> components(Index mixture) const;
   double log_likelihood(Index mixture) const;
   Status status(Index mixture) const;
+  std::vector<Index> restarts() const;
 
  private:
   struct Parts;

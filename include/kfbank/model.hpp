@@ -22,6 +22,7 @@ struct Name {
   int rows = 1;
   int columns = 1;
   bool by_control = false;  ///< Has a column for each control, like B; callers may use fewer.
+  bool deviation = false;   ///< Is a standard deviation, and so is refused if it is negative.
 
   constexpr Name() = default;
   constexpr Name(const char* name, int row_count = 1, int column_count = 1,
@@ -30,6 +31,22 @@ struct Name {
 
   constexpr int size() const { return rows * columns; }
 };
+
+namespace detail {
+
+constexpr Name deviation(const char* text, int rows = 1) {
+  Name name(text, rows);
+  name.deviation = true;
+  return name;
+}
+
+/// σ², but with the sign of σ: where no one could refuse a negative σ, its filter gets a status.
+template <class Real>
+KFBANK_FN Real variance_of(const Real& sigma) {
+  return sigma * kfbank::abs(sigma);
+}
+
+}  // namespace detail
 
 /// A short list of names, made at compile time: Names states{"x", "y", "heading"}.
 class Names {

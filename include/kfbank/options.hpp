@@ -30,6 +30,8 @@ struct Options {
   Smoother smoother = Smoother::rts;  ///< The information form always goes forward and backward.
   int threads = 0;                    ///< For the CPU. 0 takes OpenMP's default.
   CUstream_st* stream = nullptr;      ///< For CUDA: the stream that all of the bank's work goes to.
+  /// With a gate: a filter restarts from gated measurements that agree with each other.
+  bool recover = false;
 };
 
 std::string_view to_string(Backend backend);

@@ -17,6 +17,7 @@ enum class Status : std::uint32_t {  // NOLINT(performance-enum-size): one word 
   gated = 1U << 1,              ///< The χ² gate rejected z.
   prediction_failed = 1U << 2,  ///< Updates are skipped until a prediction succeeds.
   update_failed = 1U << 3,
+  restarted = 1U << 10,  ///< Gated measurements agreed with each other, and replaced the estimate.
 
   // Causes. These stay until the filter is set again or its status is cleared.
   bad_input = 1U << 4,              ///< dt was negative or not finite, or z was infinite.

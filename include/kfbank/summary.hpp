@@ -19,6 +19,7 @@ struct Summary {
   Index unconverged = 0;  ///< In any step since the status was cleared.
   Index inactive = 0;
   double log_likelihood = 0;  ///< The total over all filters.
+  Index restarts = 0;         ///< The total of Bank::restarts().
 };
 
 std::ostream& operator<<(std::ostream& out, const Summary& summary);

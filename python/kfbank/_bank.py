@@ -155,6 +155,11 @@ class Bank:
         return self._read("status")
 
     @property
+    def restarts(self) -> Array:
+        """(size,), on the host: how often each has restarted since the last reset."""
+        return np.array(self._filters.restarts(), dtype=np.int64)
+
+    @property
     def weights(self) -> Array:
         """(size, models) for an Imm, and else None."""
         return self._read("weights") if isinstance(self._system.motion, Imm) else None

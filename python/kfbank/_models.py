@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ._arrays import Array, Varying, on_host
+from ._core import DeviceArray
 
 NOT_NUMBERS = ("dimensions", "states", "angles", "squared_sum")
 
@@ -48,6 +49,10 @@ class Model:
                     f"{key} has shape {value.array.shape if varies else shape}; expected a matrix, "
                     "or per_series(), per_step() or per_series_and_step() around matrices"
                 )
+            if varies and key.startswith("sigma") and not isinstance(value.array, DeviceArray):
+                least = np.fmin.reduce(value.array, axis=None, initial=0)
+                if least < 0:
+                    raise ValueError(f"{key} holds {least}; expected deviations of 0 or more")
             if varies:
                 table[key] = np.eye(*shape) if key.isupper() else np.ones(shape)
         return {"model": self._name, **table}

@@ -17,6 +17,7 @@ class FilterOptions(TypedDict, total=False):
 
     method: "ekf" by default. "kf" is the same, but refuses models that are not linear.
     form: How the covariance is kept: by default "standard" in f64, and "square_root" in f32.
+        filter(), smooth() and fit() also take "square_root" for a wide prior.
     gate: The share of true measurements that a chi-squared gate lets through, such as 0.999.
     ukf: The sigma points' alpha, beta and kappa; by default 1, 2 and 0.
     iekf: The iterated EKF's iterations and tolerance.
@@ -35,11 +36,14 @@ class Options(FilterOptions, total=False):
     backend: "auto" takes a GPU if there is one and the job repays it, or the data is on it.
     precision: "f64" by default. Data on a GPU is never converted, and so sets its own default.
     threads: For the CPU. 0 takes them all.
+    recover: With a gate, a filter restarts from gated measurements that agree with each other. It
+        is on in filter() and smooth(), and off in a Bank.
     """
 
     backend: Literal["auto", "cuda", "cpu", "reference"]
     precision: Literal["f64", "f32"]
     threads: int
+    recover: bool
 
 
 class Status(enum.IntFlag):
@@ -56,6 +60,7 @@ class Status(enum.IntFlag):
     IMPRECISE = 128
     INACTIVE = 256
     UNCONVERGED = 512
+    RESTARTED = 1024
     FAILED = BAD_INPUT | NOT_POSITIVE_DEFINITE | NOT_FINITE
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ._arrays import Array, as_array
+import numpy as np
+
+from ._arrays import Array, Varying, as_array, on_host
 from ._core import Arrays
 from ._models import Imm, Motion, Sensor
 from ._options import Options, split
@@ -39,6 +42,7 @@ class Result:
         final_mean, final_covariance: (series, n) and (series, n, n), after the last step
         log_likelihood: (series,), the total over all steps, with 2 pi
         status: (series,), the bits of Status. A failed step leaves the last good estimate.
+        restarts: (series,), on the host: how often each has restarted from gated measurements
         states: the names of the n entries
         backend: the one that ran
     """
@@ -53,6 +57,7 @@ class Result:
     final_covariance: Array
     log_likelihood: Array
     status: Array
+    restarts: Array = None
     states: tuple[str, ...]
     backend: str
 
@@ -80,7 +85,8 @@ def filter(
         False is nothing. Or name them, from those, "variance", "innovation" and "nis".
     options: See Options.
 
-    Bad arguments raise ValueError. Numerical trouble is one series' status.
+    Bad arguments raise ValueError. Numerical trouble is one series' status. Series that restart
+    give a RuntimeWarning.
     """
     return _run(False, z, motion, sensor, (mean, covariance), dt, control, history, options)
 
@@ -115,6 +121,25 @@ def _kept(history: bool | Sequence[str], motion: Motion | Imm) -> tuple[str, ...
     return names
 
 
+def _widest(covariance: Varying) -> list[float]:
+    """Each state's greatest variance in any series."""
+    variances = np.atleast_2d(np.einsum("...ii->...i", on_host("covariance", covariance.array)))
+    return list(np.fmax.reduce(variances, axis=0, initial=0).astype(np.float64))
+
+
+def _warn_of(restarts: Array) -> None:
+    named = 5
+    series = np.flatnonzero(restarts)
+    if series.size > 0:
+        rest = f" and {series.size - named} more" if series.size > named else ""
+        warnings.warn(
+            f"series {', '.join(map(str, series[:named]))}{rest} restarted from gated measurements "
+            "that agreed with each other and not with the filter",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+
+
 def _pieces(start: int, stop: int, length: int) -> Iterator[tuple[int, int]]:
     for first in range(start, stop, length):
         yield first, min(length, stop - first)
@@ -134,10 +159,14 @@ def _run(
     z = as_array("z", z)
     series, steps = series_and_steps(z)
     job = "smooth()" if smoothing else "filter()"
-    system = System(job, motion, *split(options, z, (series, series * steps)))
+    config, placement = split(options, z, (series, series * steps))
+    config.setdefault("recover", config.get("gate") is not None)
+    system = System(job, motion, config, placement)
     reader = system.sensor(sensor)
     frame = system.frame(series, steps)
     start = system.prior(frame, *prior)
+    if config.get("form") is None and system.models.is_wide(reader, _widest(start["covariance"])):
+        system = System(job, motion, config | {"form": "square_root"}, placement)
     shared_dt, operands = system.prediction(frame, dt, control)
     operands |= measured(frame, z, sensor, reader.size)
 
@@ -149,6 +178,7 @@ def _run(
     backend = system.placement.backend
     piece = (SMOOTHED_PIECE if smoothed else PIECE)[backend] // (len(system.states) + 1) ** 2
     together = max(piece // max(steps, 1), 16 if smoothed else 4096) // 16 * 16
+    restarts = np.zeros(series, dtype=np.int64)
     bank = None
     for first, count in _pieces(0, series, together):
         if bank is None or bank.size != count:
@@ -161,13 +191,17 @@ def _run(
         if smoothed:
             bank.smoothed_path(Arrays(smoothed, (first, count, 0, steps)))
         bank.read(Arrays(final, (first, count, 0, 1)))
+        if config["recover"]:
+            restarts[first : first + count] = bank.restarts()
 
+    _warn_of(restarts)
     return Result(
         **{name: output.array for name, output in kept.items()},
         final_mean=final["mean"].array,
         final_covariance=final["covariance"].array,
         log_likelihood=final["log_likelihood"].array,
         status=final["status"].array,
+        restarts=restarts,
         states=system.states,
         backend=backend,
     )

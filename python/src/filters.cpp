@@ -8,6 +8,7 @@
 #include <variant>
 
 #include "host/bank/checks.hpp"
+#include "host/bank/resolution.hpp"
 #include "host/config/imm.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/bank.hpp"
@@ -47,6 +48,12 @@ struct Models {
   }
   void check_prior(const nb::dict& table) const {
     detail::read_prior(to_setting(table, root.place), all(), placement.precision(), options.form);
+  }
+  bool is_wide(const Sensor& sensor, const std::vector<double>& variances) const {
+    const Eigen::Map<const VectorX> diagonal(variances.data(), std::ssize(variances));
+    return !imm && diagonal.size() == motion.size() &&
+           detail::is_wide_prior(motion, sensor,
+                                 {VectorX::Ones(motion.size()), diagonal.asDiagonal()});
   }
 };
 
@@ -181,6 +188,12 @@ class Filters {
     visit([&](auto& bank) { bank.gather(sources); });
   }
 
+  std::vector<Index> restarts() {
+    std::vector<Index> counts;
+    visit([&](auto& bank) { counts = bank.restarts(); });
+    return counts;
+  }
+
   void save(const std::string& path) {
     visit_plain([&]<class T>(Bank<T>& bank) { bank.save(path); });
   }
@@ -239,6 +252,7 @@ void bind_filters(nb::module_& module) {
       .def_prop_ro("prior_states", [](const Models& self) { return self.all().states(); })
       .def_prop_ro("controls", &Models::controls)
       .def("read_sensor", &Models::read_sensor)
+      .def("is_wide", &Models::is_wide)
       .def("check_prior", &Models::check_prior);
   nb::class_<Arrays>(module, "Arrays")
       .def(nb::init<const nb::dict&, const std::array<Index, 4>&>());
@@ -250,6 +264,7 @@ void bind_filters(nb::module_& module) {
       .def("read", &Filters::read)
       .def("smoothed_path", &Filters::smoothed_path)
       .def("forecast", &Filters::forecast)
+      .def("restarts", &Filters::restarts)
       .def("save", &Filters::save)
       .def("load", &Filters::load)
       .def("gather", &Filters::gather);

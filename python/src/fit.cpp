@@ -26,6 +26,7 @@ nb::tuple fit(const nb::dict& given, const nb::tuple& where, const Numbers& time
   const Placement placement(where);
   const detail::Setting root = to_setting(given, "fit()");
   detail::FilterConfig config = detail::read_filter_config(root, placement.precision());
+  detail::set_series_defaults(root, config);
   placement.apply(config.options);
   config.options.backend = detail::resolve_fit(placement.backend, static_cast<Index>(z.shape(0)),
                                                static_cast<Index>(z.shape(0) * z.shape(1)));

@@ -1,5 +1,8 @@
 // Every model × method × form × precision against the Eigen reference.
 #include <cmath>
+#include <regex>
+#include <set>
+#include <sstream>
 
 #include "support/banks.hpp"
 #include "support/models.hpp"
@@ -22,19 +25,24 @@ Motion random_linear_motion(int n) {
 }
 
 std::vector<Motion> all_motions() {
-  std::vector<Motion> motions{RandomWalk<1>{0.3},
-                              RandomWalk<2>{0.3},
-                              RandomWalk<3>{0.3},
-                              ConstantVelocity<1>{0.3},
-                              ConstantVelocity<2>{0.3},
-                              ConstantVelocity<3>{0.3},
-                              ConstantAcceleration<1>{0.3},
-                              ConstantAcceleration<2>{0.3},
-                              ConstantAcceleration<3>{0.3},
-                              CoordinatedTurn<>{0.3, 0.01},
-                              Unicycle<>{},
-                              Glide<>{},
-                              Cascade<>{}};
+  std::vector<Motion> motions{
+      RandomWalk<1>{0.3},
+      RandomWalk<2>{0.3},
+      RandomWalk<3>{0.3},
+      ConstantVelocity<1>{0.3},
+      ConstantVelocity<2>{0.3},
+      ConstantVelocity<3>{0.3},
+      ConstantAcceleration<1>{0.3},
+      ConstantAcceleration<2>{0.3},
+      ConstantAcceleration<3>{0.3},
+      CoordinatedTurn<>{0.3, 0.01},
+      MovingBox<>{0.01, 0.02, 0.01},
+      VelocityMotion<>{{0.1, 0.02, 0.02, 0.1}, {0.1, 0.05}, 0, 0, {0.2, 0.1}},
+      WheelOdometry<>{0.3, 0.1},
+      PoseStep<>{},
+      Unicycle<>{},
+      Glide<>{},
+      Cascade<>{}};
   for (int n = 1; n <= 9; ++n) motions.push_back(random_linear_motion(n));
   return motions;
 }
@@ -47,8 +55,9 @@ std::vector<Sensor> sensors_for(const Motion& motion) {
   for (const Sensor& sensor : std::vector<Sensor>{
            Position<1>{{0.5}}, Position<2>{{0.5, 0.7}}, Position<3>{{0.5, 0.7, 0.9}},
            RangeBearing<>{0.5, 0.01, {3, -4}}, RangeBearingRate<>{0.5, 0.01, 0.5, {3, -4}},
-           RangeAzimuthElevation<>{0.5, 0.01, 0.02, {3, -4, 5}}, Compass<>{}, Blend<>{},
-           Medley<>{}}) {
+           RangeAzimuthElevation<>{0.5, 0.01, 0.02, {3, -4, 5}},
+           BoxDetector<>{{0.5, 0.7, 0.5, 0.6}}, LandmarkSensor<>{0.5, 0.1, {3, -4}},
+           RelativePose<>{{0.5, 0.7, 0.3}, {3, -4, 1}}, Compass<>{}, Blend<>{}, Medley<>{}}) {
     const Names& inputs = sensor.type().inputs;
     const bool found = std::all_of(inputs.begin(), inputs.end(),
                                    [&](const Name& input) { return motion.find(input.text) >= 0; });
@@ -128,7 +137,7 @@ void compare(const Motion& motion, const Sensor& sensor, const Inputs& in, Optio
   const Result expected = run<double>(motion, sensor, in, options);
   for (const Status status : expected.state.status) ASSERT_FALSE(has(status, Status::failed));
   options.backend = tested;
-  for (const Form form : {Form::standard, Form::square_root}) {
+  for (const Form form : {Form::standard, Form::square_root, Form::information}) {
     options.form = form;
     SCOPED_TRACE(std::string(motion.type().name) + " + " + std::string(sensor.type().name) + ", " +
                  name_of_options(options));
@@ -146,10 +155,26 @@ TEST_P(Agreement, EveryModelMethodFormAndPrecision) {
       const Inputs in = make_inputs(motion, sensor);
       if (motion.type().linear && sensor.type().linear)
         compare(motion, sensor, in, options(Method::kf));
-      compare(motion, sensor, in, options(Method::ekf));
-      compare(motion, sensor, in, options(Method::ukf));
+      for (const Method method : {Method::ekf, Method::ukf, Method::iekf})
+        compare(motion, sensor, in, options(method));
     }
   }
+}
+
+/// The build lists the built-in models that it compiles.
+TEST(AgreedModels, AreAllThatAreBuiltIn) {
+  std::set<std::string> compared;
+  const auto note = [&](const detail::AnyModel& model) { compared.emplace(model.type().name); };
+  for (const Motion& motion : all_motions()) {
+    note(motion);
+    for (const Sensor& sensor : sensors_for(motion)) note(sensor);
+  }
+  std::istringstream built_in(KFBANK_BUILT_IN_MODELS);
+  int count = 0;
+  for (std::string name; built_in >> name; ++count)
+    EXPECT_TRUE(compared.contains(std::regex_replace(name, std::regex("^kfbank::|<>$"), "")))
+        << name;
+  EXPECT_GT(count, 30);
 }
 
 TEST_P(Agreement, OtherSigmaPoints) {

@@ -111,6 +111,45 @@ TEST_P(Pitfall, ANoiselessSensorTwiceIsSingular) {
   }
 }
 
+TEST_P(Pitfall, SoIsANoiselessSensorOfALaterState) {
+  const LinearSensor speed(matrix(1, {0, 1}), matrix(1, {0}));
+  for (const Options& variant : variants({Method::ekf})) {
+    for (unsigned seed = 0; seed < 20; ++seed) {
+      Bank<double> bank(ConstantVelocity<1>{}, 1, variant);
+      bank.reset({VectorX::Zero(2), random_covariance(2, seed)});
+      bank.update(speed, Numbers{3});
+      EXPECT_EQ(bank.covariance(0)(1, 1), 0);
+      bank.update(speed, Numbers{4});
+      EXPECT_EQ(bank.status(0), Status::update_failed | Status::not_positive_definite);
+    }
+  }
+}
+
+TEST_P(Pitfall, ANegativeSigmaIsRefusedOrFailsItsOwnFilter) {
+  const auto is_refused = [](const auto& model) {
+    using Holder = std::conditional_t<MotionModel<std::decay_t<decltype(model)>>, Motion, Sensor>;
+    return refuses([&] { static_cast<void>(Holder(model)); }, {"sigma", "-1", "0 or more"});
+  };
+  EXPECT_TRUE(is_refused(Position<2>{{1, -1}}));
+  EXPECT_TRUE(is_refused(RangeBearing<>{1, -1}));
+  EXPECT_TRUE(is_refused(RangeBearingRate<>{1, 1, -1}));
+  EXPECT_TRUE(is_refused(RangeAzimuthElevation<>{-1}));
+  EXPECT_TRUE(is_refused(BoxDetector<>{{1, 1, 1, -1}}));
+  EXPECT_TRUE(is_refused(LandmarkSensor<>{-1}));
+  EXPECT_TRUE(is_refused(RelativePose<>{{1, -1, 1}}));
+  EXPECT_TRUE(is_refused(WheelOdometry<>{1, -1}));
+  EXPECT_TRUE(is_refused(PoseStep<>{{1, -1}}));
+  const Truth truth{RandomWalk<1>{}, Position<1>{{1}}, gaussian({0}, {1})};
+  EXPECT_TRUE(refuses([&] { sweep(truth, {}, {{"sensor.sigma", {1, -1}}}); }, {"0 or more"}));
+
+  for (const Options& variant : variants({Method::ekf})) {
+    Bank<double> bank(RandomWalk<1>{}, 2, variant);
+    bank.update(Position<1>{{1}}, Numbers{2, 2}, {.sensor = {{"sigma", Numbers{0.5, -0.5}}}});
+    EXPECT_EQ(bank.status(0), Status::ok);
+    EXPECT_EQ(bank.status(1), Status::update_failed | Status::not_positive_definite);
+  }
+}
+
 TEST_P(Pitfall, AWidePriorInFloatIsRightOrFlagged) {
   const Numbers z{0.1, 1.05, 2.1, 2.95, 4.0};
   for (const double width : {1e0, 1e1, 1e2, 1e3, 1e4, 1e6, 1e8}) {

@@ -163,7 +163,6 @@ TEST_P(Smoothing, WithoutProcessNoiseItFitsAStraightLine) {
   // The velocity is known exactly, so every predicted covariance is singular.
   const Numbers z{2.5, 3.5, 6.25, 7.75};
   for (const Options& chosen : smoothers()) {
-    if (chosen.form == Form::information) continue;
     const auto path = smoothed<double>(ConstantVelocity<1>{0}, Position<1>{{1}},
                                        gaussian({1, 2}, {1, 0}), chosen, 1, z);
     for (int k = 0; k < 4; ++k) {

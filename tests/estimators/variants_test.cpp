@@ -207,12 +207,36 @@ TEST_P(Estimators, WhatIsNotKnownYetHasAnInfiniteVariance) {
   EXPECT_NEAR(bank.mean(0)(2), 6, 1e-13);
 
   bank.update(Position<1>{{0}}, Numbers{3});
-  EXPECT_EQ(bank.status(0), Status::update_failed | Status::not_positive_definite);
+  EXPECT_EQ(bank.status(0), Status::ok);
+  EXPECT_LT(distance(variances(), Numbers{0, 4, 16, -1}), 1e-13);
   EXPECT_TRUE(refuses([&] { Bank<double>(RandomWalk<1>{}, 1, options()).reset(no_knowledge(1)); },
                       {"information form"}));
+}
+
+TEST_P(Estimators, WhatASingularFForgetsIsNoLongerUnknown) {
+  // x₁' − 2 x₀' is noise alone, with the variance 5.
   const LinearMotion forgetful(matrix(2, {1, 2, 2, 4}), diagonal_matrix({1, 1}));
-  EXPECT_TRUE(refuses([&] { Bank<double>(forgetful, 1, options(Method::kf, Form::information)); },
-                      {"F has no inverse"}));
+  Bank<double> bank(forgetful, 1, options(Method::kf, Form::information));
+  bank.reset(no_knowledge(2));
+  bank.step(1.0, Position<1>{{1}}, Numbers{3});
+  EXPECT_LT(distance(bank.get(0), {matrix(2, {3, 6}), matrix(2, {1, 2, 2, 9})}), 1e-14);
+}
+
+TEST_P(Estimators, NothingIsLearntInALongGapBeforeTheFirstReading) {
+  // Its two rates of decay part by a factor of 10⁹⁵, and the likelihood only gains det F each step.
+  const LinearMotion fading(matrix(2, {1.2, 1, -0.27, 0}), diagonal_matrix({1, 0}));
+  const auto after_gap = [&]<class T>(T /*precision*/, Index gap) {
+    Numbers z(gap, nan);
+    z.insert(z.end(), {1, -2, 0.5});
+    Bank<T> bank(fading, 1, options(Method::kf, Form::information));
+    bank.reset(no_knowledge(2));
+    bank.run(gap + 3, 1.0, Position<1>{{1}}, as<T>(z));
+    Snapshot result = snapshot(bank);
+    result.log_likelihood[0] += static_cast<double>(gap) * std::log(0.27);
+    return result;
+  };
+  EXPECT_LT(distance(after_gap(0.0, 200), after_gap(0.0, 0)), 1e-11);
+  EXPECT_LT(distance(after_gap(0.0F, 200), after_gap(0.0, 0)), 1e-4);
 }
 
 TEST_P(Estimators, ASeasonalModelIsFixedByOneReadingForEachState) {

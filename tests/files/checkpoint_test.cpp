@@ -47,6 +47,28 @@ TEST_P(Checkpoint, AResumedBankEqualsAnUnbrokenOneBitForBit) {
   }
 }
 
+TEST_P(Checkpoint, ABankResumesInTheMiddleOfARecovery) {
+  for (const Form form : {Form::standard, Form::information}) {
+    if (GetParam() == Backend::reference && form == Form::information) continue;
+    const Index lag = GetParam() == Backend::reference ? 0 : 5;
+    Bank<double> unbroken(cruise, 37, recovering(GetParam(), form, lag));
+    take_steps_after_a_jump(unbroken, 0, 5);
+    unbroken.save(path);
+    Bank<double> resumed(cruise, 0, recovering(GetParam(), form, lag));
+    resumed.load(path);
+    EXPECT_EQ(resumed.summary().restarts, 0);
+    take_steps_after_a_jump(unbroken, 5, 8);
+    take_steps_after_a_jump(resumed, 5, 8);
+    EXPECT_EQ(resumed.summary().restarts, 37);
+    EXPECT_TRUE(knowledge(resumed) == knowledge(unbroken)) << to_string(form);
+
+    Bank<double> without(cruise, 0, {.form = form, .backend = GetParam(), .max_lag = lag});
+    resumed.save(path);
+    without.load(path);
+    EXPECT_TRUE(knowledge(without) == knowledge(unbroken)) << to_string(form);
+  }
+}
+
 template <class T>
 void expect_tracker_to_resume(TrackerOptions options, const std::filesystem::path& path) {
   options.max_lag = 2;
@@ -100,6 +122,7 @@ TEST_P(Checkpoint, FilesOfVersionOneStillOpen) {
   if (GetParam() != Backend::reference) {
     banks.push_back({"rts", {.form = Form::square_root, .max_lag = 3}});
     banks.push_back({"information", {.form = Form::information, .max_lag = 3}});
+    banks.push_back({"forward-backward", {.max_lag = 3, .smoother = Smoother::forward_backward}});
   }
   for (auto& [name, settings] : banks) {
     settings.backend = GetParam();
@@ -121,6 +144,37 @@ TEST_P(Checkpoint, FilesOfVersionOneStillOpen) {
   take_scans(fresh, 0, 7);
   EXPECT_GE(fresh.tracks({2, true}).size(), 2U);
   EXPECT_LT(distance(loaded.tracks({2, true}), fresh.tracks({2, true})), 1e-9);
+}
+
+TEST_P(Checkpoint, WhatVersionOneDidNotKnowYetIsStillUnknown) {
+  if (GetParam() == Backend::reference) return;
+  const Options settings{.form = Form::information, .backend = GetParam(), .max_lag = 6};
+  Bank<double> loaded(cruise, 0, settings);
+  loaded.load(std::filesystem::path(KFBANK_FIXTURES) / "bank-unknown-v1.kfbank");
+  Bank<double> fresh(cruise, 4, settings);
+  fresh.reset(no_knowledge(4));
+  take_steps(fresh, 0, 1);
+  take_steps(loaded, 1, 5);
+  take_steps(fresh, 1, 5);
+  EXPECT_LT(distance(knowledge(loaded).first, knowledge(fresh).first), 1e-12);
+  EXPECT_LT(distance(knowledge(loaded).second, knowledge(fresh).second), 1e-12);
+}
+
+TEST_P(Checkpoint, FilesOfVersionTwoStillOpen) {
+  if (GetParam() == Backend::reference) return;
+  for (const auto& [name, settings] :
+       {std::pair("rts", Options{.backend = GetParam(), .max_lag = 5}),
+        {"recovery", recovering(GetParam(), Form::information, 5)}}) {
+    Bank<double> loaded(cruise, 0, settings);
+    loaded.load(std::filesystem::path(KFBANK_FIXTURES) /
+                ("bank-" + std::string(name) + "-v2.kfbank"));
+    take_steps_after_a_jump(loaded, 5, 8);
+    Bank<double> fresh(cruise, 3, settings);
+    take_steps_after_a_jump(fresh, 0, 8);
+    EXPECT_EQ(loaded.restarts(), fresh.restarts());
+    EXPECT_LT(distance(knowledge(loaded).first, knowledge(fresh).first), 1e-8) << name;
+    EXPECT_LT(distance(knowledge(loaded).second, knowledge(fresh).second), 1e-8) << name;
+  }
 }
 
 TEST_P(Checkpoint, EveryCutAndEveryAlteredByteIsRefusedAndChangesNothing) {

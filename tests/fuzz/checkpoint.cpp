@@ -14,9 +14,14 @@ void kfbank::fuzz::try_input(std::string_view bytes) {
 
   const ConstantVelocity<2> motion{1};
   const Position<2> sensor{{5, 5}};
-  for (const Form form : {Form::square_root, Form::information}) {
+  for (const Form form : {Form::standard, Form::square_root, Form::information}) {
     may_refuse([&] {
-      Bank<double> bank(motion, 0, {.form = form, .backend = Backend::cpu, .max_lag = 3});
+      Bank<double> bank(motion, 0,
+                        {.form = form,
+                         .backend = Backend::cpu,
+                         .gate = 0.999,
+                         .max_lag = 5,
+                         .recover = form == Form::information});
       bank.load(file);
       bank.step(1.0, sensor, std::vector<double>(2 * bank.size()));
       std::vector<double> mean(4 * bank.size());

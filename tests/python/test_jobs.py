@@ -202,3 +202,37 @@ def test_the_program_comes_with_the_package():
 
 def test_all_that_is_public_has_a_docstring():
     assert [name for name in kfbank.__all__ if not getattr(kfbank, name).__doc__] == []
+
+
+def test_a_series_that_the_gate_has_lost_restarts_with_a_warning(backend):
+    z = np.zeros((3, 30, 2))
+    z[1, 8:] += 500
+    with pytest.warns(RuntimeWarning, match="series 1 restarted"):
+        out = kfbank.smooth(z, **CRUISE, gate=0.999, backend=backend)
+    assert_array_equal(out.restarts, [0, 1, 0])
+    assert_allclose(out.mean[..., :2], z, atol=1e-3)
+
+    lost = kfbank.filter(z, **CRUISE, gate=0.999, recover=False, backend=backend)
+    assert lost.status[1] == kfbank.Status.GATED
+
+    for recover in (False, True):
+        bank = kfbank.Bank(CRUISE["motion"], 3, gate=0.999, recover=recover, backend=backend)
+        for step in range(30):
+            bank.step(1.0, CRUISE["sensor"], z[:, step])
+        assert_array_equal(bank.restarts, [0, recover, 0])
+
+
+def test_a_wide_prior_is_right_by_default(backend, random):
+    z = random.normal(size=(2, 20, 2))
+    wide = CRUISE | {"covariance": 1e14 * np.eye(4), "backend": backend}
+    unknown = wide | {"covariance": np.diag([np.inf] * 4), "form": "information"}
+    got, expected = kfbank.smooth(z, **wide), kfbank.smooth(z, **unknown)
+    assert_array_equal(got.status, 0)
+    assert_allclose(got.mean, expected.mean, atol=1e-7)
+    assert_allclose(got.covariance, expected.covariance, atol=1e-7)
+
+
+@pytest.mark.parametrize("sigma", [-1, kfbank.per_series([1, -1]), kfbank.per_step([np.nan, -1])])
+def test_a_negative_sigma_is_refused(sigma):
+    with pytest.raises(ValueError, match="sigma.*-1"):
+        kfbank.filter(np.zeros((2, 2, 2)), **CRUISE | {"sensor": kfbank.Position(sigma=sigma)})

@@ -21,6 +21,21 @@ void take_steps(Bank<T>& bank, int first, int last) {
   }
 }
 
+inline Options recovering(Backend backend, Form form, Index max_lag) {
+  return {.form = form, .backend = backend, .gate = 0.999, .max_lag = max_lag, .recover = true};
+}
+
+/// Steps `first` to `last` − 1 of targets that jump at step 3.
+template <class T>
+void take_steps_after_a_jump(Bank<T>& bank, int first, int last) {
+  for (int step = first; step < last; ++step) {
+    Numbers z;
+    for (int filter = 0; filter < bank.size(); ++filter)
+      z.insert(z.end(), {step + (step < 3 ? 0.0 : 900.0), 1.0 * ((step + filter) % 3)});
+    bank.step(0.5, radar, as<T>(z));
+  }
+}
+
 /// Two targets that cross, one of them missed at times, and one false detection.
 template <class T>
 void take_scans(Tracker<T>& tracker, int first, int last) {

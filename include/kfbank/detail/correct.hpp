@@ -29,6 +29,13 @@ struct Row {
   KFBANK_FN Real operator[](int entry) const {
     return contains(support, entry) ? coefficient[position(entry)] : Real(0);
   }
+  /// Whether it reads a single state.
+  KFBANK_FN MaskOf<Real> is_direct() const {
+    Real count = Real(0);
+    KFBANK_UNROLL
+    for (int k = 0; k < size; ++k) count += only_where(coefficient[k] != Real(0), Real(1));
+    return count == Real(1);
+  }
 };
 
 /// One update in progress. It works on a copy, which finish() accepts or drops.
@@ -37,8 +44,10 @@ class Correction {
  public:
   using Mask = MaskOf<Real>;
 
-  KFBANK_FN explicit Correction(const State<Real, N>& prior)
-      : next_(prior.estimate), evidence_(prior.log_likelihood) {}
+  /// For `noise_reach`, see has_cancelled().
+  KFBANK_FN explicit Correction(const State<Real, N>& prior,
+                                const ScalarOf<Real>* noise_reach = nullptr)
+      : next_(prior.estimate), evidence_(prior.log_likelihood), noise_reach_(noise_reach) {}
 
   /// Takes one scalar measurement; y is NaN where it is missing.
   template <class H>
@@ -123,24 +132,29 @@ class Correction {
     }
 
     const Mask sharp = present && is_sharp(r, scale);
-    if (any(sharp)) settle_exact(evidence_.note_sharp(sharp, r, s, scale), h, gain);
+    if (any(sharp)) settle_exact(evidence_.note_sharp(sharp, r, s, scale), h, gain, scale);
     return gain;
   }
 
-  /// A measurement without noise fixes some entries outright. Their variance is 0, not the
-  /// rounding error of either sign that the subtraction leaves.
+  /// What a measurement without noise fixes has the variance 0, and not the rounding error of
+  /// either sign that the subtraction leaves.
   template <class H>
-  KFBANK_FN void settle_exact(const Mask& exact, const H& h, const Gain& gain) {
+  KFBANK_FN void settle_exact(const Mask& exact, const H& h, const Gain& gain, const Real& scale) {
     Symmetric<Real, N>& P = next_.spread;
+    const Mask direct = exact && h.is_direct();
+    Real reach_of_row = Real(0);
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
-      const Real removed = square(gain.cross[i]) * gain.inverse_s;
-      const Mask fixed = exact && h[i] != Real(0) && P(i, i) < removed * Real(rounding_level<Real>);
-      const Mask collapsed = exact && P(i, i) < removed * Real(cancellation_level<Real>);
-      evidence_.imprecise = evidence_.imprecise || (collapsed && !fixed);
-      KFBANK_UNROLL
-      for (int j = 0; j < N; ++j) P(i, j) = only_where(!fixed, P(i, j));
+      const Real before = P(i, i) + gain.cross[i] * (gain.cross[i] * gain.inverse_s);
+      const Real reach = Real(noise_reach_ == nullptr ? 0 : noise_reach_[i]);
+      const Mask read = direct && h[i] != Real(0);
+      evidence_.imprecise =
+          evidence_.imprecise || (exact && !read && has_cancelled(P(i, i), before, reach));
+      clear_state(read || (exact && has_vanished(P(i, i), before, reach)), i, P);
+      reach_of_row += h[i] * reach * h[i];
     }
+    evidence_.imprecise =
+        evidence_.imprecise || (exact && !direct && swamps_noise(scale, reach_of_row));
   }
 
   /// Bierman's update of L and D. s is built up from non-negative terms and D is only scaled, so
@@ -158,11 +172,14 @@ class Correction {
     for (int j = N - 1; j >= 0; --j) {
       if ((H::support >> j) == 0) continue;
       Real projection = h[j];  // Entry j of Lᵀ hᵀ.
+      Real terms = kfbank::abs(projection);
       KFBANK_UNROLL
       for (int i = j + 1; i < N; ++i) {
-        if (contains(H::support, i)) projection += h[i] * factors(i, j);
+        if (!contains(H::support, i)) continue;
+        projection += h[i] * factors(i, j);
+        terms += kfbank::abs(h[i] * factors(i, j));
       }
-      if (contains(H::support, j)) scale += h[j] * h[j] * factors(j, j);
+      scale += terms * factors(j, j) * terms;
 
       const Real f = only_where(present, projection);
       const Real v = factors(j, j) * f;
@@ -181,13 +198,21 @@ class Correction {
       gain.inverse_s = inverse_s;
     }
 
-    evidence_.note_factored(r, gain.s, scale);
+    if constexpr (H::size > 1) evidence_.note_factored(present, r, gain.s, scale);
+    if (any(r == Real(0))) {
+      const Mask direct = r == Real(0) && h.is_direct();
+      KFBANK_UNROLL
+      for (int i = 0; i < N; ++i) {
+        if (contains(H::support, i)) clear_state(direct && h[i] != Real(0), i, factors);
+      }
+    }
     return gain;
   }
 
   Estimate<Real, N> next_;
   Vector<Real, N> shift_;
   Evidence<Real> evidence_;
+  const ScalarOf<Real>* noise_reach_;
 };
 
 }  // namespace kfbank::detail

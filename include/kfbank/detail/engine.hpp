@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <span>
+#include <vector>
 
 #include "kfbank/any_model.hpp"
 #include "kfbank/detail/saved_filters.hpp"
@@ -19,16 +20,39 @@ struct Job {
   Launch<T> launch;
   Readout<T> history;
 
-  Vector<Kernel<T>, 8> stages;  ///< To run in this order, once for each step.
+  Vector<Kernel<T>, 16> stages;  ///< To run in this order, once for each step.
   int stage_count = 0;
   bool fused = false;        ///< The one stage is a whole step, and can take many at once.
   bool remembers = false;    ///< It writes to a tape, for smoothing.
   int workspace_fields = 0;  ///< For each filter, to pass results between stages.
   int scratch_fields = 0;    ///< For each filter that a team is at work on.
 
+  // For recovery from the gate; see team/recovery.hpp. The engine adds the last two.
+  bool recovers = false;
+  EntrySet for_candidates = 0;  ///< The stages that move them, and not the filters.
+  EntrySet curved = 0;
+  T* candidates = nullptr;
+  const void* candidates_context = nullptr;
+
+  bool reads_exactly = false;  ///< Some component of the sensor has no noise.
+
   void add(Kernel<T> stage) { stages[stage_count++] = stage; }
   void run_stages(const Launch<T>& part) const {
+    if (for_candidates != 0) return run_with_candidates(part);
     for (int i = 0; i < stage_count; ++i) stages[i](part);
+  }
+
+ private:
+  void run_with_candidates(const Launch<T>& part) const {
+    Launch<T> aside = part;
+    aside.fields = state_fields(part.states);
+    aside.tiles = candidates + part.first_filter * aside.fields;
+    aside.next_tiles = nullptr;
+    aside.mostly_masked = true;
+    aside.context = candidates_context;
+    aside.form = Form::square_root;
+    aside.innovation = aside.whitened = aside.nis = {};
+    for (int i = 0; i < stage_count; ++i) stages[i](contains(for_candidates, i) ? aside : part);
   }
 };
 
@@ -107,6 +131,8 @@ class Engine {
   virtual void advance(const Job<T>& job) = 0;
   /// The job's steps, on a copy of the filters.
   virtual void forecast(const Job<T>& job) = 0;
+
+  virtual std::vector<Index> restarts() = 0;
 
   /// How many predictions it remembers.
   virtual Index past() const = 0;

@@ -17,6 +17,34 @@ KFBANK_FN MaskOf<Real> is_sharp(const Real& variance, const Real& prior_variance
   return variance < prior_variance * Real(cancellation_level<Real>);
 }
 
+// A measurement without noise can explain all of a state's variance, as in an ARMA model. The
+// standard form is then left with a rounding error of the variance `before`. That does no harm if
+// the process noise is of such a size anyway: `reach` is about the variance that it builds up in
+// the state, or 0 if that is not known.
+
+/// Whether the variance `after` is such a rounding error, of either sign.
+template <class Real>
+KFBANK_FN MaskOf<Real> has_vanished(const Real& after, const Real& before, const Real& reach) {
+  return after <= before * Real(2 * rounding_level<Real>) &&
+         after >= (before + reach) * Real(-indefinite_level<Real>);
+}
+
+/// What is left can be far below the reach, so only this share of that counts.
+inline constexpr double share_of_reach = 1.0 / 16;
+
+/// Whether the error is large beside both what is left and what the process noise will add.
+template <class Real>
+KFBANK_FN MaskOf<Real> has_cancelled(const Real& after, const Real& before, const Real& reach) {
+  return is_sharp(kfbank::abs(after) + reach * Real(share_of_reach), before);
+}
+
+/// The same for a row that fixes a combination of states, where the loss shows in no one variance.
+/// `scale` and `reach` are sums over the row.
+template <class Real>
+KFBANK_FN MaskOf<Real> swamps_noise(const Real& scale, const Real& reach) {
+  return reach > Real(0) && is_sharp(reach * Real(share_of_reach), scale);
+}
+
 /// A row's residual, given the rows before it. Over its standard deviation it is standard normal,
 /// and independent of the others, if the filter is right.
 template <class Real>
@@ -64,17 +92,22 @@ class Evidence {
   /// For a sharp row in the standard form. Returns where it has no noise at all.
   KFBANK_FN Mask note_sharp(const Mask& sharp, const Real& r, const Real& s, const Real& scale) {
     const Mask exact = sharp && r == Real(0);
-    imprecise = imprecise || (sharp && !exact);
+    imprecise = imprecise || (sharp && r > Real(0));
     singular = singular || (exact && s <= scale * Real(cancellation_level<Real>));
     return exact;
   }
 
-  /// For a row in the square-root form. Without noise, an s made of rounding error alone means that
-  /// the answer was known already.
-  KFBANK_FN void note_factored(const Real& r, const Real& s, const Real& scale) {
-    constexpr auto level = cancellation_level<Real> * cancellation_level<Real>;
-    singular = singular || (r == Real(0) && s <= scale * Real(level));
+  /// For a row in the square-root form, whose rounding errors are those of standard deviations.
+  /// Without noise, an s made of them alone means that the answer was known already.
+  KFBANK_FN void note_factored(const Mask& present, const Real& r, const Real& s,
+                               const Real& scale) {
+    const Mask cancelled = present && is_sharp(s, scale * Real(cancellation_level<Real>));
+    singular = singular || (cancelled && r == Real(0));
+    imprecise = imprecise || (cancelled && r != Real(0));
   }
+
+  /// Multiplies det S by 2^exponent.
+  KFBANK_FN void scale_determinant(const Real& exponent) { determinants_.exponent += exponent; }
 
   /// Accepts the update where it is sound and passes the gate, and calls `undo(where)` if it has
   /// changed other lanes. `checksum` is not finite if the new estimate is not, and `faults` are
@@ -93,7 +126,7 @@ class Evidence {
 
     LogLikelihood<Real> total = likelihood.plus(nis, count_, determinants_);
     Flags<Real> status = flags;
-    status.clear(Status::missed | Status::gated | Status::update_failed);
+    status.clear(Status::missed | Status::gated | Status::update_failed | Status::restarted);
 
     if (any(!accepted || imprecise)) {
       // Missing rows have changed nothing, so the commonest case needs no undoing.

@@ -42,13 +42,15 @@ KFBANK_FN auto factorise(Triangle& A, int n) {
 
     const Real pivot = A(j, j);
     const Real slack = variance * Real(indefinite_level<Real>);
-    const auto positive = pivot > variance * Real(rounding_level<Real>);
+    const auto positive =
+        pivot > variance * Real(rounding_level<Real>) + Real(smallest_normal<Real>);
     valid = valid && pivot >= -slack;
     if (any(!positive)) {
       // What has no variance left can covary with nothing.
       KFBANK_UNROLL
       for (int i = j + 1; i < n; ++i) {
-        valid = valid && (positive || square(A(i, j)) <= slack * A(i, i));
+        const Real allowed = kfbank::sqrt(slack) * kfbank::sqrt(A(i, i));
+        valid = valid && (positive || kfbank::abs(A(i, j)) <= allowed);
       }
     }
 
@@ -75,7 +77,7 @@ KFBANK_FN auto covariance_entry(const Triangle& packed, Form form, int i, int j)
   if (form == Form::standard) return packed(i, j);
   const int last = i < j ? i : j;
   auto sum = i == j ? packed(i, i) : packed(i, j) * packed(last, last);
-  for (int k = 0; k < last; ++k) sum += packed(i, k) * packed(j, k) * packed(k, k);
+  for (int k = 0; k < last; ++k) sum += packed(i, k) * packed(k, k) * packed(j, k);
   return sum;
 }
 

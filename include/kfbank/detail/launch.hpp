@@ -45,6 +45,7 @@ struct Launch {
   Index steps = 1;  ///< Only fused CUDA kernels take more than one.
   void* stream = nullptr;
   const T* next_tiles = nullptr;  ///< As many filters again, for a CPU to fetch meanwhile.
+  bool mostly_masked = false;  ///< A stage may pass masked filters by, and write nothing for them.
 
   // For the stages of team/, which have arrays of their own.
   Index first_filter = 0;         ///< The first filter's position in the whole job.
@@ -59,6 +60,7 @@ struct Launch {
   SigmaWeights<T> weights;
   Iterations iterations;
   Gate<T> gate;
+  Vector<T, max_linear_states> noise_reach;  ///< See has_cancelled().
 
   ModelArguments<T> motion;
   T shared_dt = 0;
@@ -71,6 +73,8 @@ struct Launch {
   int measurements = 0;
   EntrySet measurement_angles = 0;
   bool correlated = true;           ///< False promises a diagonal R.
+  int sensor_key = 0;               ///< For recovery: the same for sensors that measure the same.
+  bool keeps_rows = false;          ///< A fused step on a CPU also leaves a StoredMeasurement.
   Vector<int, max_states> entries;  ///< The state entry behind each of the sensor's inputs.
 
   Field<T> innovation;

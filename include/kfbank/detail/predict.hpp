@@ -24,6 +24,11 @@ KFBANK_FN MaskOf<Real> predict_linearised(const Transition<Model>& f,
       KFBANK_UNROLL
       for (int j = 0; j <= i; ++j) next.spread(i, j) += FPFt.product(i, j);
     }
+    // Where F picks out an exactly known combination of states, rounding leaves either sign.
+    if (any(least_variance(next.spread) <= Real(0))) {
+      KFBANK_UNROLL
+      for (int i = 0; i < N; ++i) clear_state(next.spread(i, i) <= Real(0), i, next.spread);
+    }
     return MaskOf<Real>(true);
   } else {
     const MaskOf<Real> definite = factorise(next.spread, N);

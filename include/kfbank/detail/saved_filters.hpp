@@ -34,6 +34,14 @@ class SavedFilters {
   std::vector<double> rows_;
 };
 
+/// The candidates of a bank that recovers from the gate, with a row of streak_fields for each.
+struct SavedCandidates {
+  SavedFilters filters;
+  std::vector<double> streaks;
+
+  SavedCandidates(ArchiveReader& archive, int states, Index count);
+};
+
 /// Copies the fields of the first `count` filters from tiles of one width to tiles of another.
 /// Tiles of width 1 are rows.
 template <class To, class From>

@@ -105,14 +105,38 @@ KFBANK_FN void store_vector(const Lane& lane, const Field<T>& field, const Vecto
   for (int i = 0; i < M; ++i) lane.store(field, i, v[i]);
 }
 
-template <class Lane, class T>
-struct StoreWhitened {
-  Lane lane;
-  const Field<T>& field;
+/// Puts rows about the states `entries` into the workspace, as rows about all n.
+template <class Lane, class T, class Real, int M, int K>
+KFBANK_FN void store_rows(const Lane& lane, const Launch<T>& launch,
+                          const Measurement<Real, M, K>& rows, const Vector<int, K>& entries,
+                          int n) {
+  const StoredMeasurement out(lane.slot(launch.workspace, measurement_fields(M, n)), M, n);
+  out.fault_word = rows.faults.word;
+  KFBANK_UNROLL
+  for (int k = 0; k < M * n; ++k) out.H.fields[k] = Real(0);
+  KFBANK_UNROLL
+  for (int i = 0; i < M; ++i) {
+    out.y[i] = through_register(rows.y[i]);
+    KFBANK_UNROLL
+    for (int j = 0; j <= i; ++j) out.R(i, j) = through_register(rows.R(i, j));
+    KFBANK_UNROLL
+    for (int k = 0; k < K; ++k) out.H(i, entries[k]) = through_register(rows.H(i, k));
+  }
+}
 
+/// Watches an update, and stores what the launch asks for.
+template <class Lane, class T>
+struct StoreRows {
+  Lane lane;
+  const Launch<T>& launch;
+
+  template <class Rows, class Entries>
+  KFBANK_FN void keep(const Rows& rows, const Entries& entries, int n) const {
+    if (launch.keeps_rows) store_rows(lane, launch, rows, entries, n);
+  }
   template <class Real>
   KFBANK_FN void operator()(int row, const RowResidual<Real>& residual) const {
-    if (field) lane.store(field, row, residual.whitened());
+    if (launch.whitened) lane.store(launch.whitened, row, residual.whitened());
   }
 };
 
@@ -188,18 +212,7 @@ struct Linearise : BasicStage {
           launch.iterations);
       store_vector(lane, launch.innovation, rows.y);
       if constexpr (!has_independent_rows<method, Sensor>) decorrelate(rows, M, K);
-
-      const StoredMeasurement out(lane.slot(launch.workspace, measurement_fields(M, n)), M, n);
-      out.fault_word = rows.faults.word;
-      for (int k = 0; k < M * n; ++k) out.H.fields[k] = Real(0);
-      KFBANK_UNROLL
-      for (int i = 0; i < M; ++i) {
-        out.y[i] = rows.y[i];
-        KFBANK_UNROLL
-        for (int j = 0; j <= i; ++j) out.R(i, j) = rows.R(i, j);
-        KFBANK_UNROLL
-        for (int k = 0; k < K; ++k) out.H(i, entries[k]) = rows.H(i, k);
-      }
+      store_rows(lane, launch, rows, entries, n);
     }
   };
 };
@@ -256,13 +269,12 @@ struct Correct : BasicStage {
       StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       const StoredMeasurement rows(lane.slot(launch.workspace, measurement_fields(m, N)), m, N);
 
-      Correction<form, Real, N> correction(stored.template load<N>());
+      Correction<form, Real, N> correction(stored.template load<N>(), launch.noise_reach.entries);
       for (int i = 0; i < m; ++i) {
         auto h = full_row<Real>(std::make_integer_sequence<int, N>{});
         KFBANK_UNROLL
         for (int k = 0; k < N; ++k) h.coefficient[k] = rows.H(i, k);
-        StoreWhitened<Lane, T>{lane, launch.whitened}(i,
-                                                      correction.add(h, rows.y[i], rows.R(i, i)));
+        StoreRows<Lane, T>{lane, launch}(i, correction.add(h, rows.y[i], rows.R(i, i)));
       }
 
       State<Real, N> state = stored.template load<N>();
@@ -313,7 +325,7 @@ struct Step : BasicStage {
         auto prior = recall_from(stored);
         step(lane, launch, state, prior,
              PredictAgain<Lane, decltype(prior)>{lane, launch, motion, prior},
-             StoreWhitened<Lane, T>{lane, launch.whitened});
+             StoreRows<Lane, T>{lane, launch});
         stored.store(state);
       } else {
         lean_step(lane, launch, stored, state);

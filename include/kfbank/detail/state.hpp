@@ -128,11 +128,23 @@ KFBANK_FN Real off_diagonal_sum(const Symmetric<Real, N>& matrix) {
 }
 
 template <class Real, int N>
-KFBANK_FN MaskOf<Real> has_negative_diagonal(const Symmetric<Real, N>& matrix) {
+KFBANK_FN Real least_variance(const Symmetric<Real, N>& matrix) {
   Real least = matrix(0, 0);
   KFBANK_UNROLL
   for (int i = 1; i < N; ++i) least = kfbank::min(least, matrix(i, i));
-  return least < Real(0);
+  return least;
+}
+
+template <class Real, int N>
+KFBANK_FN MaskOf<Real> has_negative_diagonal(const Symmetric<Real, N>& matrix) {
+  return least_variance(matrix) < Real(0);
+}
+
+/// Makes state i exactly known: what has no variance can covary with nothing.
+template <class Real, int N>
+KFBANK_FN void clear_state(const MaskOf<Real>& where, int i, Symmetric<Real, N>& P) {
+  KFBANK_UNROLL
+  for (int j = 0; j < N; ++j) P(i, j) = only_where(!where, P(i, j));
 }
 
 /// How a step that fails gets its old estimate back: recall(kept). This one has kept a copy. A

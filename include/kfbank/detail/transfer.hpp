@@ -2,21 +2,23 @@
 // each compile this once.
 #pragma once
 
-#include "kfbank/detail/inverse.hpp"
 #include "kfbank/detail/launch.hpp"
 
 namespace kfbank::detail {
+
+/// The factors of a covariance's finite part, and its unknown directions. See team/diffuse.hpp.
+KFBANK_FN constexpr int diffuse_fields(int n) { return triangle_size(n) + n * n + n; }
 
 /// What is needed to read a bank's tiles.
 struct Layout {
   int states = 0;
   Form form = Form::standard;  ///< Of the spread: never `information`.
   EntrySet angles = 0;
-  /// The information form: the factors of P⁻¹ follow a state in the standard form.
+  /// The information form: diffuse_fields() follow a state in the standard form.
   bool informed = false;
 
   KFBANK_FN int fields() const {
-    return state_fields(states) + (informed ? triangle_size(states) : 0);
+    return state_fields(states) + (informed ? diffuse_fields(states) : 0);
   }
 };
 
@@ -77,15 +79,17 @@ class Import {
     for (int i = 0; layout.informed && i < n; ++i) {
       if (covariance(i, i) == infinity<T>) covariance.unknown |= 1U << static_cast<unsigned>(i);
     }
-    fault_ = check_covariance(covariance, n, estimate_.spread);
+    unknown_ = covariance.unknown;
+    fault_ = check_covariance(covariance, n, factors_);
     for (int i = 0; i < n; ++i) {
       const T mean = priors.mean.at(0, row, priors.entry(i));
       if (!is_finite(mean)) fault_ = Status::bad_input;
       estimate_.mean[i] = contains(layout.angles, i) ? wrap_angle(mean) : mean;
-      if (layout.form == Form::square_root) continue;
-      for (int j = 0; j <= i; ++j) estimate_.spread(i, j) = covariance(i, j);
+      for (int j = 0; j <= i; ++j) {
+        estimate_.spread(i, j) = layout.form == Form::standard ? covariance(i, j) : factors_(i, j);
+      }
+      if (contains(unknown_, i)) estimate_.spread(i, i) = infinity<T>;
     }
-    if (layout.informed && fault_ == Status::ok) inform(covariance.unknown);
   }
 
   template <int Width>
@@ -100,41 +104,36 @@ class Import {
     stored.status = Flags<T>::encode(Status::ok);
     stored.store(LogLikelihood<T>{});
     for (int i = 0; i < n; ++i) stored.mean[i] = estimate_.mean[i];
-    for (int k = 0; k < triangle_size(n); ++k) {
+    for (int k = 0; k < triangle_size(n); ++k)
       stored.spread.fields[k] = estimate_.spread.entries[k];
-      if (layout_.informed) fields[state_fields(n) + k] = information_.entries[k];
-    }
+    if (!layout_.informed) return;
+
+    const auto diffuse = fields.from(state_fields(n));
+    for (int k = 0; k < diffuse_fields(n); ++k)
+      diffuse[k] = k < triangle_size(n) ? factors_.entries[k] : 0;
+    for (int i = 0; i < n; ++i)
+      diffuse[triangle_size(n) + i * n + i] = contains(unknown_, i) ? 1 : 0;
   }
 
  private:
-  /// A state that is not known at all reads as independent, with variance 1.
+  /// The finite part, in which a state that is not known at all has zeros.
   struct Row {
     const Priors<T>& priors;
     Index row;
     EntrySet unknown = 0;
 
     KFBANK_FN T operator()(int i, int j) const {
-      if (contains(unknown, i) || contains(unknown, j)) return i == j ? 1 : 0;
+      if (contains(unknown, i) || contains(unknown, j)) return 0;
       return priors.covariance.at(0, row,
                                   priors.entry(i) * priors.mean.components + priors.entry(j));
     }
   };
 
-  KFBANK_FN void inform(EntrySet unknown) {
-    information_ = estimate_.spread;
-    if (!invert(information_, layout_.states)) fault_ = Status::not_positive_definite;
-    factorise(information_, layout_.states);
-    for (int i = 0; i < layout_.states; ++i) {
-      if (!contains(unknown, i)) continue;
-      information_(i, i) = 0;
-      estimate_.spread(i, i) = infinity<T>;
-    }
-  }
-
   Layout layout_;
   Status fault_;
   Estimate<T, Capacity> estimate_;
-  Symmetric<T, Capacity> information_;
+  Symmetric<T, Capacity> factors_;
+  EntrySet unknown_;
 };
 
 template <int Width, class T>

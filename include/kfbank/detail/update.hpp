@@ -51,7 +51,7 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
       ((input_entry<Motion, Sensor, Input> >= 0 && input_entry<Motion, Sensor, Input> < N) && ...),
       "the sensor reads a state that the motion model does not have");
 
-  /// `watch(i, residual)` sees each row go in.
+  /// `watch(i, residual)` sees each row go in, and `watch.keep()`, if there is one, all beforehand.
   template <Method method, Form form, class Recall = RecallCopy, class Watch = IgnoreRows>
   static KFBANK_FN Innovation<Real, M> apply(State<Real, N>& state, const Sensor& sensor,
                                              const Vector<Real, M>& z,
@@ -61,15 +61,16 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
                                              const Iterations& iterations = {}) {
     // The standard form's marginal is free.
     constexpr Form needed = needs_covariance<Sensor>(method) ? form : Form::standard;
+    Vector<int, K> entries{input_entry<Motion, Sensor, Input>...};
     Estimate<Real, K> inputs =
-        marginal<Real>(state.estimate.mean, state.estimate.spread, needed,
-                       Vector<int, K>{input_entry<Motion, Sensor, Input>...});
+        marginal<Real>(state.estimate.mean, state.estimate.spread, needed, entries);
 
     Measurement<Real, M, K> rows =
         linearise_by<method>(sensor, z, inputs, form, weights, iterations);
     Vector<Real, M> residual = rows.y;
     constexpr bool independent = has_independent_rows<method, Sensor>;
     if constexpr (!independent) decorrelate(rows, M, K);
+    if constexpr (requires { watch.keep(rows, entries, N); }) watch.keep(rows, entries, N);
 
     if constexpr (method == Method::iekf) note_unconverged(state.status, rows.faults);
     Correction<form, Real, N> correction(state);

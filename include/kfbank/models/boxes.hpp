@@ -43,7 +43,7 @@ template <class Real = double>
 struct BoxDetector {
   static constexpr Names inputs{"x", "y", "log_width", "log_height"};
   static constexpr Names outputs = inputs;
-  static constexpr Names parameters{{"sigma", 4}};
+  static constexpr Names parameters{detail::deviation("sigma", 4)};
   static constexpr bool direct = true;
 
   /// For x and y as shares of the height, and for each side as a share of itself.
@@ -51,8 +51,8 @@ struct BoxDetector {
 
   KFBANK_FN Diagonal<Real, 4> noise(const Vector<Real, 4>& box) const {
     const Real height = kfbank::exp(box[3]);
-    return diagonal(square(sigma[0] * height), square(sigma[1] * height), square(sigma[2]),
-                    square(sigma[3]));
+    return diagonal(detail::variance_of(sigma[0] * height), detail::variance_of(sigma[1] * height),
+                    detail::variance_of(sigma[2]), detail::variance_of(sigma[3]));
   }
 };
 

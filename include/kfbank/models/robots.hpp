@@ -73,7 +73,8 @@ struct WheelOdometry {
   static constexpr Names angles{"heading"};
   static constexpr Names controls = VelocityMotion<>::controls;
   static constexpr Names noises = controls;
-  static constexpr Names parameters{"sigma_speed", "sigma_turn_rate"};
+  static constexpr Names parameters{detail::deviation("sigma_speed"),
+                                    detail::deviation("sigma_turn_rate")};
 
   Real sigma_speed = 0.1;
   Real sigma_turn_rate = 0.1;
@@ -84,7 +85,7 @@ struct WheelOdometry {
     return detail::stepped(pose, (w[0] + u[0]) * dt, T(0), (w[1] + u[1]) * dt);
   }
   KFBANK_FN auto noise(const Real& /*dt*/) const {
-    return diagonal(square(sigma_speed), square(sigma_turn_rate));
+    return diagonal(detail::variance_of(sigma_speed), detail::variance_of(sigma_turn_rate));
   }
 };
 
@@ -94,7 +95,8 @@ struct PoseStep {
   static constexpr Names states = VelocityMotion<>::states;
   static constexpr Names angles{"heading"};
   static constexpr Names controls{"ahead", "left", "turn"};
-  static constexpr Names parameters{{"sigma_position", 2}, {"sigma_heading", 2}};
+  static constexpr Names parameters{detail::deviation("sigma_position", 2),
+                                    detail::deviation("sigma_heading", 2)};
 
   // Each is the error after driving one metre, and that after turning one radian.
   Vector<Real, 2> sigma_position{0.08, 0.05};
@@ -109,7 +111,8 @@ struct PoseStep {
                        const Real& /*dt*/) const {
     const Real distance = kfbank::sqrt(square(u[0]) + square(u[1]));
     const auto variance = [&](const Vector<Real, 2>& sigma) {
-      return square(sigma[0]) * distance + square(sigma[1]) * kfbank::abs(u[2]);
+      return detail::variance_of(sigma[0]) * distance +
+             detail::variance_of(sigma[1]) * kfbank::abs(u[2]);
     };
     return diagonal(variance(sigma_position), variance(sigma_position), variance(sigma_heading));
   }
@@ -121,7 +124,8 @@ struct LandmarkSensor {
   static constexpr Names inputs = VelocityMotion<>::states;
   static constexpr Names outputs{"range", "bearing"};
   static constexpr Names angles{"bearing"};
-  static constexpr Names parameters{"sigma_range", "sigma_bearing", {"position", 2}};
+  static constexpr Names parameters{
+      detail::deviation("sigma_range"), detail::deviation("sigma_bearing"), {"position", 2}};
 
   Real sigma_range = 0.1;
   Real sigma_bearing = 0.02;
@@ -133,7 +137,9 @@ struct LandmarkSensor {
     const T dy = T(position[1]) - pose[1];
     return {kfbank::sqrt(dx * dx + dy * dy), kfbank::atan2(dy, dx) - pose[2]};
   }
-  KFBANK_FN auto noise() const { return diagonal(square(sigma_range), square(sigma_bearing)); }
+  KFBANK_FN auto noise() const {
+    return diagonal(detail::variance_of(sigma_range), detail::variance_of(sigma_bearing));
+  }
 };
 
 /// A landmark's pose in the robot's frame.
@@ -142,7 +148,7 @@ struct RelativePose {
   static constexpr Names inputs = VelocityMotion<>::states;
   static constexpr Names outputs{"ahead", "left", "turn"};
   static constexpr Names angles{"turn"};
-  static constexpr Names parameters{{"sigma", 3}, {"position", 3}};
+  static constexpr Names parameters{detail::deviation("sigma", 3), {"position", 3}};
 
   Vector<Real, 3> sigma{};
   Vector<Real, 3> position{};  ///< The landmark's x, y and heading.
@@ -153,7 +159,8 @@ struct RelativePose {
                            T(position[1]) - pose[1], T(position[2]));
   }
   KFBANK_FN auto noise() const {
-    return diagonal(square(sigma[0]), square(sigma[1]), square(sigma[2]));
+    return diagonal(detail::variance_of(sigma[0]), detail::variance_of(sigma[1]),
+                    detail::variance_of(sigma[2]));
   }
 };
 

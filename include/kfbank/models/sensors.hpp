@@ -11,7 +11,7 @@ struct Position {
   static_assert(D >= 1 && D <= 3, "a position has 1 to 3 dimensions");
   static constexpr Names inputs = Names{"x", "y", "z"}.first(D);
   static constexpr Names outputs = inputs;
-  static constexpr Names parameters{{"sigma", D}};
+  static constexpr Names parameters{detail::deviation("sigma", D)};
   static constexpr bool direct = true;
 
   Vector<Real, D> sigma{};
@@ -19,7 +19,7 @@ struct Position {
   KFBANK_FN Diagonal<Real, D> noise() const {
     Diagonal<Real, D> R;
     KFBANK_UNROLL
-    for (int i = 0; i < D; ++i) R.variances[i] = square(sigma[i]);
+    for (int i = 0; i < D; ++i) R.variances[i] = detail::variance_of(sigma[i]);
     return R;
   }
 };
@@ -29,7 +29,8 @@ struct RangeBearing {
   static constexpr Names inputs{"x", "y"};
   static constexpr Names outputs{"range", "bearing"};
   static constexpr Names angles{"bearing"};
-  static constexpr Names parameters{"sigma_range", "sigma_bearing", {"position", 2}};
+  static constexpr Names parameters{
+      detail::deviation("sigma_range"), detail::deviation("sigma_bearing"), {"position", 2}};
 
   Real sigma_range = 1;
   Real sigma_bearing = 0.01;
@@ -41,7 +42,9 @@ struct RangeBearing {
     const T dy = target[1] - position[1];
     return {kfbank::sqrt(dx * dx + dy * dy), kfbank::atan2(dy, dx)};
   }
-  KFBANK_FN auto noise() const { return diagonal(square(sigma_range), square(sigma_bearing)); }
+  KFBANK_FN auto noise() const {
+    return diagonal(detail::variance_of(sigma_range), detail::variance_of(sigma_bearing));
+  }
 };
 
 /// Range rate is positive for a target that moves away. The sensor stands still.
@@ -50,8 +53,10 @@ struct RangeBearingRate {
   static constexpr Names inputs{"x", "y", "vx", "vy"};
   static constexpr Names outputs{"range", "bearing", "range_rate"};
   static constexpr Names angles{"bearing"};
-  static constexpr Names parameters{
-      "sigma_range", "sigma_bearing", "sigma_range_rate", {"position", 2}};
+  static constexpr Names parameters{detail::deviation("sigma_range"),
+                                    detail::deviation("sigma_bearing"),
+                                    detail::deviation("sigma_range_rate"),
+                                    {"position", 2}};
 
   Real sigma_range = 1;
   Real sigma_bearing = 0.01;
@@ -67,7 +72,8 @@ struct RangeBearingRate {
     return {range, kfbank::atan2(dy, dx), (dx * vx + dy * vy) / range};
   }
   KFBANK_FN auto noise() const {
-    return diagonal(square(sigma_range), square(sigma_bearing), square(sigma_range_rate));
+    return diagonal(detail::variance_of(sigma_range), detail::variance_of(sigma_bearing),
+                    detail::variance_of(sigma_range_rate));
   }
 };
 
@@ -76,8 +82,10 @@ struct RangeAzimuthElevation {
   static constexpr Names inputs{"x", "y", "z"};
   static constexpr Names outputs{"range", "azimuth", "elevation"};
   static constexpr Names angles{"azimuth", "elevation"};
-  static constexpr Names parameters{
-      "sigma_range", "sigma_azimuth", "sigma_elevation", {"position", 3}};
+  static constexpr Names parameters{detail::deviation("sigma_range"),
+                                    detail::deviation("sigma_azimuth"),
+                                    detail::deviation("sigma_elevation"),
+                                    {"position", 3}};
 
   Real sigma_range = 1;
   Real sigma_azimuth = 0.01;
@@ -94,7 +102,8 @@ struct RangeAzimuthElevation {
             kfbank::atan2(dz, kfbank::sqrt(ground_squared))};
   }
   KFBANK_FN auto noise() const {
-    return diagonal(square(sigma_range), square(sigma_azimuth), square(sigma_elevation));
+    return diagonal(detail::variance_of(sigma_range), detail::variance_of(sigma_azimuth),
+                    detail::variance_of(sigma_elevation));
   }
 };
 

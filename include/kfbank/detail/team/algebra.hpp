@@ -36,7 +36,7 @@ struct Pool {
 };
 
 /// No stage needs more scratch than this for a filter of n states with up to m rows in an update.
-KFBANK_FN constexpr int most_scratch(int n, int m) { return 8 * n * n + 2 * m * n + 12 * n + 8; }
+KFBANK_FN constexpr int most_scratch(int n, int m) { return 8 * n * n + 2 * m * n + 16 * n + 8; }
 
 /// The defaults of a team stage's description.
 struct TeamStage {
@@ -263,7 +263,7 @@ KFBANK_FN void orthogonalise(const Team& team, Pool<Fields> pool,
   const Fields weighted = pool.vector(W.columns);
   team.each(rows, [&](int i) {
     Real norm = Real(0);
-    for (int k = 0; k < W.columns; ++k) norm += columns.weights[k] * square(W(i, k));
+    for (int k = 0; k < W.columns; ++k) norm += columns.weights[k] * W(i, k) * W(i, k);
     rounding[i] = norm * Real(square(2 * rounding_level<Real>)) + Real(smallest_normal<Real>);
   });
 
@@ -298,6 +298,66 @@ KFBANK_FN void carry(const Team& team, Pool<Fields> pool, const G& g, const Spre
     lay_out(team, g, P, noise, columns);
     orthogonalise(team, pool, columns, n, out);
   }
+}
+
+template <class Real>
+KFBANK_FN Real inverse_or_zero(const Real& variance) {
+  return only_where(variance > Real(smallest_normal<Real>), Real(1) / variance);
+}
+
+template <class Real>
+struct RowVariance {
+  Real s;      ///< h P hᵀ + r
+  Real scale;  ///< The size of its terms.
+};
+
+/// Bierman's update of some factors by a row h with the noise r. `cross` receives P hᵀ. Once the
+/// columns' sums are known, each row of L changes on its own.
+template <class Team, class Fields, class Factors, class Row, class Real>
+KFBANK_FN RowVariance<Real> reduce_factors(const Team& team, Pool<Fields> pool,
+                                           const Factors& factors, const Row& h, const Real& r,
+                                           const MaskOf<Real>& present, const Fields& cross) {
+  const int n = team.states();
+  const Real tiny = Real(smallest_normal<Real>);
+  const Fields pull = pool.vector(n);
+  const Fields weighted = pool.vector(n);
+  const Fields sums = pool.vector(3);
+  team.each(n, [=](int j) {
+    Real projection = h[j];
+    Real terms = kfbank::abs(projection);
+    for (int i = j + 1; i < n; ++i) {
+      projection += h[i] * factors(i, j);
+      terms += kfbank::abs(h[i] * factors(i, j));
+    }
+    pull[j] = only_where(present, projection);
+    weighted[j] = factors(j, j) * pull[j];
+    cross[j] = terms * factors(j, j) * terms;
+  });
+  once(team, [=] {
+    Real s = kfbank::select(present, r, Real(1));
+    for (int j = n - 1; j >= 0; --j) {
+      const Real next = s + pull[j] * weighted[j];
+      pull[j] = only_where(s > tiny, pull[j] / s);
+      factors(j, j) *= kfbank::select(next > tiny, s / next, Real(1));
+      s = next;
+    }
+    sums[0] = s;
+    sums[1] = sum_of(n, [=](int j) { return cross[j]; });
+    sums[2] = sum_of(n, [=](int j) { return only_where(h[j] != Real(0), Real(1)); });
+  });
+  const RowVariance<Real> result{sums[0], sums[1]};
+  const auto fixes_one_state = present && r == Real(0) && sums[2] == Real(1);
+  team.each(n, [=](int i) {
+    const auto fixed = fixes_one_state && h[i] != Real(0);
+    Real sum = weighted[i];
+    for (int j = i - 1; j >= 0; --j) {
+      const Real lower = factors(i, j);
+      factors(i, j) = only_where(!fixed, lower - pull[j] * sum);
+      sum += lower * weighted[j];
+    }
+    cross[i] = sum;
+  });
+  return result;
 }
 
 /// Not finite if the mean or the triangle's diagonal is not.

@@ -6,8 +6,10 @@
 
 #include "kfbank/detail/team/expect.hpp"
 #include "kfbank/detail/team/forward_backward.hpp"
+#include "kfbank/detail/team/information.hpp"
 #include "kfbank/detail/team/kernels.hpp"
 #include "kfbank/detail/team/mixture.hpp"
+#include "kfbank/detail/team/recovery.hpp"
 #include "kfbank/detail/team/rts.hpp"
 
 namespace kfbank::detail {
@@ -36,16 +38,21 @@ constexpr SmootherKernels<T> list_smoothers(std::integer_sequence<int, Smaller..
   return {{rts<Teams, T, Form::standard, Smaller + 1>...},
           {rts<Teams, T, Form::standard>, rts<Teams, T, Form::square_root>},
           kernel<Teams, T, OpenEpisode>,
-          kernel<Teams, T, NotePrediction>,
-          kernel<Teams, T, NoteUpdate>,
-          kernel<Teams, T, StepBack>,
-          kernel<Teams, T, Relabel>};
+          kernel<Teams, T, NoteStep>,
+          kernel<Teams, T, StepBack>};
 }
 
 template <class Teams, class T>
 const SmootherKernels<T>& smoother_kernels() {
   static constexpr SmootherKernels<T> table =
       list_smoothers<Teams, T>(std::make_integer_sequence<int, fixed_smoother_states>{});
+  return table;
+}
+
+template <class Teams, class T>
+const RecoveryKernels<T>& recovery_kernels() {
+  static constexpr RecoveryKernels<T> table{kernel<Teams, T, StartCandidates>,
+                                            kernel<Teams, T, Restart>};
   return table;
 }
 

@@ -1,210 +1,179 @@
-// Knowledge in information form: n weighted equations about an offset δ from some point,
+// What some measurements say about an offset δ from a point, as n independent equations:
 //
-//   (Lᵀ δ)ⱼ = θⱼ  with weight dⱼ,   so that the information matrix is L D Lᵀ.
+//   (Lᵀ δ)ⱼ = θⱼ  with the variance vⱼ,   so that the information matrix is L V⁻¹ Lᵀ.
 //
-// A weight of 0 is a direction about which nothing is known. More equations are folded in by
+// An infinite variance is no equation, and a variance of 0 an exact one. More are folded in by
 // Gentleman's rotations, which take no square root and never form the matrix.
 #pragma once
 
-#include "kfbank/detail/team/algebra.hpp"
+#include "kfbank/detail/team/diffuse.hpp"
 
 namespace kfbank::detail {
 
-/// a + b; but 0 if that is under `level` times the size of a. While some direction is unknown,
-/// rounding error must not pass for knowledge of it.
-template <class Real>
-KFBANK_FN Real sum_or_zero(const Real& a, const Real& b, const Real& level) {
-  const Real sum = a + b;
-  return only_where(!(kfbank::abs(sum) < kfbank::abs(a) * level), sum);
-}
+KFBANK_FN constexpr int equations_fields(int n) { return triangle_size(n) + n; }
 
-/// What is left of an equation once the others have explained what they can.
-template <class Real>
-struct Leftover {
-  Real value;
-  Real weight;  ///< 1 / s; or 0, if it has told of an unknown direction.
-  Real growth;  ///< Of the product of the weights that are not 0.
+/// An equation h·δ = y on its way in. `size` holds that of the terms behind each entry of h.
+template <class Fields, class Real>
+struct Equation {
+  Fields h;
+  Fields size;
+  Real y;
+  Real variance;
+
+  KFBANK_FN void set(int k, const Terms<Real>& terms) const {
+    h[k] = terms.sum;
+    size[k] = terms.size;
+  }
 };
+
+template <class Fields, class Real = std::remove_cvref_t<decltype(std::declval<Fields>()[0])>>
+KFBANK_FN Equation<Fields, Real> take_equation(Pool<Fields>& pool, int n) {
+  return {pool.vector(n), pool.vector(n), Real(0), Real(infinity<Real>)};
+}
 
 template <class Fields>
 struct Equations {
   using Real = std::remove_cvref_t<decltype(std::declval<Fields>()[0])>;
+  using Mask = MaskOf<Real>;
 
-  TriangleIn<Fields> factors;
+  TriangleIn<Fields> factors;  ///< L, with V on its diagonal.
   Fields values;
   int n;
 
   KFBANK_FN Equations(Fields fields, int size)
       : factors{fields}, values(fields.from(triangle_size(size))), n(size) {}
 
-  KFBANK_FN void clear() const {
-    for (int k = 0; k < triangle_size(n) + n; ++k) factors.fields[k] = Real(0);
+  KFBANK_FN void clear(const Mask& where = Mask(true)) const {
+    for (int i = 0; i < n; ++i) {
+      values[i] = only_where(!where, values[i]);
+      for (int j = 0; j <= i; ++j)
+        factors(i, j) = kfbank::select(where, Real(i == j ? infinity<Real> : 0), factors(i, j));
+    }
   }
 
-  KFBANK_FN MaskOf<Real> has_unknowns() const {
-    MaskOf<Real> found(false);
-    for (int j = 0; j < n; ++j) found = found || factors(j, j) == Real(0);
-    return found;
-  }
-  /// For sum_or_zero().
-  KFBANK_FN Real level() const {
-    return only_where(has_unknowns(), Real(cancellation_level<Real>));
-  }
-
-  /// Entry k of equation j.
-  KFBANK_FN Real coefficient(int j, int k) const {
-    return UnitLowerIn<TriangleIn<Fields>>{factors}(k, j);
-  }
-
-  /// Equation j times a vector.
-  template <class Column>
-  KFBANK_FN Real times(int j, const Column& column, const Real& level) const {
-    Real sum = column(j);
-    for (int k = j + 1; k < n; ++k) sum = sum_or_zero(sum, factors(k, j) * column(k), level);
+  /// Not finite if an equation is not.
+  KFBANK_FN Real checksum() const {
+    Real sum = Real(0);
+    for (int i = 0; i < n; ++i) {
+      sum += values[i] + only_where(!is_present(factors(i, i)), factors(i, i));
+      for (int j = 0; j < i; ++j) sum += factors(i, j);
+    }
     return sum;
   }
 
-  /// Whether entry j of a row is just what rounding has left of the terms taken from it.
-  template <class Row>
-  KFBANK_FN MaskOf<Real> is_residue(const Row& h, int j) const {
-    Real largest = Real(0);
-    for (int k = 0; k < j; ++k) largest = kfbank::max(largest, kfbank::abs(h[k] * factors(j, k)));
-    return kfbank::abs(h[j]) < largest * Real(indefinite_level<Real>);
+  /// Copies equation j. A weak one may have huge entries, and is scaled down to a variance of 1.
+  template <class Scratch>
+  KFBANK_FN void get(int j, Equation<Scratch, Real>& out) const {
+    const Real variance = factors(j, j);
+    const Real scale = Real(1) / kfbank::sqrt(kfbank::max(variance, Real(1)));
+    for (int k = 0; k < n; ++k)
+      out.set(k, Terms<Real>().add(UnitLowerIn<TriangleIn<Fields>>{factors}(k, j) * scale));
+    out.y = values[j] * scale;
+    out.variance = kfbank::select(is_finite(variance), kfbank::min(variance, Real(1)), variance);
   }
 
-  /// Folds in h·δ = y, and spoils h.
-  template <class Row>
-  KFBANK_FN Leftover<Real> add(const Row& h, Real y, Real weight, const Real& level) const {
-    Real growth = Real(1);
+  /// Folds in an equation, and spoils it. With `strict`, rounding error must not pass for knowledge
+  /// of a new direction.
+  template <class Scratch>
+  KFBANK_FN void add(Equation<Scratch, Real>& row, bool strict) const {
     for (int j = 0; j < n; ++j) {
       const Real old = factors(j, j);
-      if (any(old == Real(0))) h[j] = only_where(old > Real(0) || !is_residue(h, j), h[j]);
-      const Real lead = h[j];
-      const Real total = old + weight * lead * lead;
-      const auto idle = total == Real(0);
-      const Real kept = kfbank::select(idle, Real(1), old / total);
-      const Real taken = only_where(!idle, weight * lead / total);
-      growth *= kfbank::select(idle, Real(1), total / kfbank::select(old > Real(0), old, Real(1)));
-      factors(j, j) = total;
-      weight *= kept;
+      const Real lead = lead_of(row, j, !is_finite(old) && Mask(strict));
+      const Mask idle = lead == Real(0);
+      if (!any(!idle)) continue;
+
+      // The new equation j is `kept` times the old one plus `taken` times the row.
+      const Real total = row.variance + lead * old * lead;
+      const Mask replaces = !idle && !is_finite(total);
+      const Mask mixes = !idle && !replaces && total > Real(0);
+      const Real kept = kfbank::select(mixes, row.variance / total, only_where(!replaces, Real(1)));
+      const Real taken =
+          kfbank::select(mixes, lead * old / total, only_where(replaces, Real(1) / lead));
+      factors(j, j) = kfbank::select(replaces, row.variance / lead / lead, old * kept);
+      row.variance = kfbank::select(idle, row.variance, total);
+
       for (int k = j + 1; k < n; ++k) {
-        const Real entry = h[k];
-        h[k] = sum_or_zero(entry, -lead * factors(k, j), level);
-        factors(k, j) = sum_or_zero(kept * factors(k, j), taken * entry, level);
+        const Real entry = row.h[k];
+        const Real removed = lead * factors(k, j);
+        row.h[k] -= removed;
+        row.size[k] += kfbank::abs(removed);
+        factors(k, j) = Terms<Real>()
+                            .add(kept * factors(k, j))
+                            .add(only_where(!idle, taken * entry))
+                            .unless_below(Real(rounding_level<Real>));
       }
       const Real value = values[j];
-      values[j] = kept * value + taken * y;
-      y -= lead * value;
-    }
-    return {y, weight, growth};
-  }
-
-  /// Folds in all of `other`. `row` is scratch for n numbers.
-  template <class Other, class Row>
-  KFBANK_FN void add_all(const Other& other, const Row& row) const {
-    const Real flush = level();
-    for (int j = 0; j < n; ++j) {
-      for (int k = 0; k < n; ++k) row[k] = other.coefficient(j, k);
-      add(row, other.values[j], other.factors(j, j), flush);
+      values[j] = kept * value + only_where(!idle, taken * row.y);
+      row.y -= lead * value;
     }
   }
 
   /// Makes them equations about the offset from another point. `move(k)` is old − new.
   template <class Move>
   KFBANK_FN void move_anchor(const Move& move) const {
-    for (int j = 0; j < n; ++j) values[j] += times(j, move, Real(0));
+    for (int k = 0; k < n; ++k) {
+      const Real step = move(k);
+      values[k] += step;
+      for (int j = 0; j < k; ++j) values[j] += factors(k, j) * step;
+    }
   }
 
-  /// The best δ. In unknown directions it stays 0.
-  template <class Offset>
-  KFBANK_FN void solve(const Offset& offset) const {
-    for (int j = n - 1; j >= 0; --j) {
-      Real entry = only_where(factors(j, j) != Real(0), values[j]);
-      for (int k = j + 1; k < n; ++k) entry -= factors(k, j) * offset[k];
-      offset[j] = entry;
-    }
+ private:
+  /// Entry j of a row, or 0 if it is rounding error, or too weak for its variance to have a number.
+  /// An exact row would be scaled up by a false lead until it drowned all others.
+  template <class Scratch>
+  static KFBANK_FN Real lead_of(const Equation<Scratch, Real>& row, int j, const Mask& strict) {
+    const Real level = kfbank::select(strict || row.variance == Real(0),
+                                      Real(knowledge_level<Real>), Real(rounding_level<Real>));
+    const Real lead = Terms<Real>{row.h[j], row.size[j]}.unless_below(level);
+    return only_where(is_finite(row.variance / lead / lead * Real(1e6)), lead);
   }
 };
 
 template <class Fields>
 KFBANK_FN Equations<Fields> take_equations(Pool<Fields>& pool, int n) {
-  return {pool.vector(triangle_size(n) + n), n};
+  return {pool.vector(equations_fields(n)), n};
 }
 
-/// P = L⁻ᵀ D⁻¹ L⁻¹. A state that an unknown direction touches gets an infinite variance, and no
-/// covariances.
-template <class Fields, class Known, class Triangle>
-KFBANK_FN void to_covariance(Pool<Fields> pool, const Known& known, const Triangle& P) {
+/// Turns equations about δ' = F δ + w into equations about δ, by solving for the noise w and
+/// leaving it out.
+template <class Team, class Fields, class Known, class Map, class Noise>
+KFBANK_FN void carry_back(const Team& team, Pool<Fields> pool, const Known& known, const Map& F,
+                          const Noise& Q, bool strict) {
   using Real = typename Known::Real;
   const int n = known.n;
-  const Real level = known.level();
-  const TriangleIn<Fields> inverse = pool.triangle(n);
-  const Fields spread = pool.vector(n);
-  const Fields bounded = pool.vector(n);
-  for (int k = 0; k < n; ++k) {
-    const auto unknown = known.factors(k, k) == Real(0);
-    spread[k] = only_where(!unknown, Real(1) / known.factors(k, k));
-    inverse(k, k) = bounded[k] = Real(1);
-    for (int i = 0; i <= k; ++i) {
-      Real entry = i == k ? Real(1) : Real(0);
-      for (int j = i; j < k; ++j) {
-        entry = sum_or_zero(entry, -known.factors(k, j) * inverse(j, i), level);
-      }
-      inverse(k, i) = entry;
-      bounded[i] = only_where(!(unknown && entry != Real(0)), bounded[i]);
-    }
-  }
-  for (int i = 0; i < n; ++i) {
-    for (int j = 0; j <= i; ++j) {
-      Real sum = Real(0);
-      for (int k = i; k < n; ++k) sum += inverse(k, i) * inverse(k, j) * spread[k];
-      P(i, j) =
-          kfbank::select(bounded[i] * bounded[j] > Real(0), sum, Real(i == j ? infinity<Real> : 0));
-    }
-  }
-}
-
-/// Which way equations about δ are carried through a linear model with noise w.
-enum class Passage : bool {
-  forward,  ///< δ = A (δ' − w)
-  backward  ///< δ = A δ' + w
-};
-
-/// Gives equations about δ', by solving for the noise and leaving it out. `noise` holds the factors
-/// of its covariance. The result is over (noise, δ'); its last n equations are those about δ'.
-template <Passage passage, class Fields, class Known, class Map>
-KFBANK_FN Equations<Fields> pass_through(Pool<Fields>& pool, const Known& known, const Map& A,
-                                         const TriangleIn<Fields>& noise) {
-  using Real = typename Known::Real;
-  const int n = known.n;
-  const Real level = known.level();
-  const Equations<Fields> joint = take_equations(pool, 2 * n);
-  const Fields row = pool.vector(2 * n);
+  const TriangleIn<Fields> noise = pool.triangle(n);
+  factorise_copy(team, pool, Q, noise, n);
+  const Equations<Fields> joint = take_equations(pool, 2 * n);  // About (L⁻¹w, δ).
+  auto given = take_equation(pool, n);
+  auto row = take_equation(pool, 2 * n);
   joint.clear();
-  for (int k = 0; k < n; ++k) joint.factors(k, k) = Real(1);  // The noise, in its own deviations.
+  // A direction in which the terms of Q cancel still has their rounding error. Otherwise an exact
+  // equation could stay exact with a lead that is rounding error too.
+  for (int k = 0; k < n; ++k)
+    joint.factors(k, k) = noise(k, k) = kfbank::max(noise(k, k), Q(k, k) * Real(epsilon<Real>));
 
   for (int j = 0; j < n; ++j) {
-    for (int k = 0; k < n; ++k) row[n + k] = known.times(j, [&](int i) { return A(i, k); }, level);
+    if (!any(is_finite(known.factors(j, j)))) continue;
+    known.get(j, given);
     for (int k = 0; k < n; ++k) {
-      Real sum = Real(0);
-      for (int i = k; i < n; ++i) {
-        const Real slope = passage == Passage::forward ? row[n + i] : known.coefficient(j, i);
-        sum += slope * UnitLowerIn<TriangleIn<Fields>>{noise}(i, k);
+      Terms<Real> by_noise;
+      Terms<Real> by_state;
+      for (int i = j; i < n; ++i) {
+        by_noise.add(given.h[i] * UnitLowerIn<TriangleIn<Fields>>{noise}(i, k));
+        by_state.add(given.h[i] * F(i, k));
       }
-      row[k] = sum * kfbank::sqrt(noise(k, k));
+      row.set(k, {only_where(noise(k, k) > Real(0), by_noise.sum), by_noise.size});
+      row.set(n + k, {by_state.unless_below(Real(rounding_level<Real>)), by_state.size});
     }
-    joint.add(row, known.values[j], known.factors(j, j), level);
+    row.y = given.y;
+    row.variance = given.variance;
+    joint.add(row, strict);
   }
-  return joint;
-}
 
-/// Copies the last equations of `joint`, as many as `target` has.
-template <class Joint, class Target>
-KFBANK_FN void take_last(const Joint& joint, const Target& target) {
-  const int skipped = joint.n - target.n;
-  for (int i = 0; i < target.n; ++i) {
-    target.values[i] = joint.values[skipped + i];
-    for (int j = 0; j <= i; ++j) target.factors(i, j) = joint.factors(skipped + i, skipped + j);
+  for (int i = 0; i < n; ++i) {
+    known.values[i] = joint.values[n + i];
+    for (int j = 0; j <= i; ++j) known.factors(i, j) = joint.factors(n + i, n + j);
   }
 }
 

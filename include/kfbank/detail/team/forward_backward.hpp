@@ -1,12 +1,14 @@
 // The forward-backward smoother. An information filter runs backwards from no knowledge, so that no
 // measurement counts twice. At each step its equations go into the filtered estimate as one more
-// measurement, by the bank's own Correct stage. Both passes use the forward pass's linearisations.
+// measurement, by Bierman's update. No covariance is inverted and none is subtracted, so it serves
+// singular models and wide priors alike. Both passes use the forward pass's linearisations.
 //
-//   forwards:   Transit → OpenEpisode → predict → NotePrediction → Linearise → correct → NoteUpdate
-//   backwards:  StepBack → correct → Relabel
+//   forwards:   Transit → OpenEpisode → predict → Linearise → correct → NoteStep
+//   backwards:  StepBack
+//
+// Each stage passes by the filters whose slot is no Episode.
 #pragma once
 
-#include "kfbank/detail/team/information.hpp"
 #include "kfbank/detail/team/tape.hpp"
 
 namespace kfbank::detail {
@@ -14,9 +16,24 @@ namespace kfbank::detail {
 struct EpisodeStage : TapeStage {
   static constexpr bool shared_out = false;
 
-  template <class Team, class T>
-  static KFBANK_FN auto episode_of(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
-    return Episode(tape.slot(team, launch), team.states(), launch.fields);
+  /// Makes the prediction of an episode one that has changed nothing.
+  template <class Fields, class Mask>
+  static KFBANK_FN void stand_still(const Episode<Fields>& episode, const Mask& still) {
+    using Real = typename Equations<Fields>::Real;
+    for (int i = 0; i < episode.learnt.n && any(still); ++i) {
+      episode.predicted[i] = kfbank::select(still, episode.mean[i], episode.predicted[i]);
+      episode.anchor[i] = kfbank::select(still, episode.mean[i], episode.anchor[i]);
+      for (int j = 0; j < episode.learnt.n; ++j) {
+        episode.F(i, j) = kfbank::select(still, Real(i == j ? 1 : 0), episode.F(i, j));
+        episode.Q(i, j) = only_where(!still, episode.Q(i, j));
+      }
+    }
+  }
+
+  /// old − new, for Equations::move_anchor().
+  template <class Old, class New>
+  static KFBANK_FN auto move_between(const Old& from, const New& to, EntrySet angles) {
+    return [=](int k) { return wrapped_if(contains(angles, k), from[k] - to[k]); };
   }
 };
 
@@ -25,109 +42,155 @@ struct OpenEpisode : EpisodeStage {
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
     using Real = typename Team::Real;
     const int n = team.states();
-    const auto fields = team.slot(launch.tiles, launch.fields);
-    const auto given = team.slot(launch.workspace, transit_fields(n));
-    const auto episode = episode_of(team, launch, tape);
-    episode.head[0] = Real(1);
-    for (int k = 0; k < launch.fields; ++k) episode.before[k] = fields[k];
-    for (int k = 0; k < transit_fields(n); ++k) episode.transit[k] = given[k];
-    Equations(episode.learnt, n).clear();
-  }
-};
+    const auto slot = tape.slot(team, launch);
+    if (tape.only_episodes) slot[0] = encode<Real>(SlotKind::episode);
+    const auto wanted = is_episode(slot[0]);
+    if (!any(wanted)) return;
 
-/// Runs after the prediction, whose outcome it records.
-struct NotePrediction : EpisodeStage {
-  template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
-    using Real = typename Team::Real;
-    const int n = team.states();
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
-    const auto episode = episode_of(team, launch, tape);
-    const StoredTransit transit(episode.transit, n);
-    const auto still = Flags<Real>{filter.status}.has(Status::inactive | Status::prediction_failed);
-    for (int i = 0; i < n; ++i) transit.mean[i] = episode.anchor[i] = filter.mean[i];
-    if (!any(still)) return;
-    team.each(n, n, [&](int i, int j) {
-      transit.F(i, j) = kfbank::select(still, Real(i == j ? 1 : 0), transit.F(i, j));
-      transit.Q(i, j) = only_where(!still, transit.Q(i, j));
-    });
+    const StoredTransit transit(team.slot(launch.workspace, transit_fields(n)), n);
+    const int fields = episode_fields(n, is_informed(launch));
+    auto pool = team.pool();
+    const Episode episode(pool.vector(fields), n, is_informed(launch));
+    Flags<Real> status{filter.status};
+    status.raise(!load_diffuse(team, launch, pool, episode.covariance), Status::imprecise);
+    episode.head[0] = slot[0];
+    episode.head[1] = status.word;
+    for (int i = 0; i < n; ++i) {
+      episode.mean[i] = filter.mean[i];
+      episode.predicted[i] = episode.anchor[i] = transit.mean[i];
+      for (int j = 0; j < n; ++j) episode.F(i, j) = transit.F(i, j);
+      for (int j = 0; j <= i; ++j) episode.Q(i, j) = transit.Q(i, j);
+    }
+    episode.learnt.clear();
+    stand_still(episode, !will_move(filter, transit));
+    commit(team, !wanted, episode.head, slot, fields);
   }
 };
 
-struct NoteUpdate : EpisodeStage {
+/// Records the outcome of a prediction, of an update, or of both.
+struct NoteStep : EpisodeStage {
   template <class Team, class T>
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
     using Real = typename Team::Real;
     const int n = team.states();
     const int m = launch.measurements;
+    const auto slot = tape.slot(team, launch);
+    const auto wanted = is_episode(slot[0]);
+    if (!any(wanted)) return;
+
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
+    const Flags<Real> status{filter.status};
+    const Episode episode(slot, n, is_informed(launch));
+    if (tape.predicts) stand_still(episode, wanted && status.has(Status::prediction_failed));
+    if (m == 0) return;
+
     const StoredMeasurement rows(team.slot(launch.workspace, measurement_fields(m, n)), m, n);
-    const auto episode = episode_of(team, launch, tape);
-    const Equations learnt(episode.learnt, n);
-    const auto applied =
-        !Flags<Real>{filter.status}.has(Status::inactive | Status::gated | Status::update_failed);
-    const auto scratch = team.pool().vector(n);
-    for (int row = 0; row < m; ++row) learn(learnt, rows, row, scratch, applied);
-    learnt.move_anchor([&](int k) {
-      return wrapped_if(contains(launch.state_angles, k), episode.anchor[k] - filter.mean[k]);
-    });
-    for (int i = 0; i < n; ++i) episode.anchor[i] = filter.mean[i];
+    const auto applied = !status.has(Status::inactive | Status::gated | Status::update_failed);
+    auto pool = team.pool();
+    const auto learnt = take_equations(pool, n);
+    auto row = take_equation(pool, n);
+    for (int k = 0; k < equations_fields(n); ++k)
+      learnt.factors.fields[k] = episode.learnt.factors.fields[k];
+    for (int i = 0; i < m; ++i) {
+      const auto used = applied && is_present(rows.y[i]);
+      for (int k = 0; k < n; ++k) row.set(k, Terms<Real>().add(only_where(used, rows.H(i, k))));
+      row.y = only_where(used, rows.y[i]);
+      row.variance = rows.R(i, i);
+      learnt.add(row, is_informed(launch));
+    }
+    learnt.move_anchor(move_between(episode.anchor, filter.mean, launch.state_angles));
+    commit(team, !wanted, learnt.factors.fields, episode.learnt.factors.fields,
+           equations_fields(n));
+    commit(team, !wanted, filter.mean, episode.anchor, n);
   }
 };
 
-/// Puts the filtered estimate of one prediction earlier into `launch.tiles`, and what the later
-/// measurements say about it into the workspace.
+/// Takes the smoothed estimates in `launch.tiles` one prediction back.
 struct StepBack : EpisodeStage {
   template <class Team, class T>
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
     using Real = typename Team::Real;
     const int n = team.states();
-    const auto episode = episode_of(team, launch, tape);
-    const StoredTransit transit(episode.transit, n);
+    const auto slot = tape.slot(team, launch);
+    const StoredState smoothed(team.slot(launch.tiles, launch.fields), n);
+    blank_absent(team, slot[0], smoothed);
+    const auto wanted = is_episode(slot[0]);
+    if (!any(wanted)) return;
+
+    const Episode episode(slot, n, is_informed(launch));
     const Equations later(tape.own(team, launch, tape.later, equations_fields(n)), n);
+    if (launch.step_number == 0) later.clear();
+    go_back(team, launch, episode, later);
+    later.clear(slot[0] != encode<Real>(SlotKind::episode));
+
     auto pool = team.pool();
-    const auto noise = pool.triangle(n);
-
-    later.add_all(Equations(episode.learnt, n), noise.fields);
-    later.move_anchor([&](int k) {
-      return wrapped_if(contains(launch.state_angles, k), episode.anchor[k] - transit.mean[k]);
-    });
-    factorise_copy(team, pool, transit.Q, noise, n);
-    take_last(pass_through<Passage::backward>(pool, later, transit.F, noise), later);
-
-    const auto fields = team.slot(launch.tiles, launch.fields);
-    for (int k = 0; k < launch.fields; ++k) fields[k] = episode.before[k];
-    StoredState(fields, n).status = Flags<Real>::encode(Status::ok);
-
-    const StoredMeasurement rows(team.slot(launch.workspace, measurement_fields(n, n)), n, n);
-    Flags<Real> faults;
-    faults.raise(!is_finite(checksum_of(later) + checksum_of(later.values, later.factors, n)),
+    const auto P = take_diffuse(pool, n, is_informed(launch));
+    const auto shift = pool.vector(n);
+    for (int k = 0; k < P.fields(); ++k) P.factors.fields[k] = episode.covariance.factors.fields[k];
+    Flags<Real> status{episode.head[1]};
+    // A filter that lost its precision later on may have refused measurements because of that.
+    status.raise(Flags<Real>{smoothed.status}.has(Status::imprecise), Status::imprecise);
+    status.raise(take_in(team, launch, pool, later, P, shift), Status::imprecise);
+    for (int i = 0; i < n; ++i)
+      shift[i] = wrapped_if(contains(launch.state_angles, i), episode.mean[i] + shift[i]);
+    status.raise(!is_finite(later.checksum() + checksum_of(shift, P.factors, n)),
                  Status::not_finite);
-    rows.fault_word = faults.word;
-    for (int j = 0; j < n; ++j) {
-      const Real root = kfbank::sqrt(later.factors(j, j));
-      rows.y[j] = kfbank::select(root > Real(0), root * later.values[j], Real(not_a_number<Real>));
-      rows.R(j, j) = Real(1);
-      for (int k = 0; k < n; ++k) rows.H(j, k) = root * later.coefficient(j, k);
-    }
-  }
-};
 
-/// Gives a smoothed estimate its step's status, with any trouble since, and the bank's likelihood.
-struct Relabel : EpisodeStage {
-  template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+    smoothed.status = kfbank::select(wanted, status.word, smoothed.status);
+    commit(team, !wanted, shift, smoothed.mean, n);
+    P.publish(launch.form, !wanted, smoothed.spread);
+  }
+
+ private:
+  /// Adds an episode's updates to `later`, and makes them equations about the state before it.
+  template <class Team, class T, class Fields>
+  static KFBANK_FN void go_back(const Team& team, const Launch<T>& launch,
+                                const Episode<Fields>& episode, const Equations<Fields>& later) {
+    const int n = team.states();
+    auto pool = team.pool();
+    auto row = take_equation(pool, n);
+    for (int j = 0; j < n; ++j) {
+      if (!any(is_finite(episode.learnt.factors(j, j)))) continue;
+      episode.learnt.get(j, row);
+      later.add(row, is_informed(launch));
+    }
+    later.move_anchor(move_between(episode.anchor, episode.predicted, launch.state_angles));
+    carry_back(team, pool, later, episode.F, episode.Q, is_informed(launch));
+  }
+
+  /// Updates P by the equations, and sets `shift` to the change in the mean. Returns where one of
+  /// them is so sharp that the rounding errors of the filtered P show in the result. Those of a
+  /// variance that is no wider than the process noise do no harm; see has_cancelled().
+  template <class Team, class T, class Scratch, class Later>
+  static KFBANK_FN auto take_in(const Team& team, const Launch<T>& launch, Pool<Scratch> pool,
+                                const Later& later, const Diffuse<Scratch>& P,
+                                const Scratch& shift) {
     using Real = typename Team::Real;
     const int n = team.states();
-    const StoredState smoothed(team.slot(launch.tiles, launch.fields), n);
-    const auto episode = episode_of(team, launch, tape);
-    Flags<Real> status{smoothed.status};
-    status.clear(Status::missed | Status::update_failed);
-    status.raise(MaskOf<Real>(true), Flags<Real>{StoredState(episode.before, n).status});
-    smoothed.status = status.word;
-    smoothed.store(
-        StoredState(tape.own(team, launch, tape.present, launch.fields), n).log_likelihood());
-    blank_absent(team, episode.head[0] == Real(0), smoothed);
+    const bool was_factored = launch.form == Form::square_root || is_informed(launch);
+    const auto filtered = pool.vector(n);
+    auto row = take_equation(pool, n);
+    for (int i = 0; i < n; ++i) {
+      shift[i] = Real(0);
+      const Real variance = P.finite_variance(i);
+      const auto wide = has_cancelled(Real(0), variance, Real(launch.noise_reach[i]));
+      filtered[i] = was_factored ? Real(0) : only_where(wide, variance);
+    }
+
+    MaskOf<Real> cancelled(false);
+    for (int j = n - 1; j >= 0; --j) {
+      const auto present = is_finite(later.factors(j, j));
+      if (!any(present)) continue;
+      later.get(j, row);
+      const Real residual = only_where(present, row.y - dot(row.h, shift, n));
+      const RowVariance<Real> variance =
+          P.update(team, pool, row.h, residual, row.variance, present, shift).variance;
+      const Real rounding = variance.scale * Real(cancellation_level<Real>) +
+                            sum_of(n, [&](int i) { return row.h[i] * filtered[i] * row.h[i]; });
+      cancelled = cancelled || (present && is_sharp(variance.s, rounding));
+    }
+    return cancelled;
   }
 };
 

@@ -32,10 +32,14 @@ struct SmootherKernels {
   Rts by_form[2];
 
   Kernel<T> open_episode;
-  Kernel<T> note_prediction;
-  Kernel<T> note_update;
+  Kernel<T> note_step;
   Kernel<T> step_back;
-  Kernel<T> relabel;
+};
+
+template <class T>
+struct RecoveryKernels {
+  Kernel<T> start_candidates;
+  Kernel<T> restart;
 };
 
 template <class T>
@@ -58,17 +62,21 @@ const LargeKernels<T>& large_kernels();
 template <class Teams, class T>
 const SmootherKernels<T>& smoother_kernels();
 template <class Teams, class T>
+const RecoveryKernels<T>& recovery_kernels();
+template <class Teams, class T>
 const MixtureKernels<T>& mixture_kernels();
 
 template <class T>
 struct TeamKernels {
   const LargeKernels<T>& large;
   const SmootherKernels<T>& smoother;
+  const RecoveryKernels<T>& recovery;
   const MixtureKernels<T>& mixture;
 
   template <class Teams>
   static TeamKernels of() {
-    return {large_kernels<Teams, T>(), smoother_kernels<Teams, T>(), mixture_kernels<Teams, T>()};
+    return {large_kernels<Teams, T>(), smoother_kernels<Teams, T>(), recovery_kernels<Teams, T>(),
+            mixture_kernels<Teams, T>()};
   }
 };
 

@@ -105,6 +105,16 @@ struct LinearModel {
   }
 };
 
+/// Makes the states for which `known(i)` holds exactly known. It may not look at P.
+template <class Team, class Triangle, class Known>
+KFBANK_FN void clear_states(const Team& team, const Triangle& P, const Known& known) {
+  auto some = known(0);
+  for (int i = 1; i < team.states(); ++i) some = some || known(i);
+  if (!team.any(some)) return;
+  each_lower(team, team.states(),
+             [&](int i, int j) { P(i, j) = only_where(!(known(i) || known(j)), P(i, j)); });
+}
+
 /// The new variances show whether the prediction is sound, so the rest of P is written in place.
 struct PredictLarge : TeamStage {
   static constexpr bool reads_motion = true;
@@ -138,6 +148,9 @@ struct PredictLarge : TeamStage {
                               target = kfbank::select(undone, target, entry + Q(i, j));
                             });
     });
+    // Where F picks out an exactly known combination of states, rounding leaves either sign.
+    team.each(n, [&](int i) { variance[i] = filter.spread(i, i); });
+    clear_states(team, filter.spread, [=](int i) { return variance[i] <= Real(0); });
   }
 };
 
@@ -276,15 +289,17 @@ struct CorrectLarge : TeamStage {
     multiply<Part::whole>(team, {m, n, n}, H, P, into(cross));
     team.each(n, [=](int i) { variance[i] = before[i] = P(i, i); });
 
+    const auto reach = [&](int i) { return Real(launch.noise_reach[i]); };
     Mask exact(false);
     for (int row = 0; row < m; ++row) {
       const Mask present = is_present(update.rows.y[row]);
       const Real r = update.rows.R(row, row);
       const Real s = r + dot(row_of(H, row), row_of(cross, row), n);
-      const Real scale = sum_of(n, [=](int i) { return square(H(row, i)) * variance[i]; });
+      const Real scale = sum_of(n, [=](int i) { return H(row, i) * variance[i] * H(row, i); });
       const Real residual = update.residual_of(row);
       const Real inverse_s = only_where(present, Real(1) / s);
-      exact = update.evidence.note_sharp(present && is_sharp(r, scale), r, s, scale) || exact;
+      const Mask noiseless = update.evidence.note_sharp(present && is_sharp(r, scale), r, s, scale);
+      exact = exact || noiseless;
       update.take(row, residual, kfbank::select(present, s, Real(1)), inverse_s);
 
       team.each(n, [=](int i) {
@@ -293,6 +308,19 @@ struct CorrectLarge : TeamStage {
         shift[i] += k * residual;
         variance[i] -= k * cross(row, i);
       });
+      if (team.any(noiseless)) {
+        // A state that such a row reads directly is known, however wide it was.
+        const Real read =
+            sum_of(n, [=](int i) { return only_where(H(row, i) != Real(0), Real(1)); });
+        const Real noise = sum_of(n, [&](int i) { return H(row, i) * reach(i) * H(row, i); });
+        update.evidence.imprecise = update.evidence.imprecise ||
+                                    (noiseless && read > Real(1) && swamps_noise(scale, noise));
+        team.each(n, [=](int i) {
+          const Mask fixed = noiseless && read == Real(1) && H(row, i) != Real(0);
+          variance[i] = only_where(!fixed, variance[i]);
+          before[i] = only_where(!fixed, before[i]);
+        });
+      }
       team.each(m - row - 1, [=](int after) {
         const int later = row + 1 + after;
         const Real overlap = dot(row_of(H, later), row_of(cross, row), n);
@@ -300,36 +328,30 @@ struct CorrectLarge : TeamStage {
       });
     }
 
-    // A measurement without noise leaves 0 in what it fixes, and not a rounding error.
-    const auto fixed = [=](int i) {
-      return exact && kfbank::abs(variance[i]) < before[i] * Real(4 * rounding_level<Real>);
+    const auto vanished = [&](int i) {
+      return exact && (before[i] == Real(0) || has_vanished(variance[i], before[i], reach(i)));
     };
     Real checksum = Real(0);
     for (int i = 0; i < n; ++i) {
       checksum += variance[i];
       Evidence<Real>& evidence = update.evidence;
-      evidence.singular = evidence.singular || (variance[i] < Real(0) && !fixed(i));
+      evidence.singular = evidence.singular || (variance[i] < Real(0) && !vanished(i));
       evidence.imprecise =
-          evidence.imprecise || (exact && is_sharp(variance[i], before[i]) && !fixed(i));
+          evidence.imprecise || (exact && has_cancelled(variance[i], before[i], reach(i)));
     }
     const Mask undone = update.finish(checksum);
     multiply<Part::lower>(team, {n, n, m}, transpose(gain), transpose(cross),
                           [=](int i, int j, const Real& removed) KFBANK_INLINED {
                             P.fields[triangle_size(i) + j] -= only_where(!undone, removed);
                           });
-    if (team.any(exact)) {
-      each_lower(team, n, [&](int i, int j) {
-        P(i, j) = only_where(undone || !(fixed(i) || fixed(j)), P(i, j));
-      });
-    }
+    if (team.any(exact)) clear_states(team, P, [&](int i) { return !undone && vanished(i); });
   }
 };
 
-/// Bierman's update. Once the column's sums are known, each row of L changes on its own.
 struct CorrectLargeFactors : TeamStage {
   template <class T>
   static int scratch(const Launch<T>& launch) {
-    return triangle_size(launch.states) + 3 * launch.states + 1;
+    return triangle_size(launch.states) + 4 * launch.states + 3;
   }
 
   template <class Team, class T>
@@ -337,50 +359,20 @@ struct CorrectLargeFactors : TeamStage {
     using Real = typename Team::Real;
     UpdateInMemory<Team, T> update(team, launch);
     const int n = update.n;
-    const Real tiny = Real(smallest_normal<Real>);
     const auto factors = update.pool.triangle(n);
-    const auto pull = update.pool.vector(n);
-    const auto weighted = update.pool.vector(n);
-    const auto total = update.pool.vector(1);
+    const auto cross = update.pool.vector(n);
     team.each(triangle_size(n), [&](int k) { factors.fields[k] = update.filter.spread.fields[k]; });
 
     for (int row = 0; row < update.m; ++row) {
-      const auto h = row_of(update.rows.H, row);
       const auto present = is_present(update.rows.y[row]);
-      const Real r = kfbank::select(present, update.rows.R(row, row), Real(1));
+      const Real r = update.rows.R(row, row);
       const Real residual = update.residual_of(row);
-      Real scale = Real(0);
-      for (int j = 0; j < n; ++j) scale += square(h[j]) * factors(j, j);
-
-      team.each(n, [=](int j) {
-        Real projection = h[j];
-        for (int i = j + 1; i < n; ++i) projection += h[i] * factors(i, j);
-        pull[j] = only_where(present, projection);
-        weighted[j] = factors(j, j) * pull[j];
-      });
-      once(team, [=] {
-        Real s = r;
-        for (int j = n - 1; j >= 0; --j) {
-          const Real next = s + pull[j] * weighted[j];
-          pull[j] = only_where(s > tiny, pull[j] / s);
-          factors(j, j) *= kfbank::select(next > tiny, s / next, Real(1));
-          s = next;
-        }
-        total[0] = s;
-      });
-      const Real s = total[0];
-      const Real inverse_s = only_where(s > tiny, Real(1) / s);
-      update.evidence.note_factored(r, s, scale);
-      update.take(row, residual, s, inverse_s);
-      team.each(n, [&](int i) {
-        Real cross = weighted[i];
-        for (int j = i - 1; j >= 0; --j) {
-          const Real lower = factors(i, j);
-          factors(i, j) -= pull[j] * cross;
-          cross += lower * weighted[j];
-        }
-        update.shift[i] += cross * (inverse_s * residual);
-      });
+      const RowVariance<Real> variance =
+          reduce_factors(team, update.pool, factors, row_of(update.rows.H, row), r, present, cross);
+      const Real inverse_s = inverse_or_zero(variance.s);
+      update.evidence.note_factored(present, r, variance.s, variance.scale);
+      update.take(row, residual, variance.s, inverse_s);
+      team.each(n, [&](int i) { update.shift[i] += cross[i] * (inverse_s * residual); });
     }
 
     Real checksum = Real(0);

@@ -142,15 +142,28 @@ struct Weigh : MixtureStage {
 
     const auto ledger = mixture.ledger();
     Flags<Real> status{ledger.status};
-    status.clear(outcomes);
+    status.clear(outcomes | (updated ? Status::restarted : Status::ok));
     of_takers.clear(Status::failed | of_update);
-    if (!updated) of_all.clear(of_update);
+    if (!updated) {
+      of_takers.clear(Status::restarted);
+      of_all.clear(of_update | Status::restarted);
+    }
     status.raise(stepped, of_takers);
     status.raise(!stepped, of_all);
     ledger.status = status.word;
     if (!updated) return;
-    const Real evidence = only_where(stepped, greatest + log_total);
+    const auto restarted = status.has(Status::restarted);
+    const Real evidence = only_where(stepped && !restarted, greatest + log_total);
     ledger.store(ledger.log_likelihood().plus(evidence * Real(-2), 0, {}));
+    if (planes.streaks[0] == nullptr) return;
+
+    // A component restarts only while the whole mixture is lost.
+    mixture.streak(planes.count).restarts += only_where(restarted, Real(1));
+    for (int k = 0; k < planes.count; ++k) {
+      const Streak<Real> streak = mixture.streak(k);
+      const auto found = stepped && streak.sensor == Real(launch.sensor_key);
+      streak.components = only_where(!found && !restarted, streak.components);
+    }
   }
 };
 

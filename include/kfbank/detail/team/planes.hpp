@@ -3,6 +3,7 @@
 // an update reweights it as a matter of course.
 #pragma once
 
+#include "kfbank/detail/recovery_rules.hpp"
 #include "kfbank/detail/team/algebra.hpp"
 
 namespace kfbank::detail {
@@ -27,6 +28,9 @@ struct Planes {
   bool switching = false;  ///< An IMM: each plane has its own model.
   Vector<T*, most_components> tiles;
   T* ledger = nullptr;  ///< Each mixture's status and likelihood: a filter with no states.
+  /// With recovery, each component has a candidate. The streaks after theirs count the mixture's
+  /// restarts.
+  Vector<T*, most_components + 1> streaks;
   Vector<StateMap, most_models> maps;
   StateMap common;
   Matrix<T, most_models, most_models> transition;
@@ -51,6 +55,11 @@ struct StoredMixture {
   }
   KFBANK_FN Filter operator[](int k) const { return in(planes.tiles[k], planes.map(k).states); }
   KFBANK_FN Filter ledger() const { return in(planes.ledger, 0); }
+
+  KFBANK_FN Streak<Real> streak(int k) const {
+    return Streak<Real>(
+        team.slot(planes.streaks[k] + launch.first_filter * streak_fields, streak_fields));
+  }
 
   KFBANK_FN Real log_weight(int k) const {
     const Filter component = (*this)[k];

@@ -4,12 +4,43 @@
 //   x | x' ~ N(x + G (x' − x⁻), P − G P⁻ Gᵀ),   where G = P Fᵀ (P⁻)⁻¹.
 //
 // Retreat then only has to predict backwards with that model, so a fixed lag solves for each gain
-// once. P⁻ may be singular: a direction with no variance tells nothing.
+// once.
+//
+// G magnifies rounding errors by the condition of P⁻. Where that is too much, as it is when P⁻ is
+// singular, Reverse marks the slot as an Episode, and leaves the filter to forward_backward.hpp.
 #pragma once
 
 #include "kfbank/detail/team/tape.hpp"
 
 namespace kfbank::detail {
+
+/// How much G may magnify the rounding errors of a covariance, or in the square-root form of a
+/// standard deviation. It leaves about 10⁻⁴ in float and 10⁻¹⁰ in double.
+template <class Real>
+inline constexpr ScalarOf<Real> most_magnification = is_single<Real> ? 1e3 : 1e6;
+
+/// The same for a mean, which may be this many standard deviations from 0.
+template <class Real>
+inline constexpr ScalarOf<Real> most_deviations = is_single<Real> ? 1e4 : 1e8;
+
+/// Judges a prediction, state by state.
+template <Form form, class Real>
+class Conditioning {
+ public:
+  /// `pivot` is the predicted variance given the states before, and `noise` its entry of Q.
+  KFBANK_FN void add(const Real& mean, const Real& variance, const Real& pivot, const Real& noise) {
+    constexpr auto share = 1 / most_magnification<Real>;
+    const Real least = variance * Real(form == Form::standard ? share : share * share);
+    singular_ = singular_ || pivot <= least + square(mean * Real(1 / most_deviations<Real>));
+    noisy_ = noisy_ || noise > least;
+  }
+  /// Where P swamps all of Q, the noise of the way back would be lost in its rounding errors.
+  KFBANK_FN MaskOf<Real> is_ill() const { return singular_ || !noisy_; }
+
+ private:
+  MaskOf<Real> singular_{false};
+  MaskOf<Real> noisy_{false};
+};
 
 /// G ← G L⁻¹, for the L in these factors.
 template <class Team, class Gain, class Factors>
@@ -28,7 +59,12 @@ template <Form form, int N = 0>
 struct Reverse : TapeStage {
   static constexpr int fixed_states = N;
 
-  /// Returns where the prediction is sound.
+  template <class Mask>
+  struct Prediction {
+    Mask sound;
+    Mask ill_conditioned;
+  };
+
   template <class Team, class Spread, class Transit, class Model>
   static KFBANK_FN auto from_covariance(const Team& team, const Spread& P, const Transit& transit,
                                         const Model& model) {
@@ -46,7 +82,12 @@ struct Reverse : TapeStage {
         team, {n, n, n}, transit.F, transpose(cross),
         [=](int i, int j, const Real& entry) { factors(i, j) = entry + Q(i, j); });
     const auto finite = is_finite(checksum_of(transit.mean, factors, n));
+    team.each(n, [=](int a) { inverse[a] = through_register(factors(a, a)); });
     once(team, [&] { factorise(factors, n); });
+    Conditioning<form, Real> conditioning;
+    KFBANK_UNROLL
+    for (int a = 0; a < n; ++a)
+      conditioning.add(transit.mean[a], inverse[a], factors(a, a), Q(a, a));
     team.each(n, [=](int a) {
       inverse[a] = only_where(factors(a, a) > Real(0), Real(1) / factors(a, a));
     });
@@ -64,7 +105,7 @@ struct Reverse : TapeStage {
                           [=](int i, int j, const Real& told) { noise(i, j) = P(i, j) - told; });
     divide_by_lower(team, gain, factors);
     team.each(n, n, [=, G = model.G](int i, int j) { G(i, j) = through_register(gain(i, j)); });
-    return finite;
+    return Prediction<MaskOf<Real>>{finite, conditioning.is_ill()};
   }
 
   /// The factors of the joint covariance of (x', x) hold both results, and nothing is subtracted.
@@ -89,7 +130,13 @@ struct Reverse : TapeStage {
       if (j <= i) model.noise(i, j) = joint(n + i, n + j);
     });
     divide_by_lower(team, model.G, joint);
-    return definite && is_finite(checksum_of(transit.mean, joint, n));
+    Conditioning<form, Real> conditioning;
+    for (int a = 0; a < n; ++a) {
+      conditioning.add(transit.mean[a], covariance_entry(joint, form, a, a), joint(a, a),
+                       transit.Q(a, a));
+    }
+    return Prediction<MaskOf<Real>>{definite && is_finite(checksum_of(transit.mean, joint, n)),
+                                    conditioning.is_ill()};
   }
 
   template <class Team, class T>
@@ -100,18 +147,30 @@ struct Reverse : TapeStage {
     const StoredTransit transit(team.slot(launch.workspace, transit_fields(n)), n);
     const ReverseModel model(tape.slot(team, launch), n);
 
-    MaskOf<Real> moves = will_move(filter, transit);
-    if constexpr (form == Form::standard) {
-      moves = from_covariance(team, filter.spread, transit, model) && moves;
-    } else {
-      moves = from_factors(team, filter.spread, transit, model) && moves;
+    MaskOf<Real> episode(false);
+    if (tape.past + launch.step_number > 0) episode = is_episode(tape.slot(team, launch, 1)[0]);
+    if (!team.any(!episode)) {
+      once(team, [&] { model.head[0] = encode<Real>(SlotKind::episode); });
+      return;
     }
+
+    Prediction<MaskOf<Real>> prediction;
+    if constexpr (form == Form::standard) {
+      prediction = from_covariance(team, filter.spread, transit, model);
+    } else {
+      prediction = from_factors(team, filter.spread, transit, model);
+    }
+    const MaskOf<Real> moves = prediction.sound && will_move(filter, transit);
+    episode = episode || (moves && prediction.ill_conditioned);
     team.each(n, [&](int i) {
+      // The square-root form bears the square of the ratio that the standard form does.
+      const Real bearable = Real(form == Form::standard ? 1 : cancellation_level<Real>);
       model.mean[i] = filter.mean[i];
       model.predicted[i] = kfbank::select(moves, transit.mean[i], filter.mean[i]);
-      model.variance[i] = form == Form::standard ? only_where(moves, filter.spread(i, i)) : Real(0);
+      model.variance[i] = only_where(moves, covariance_entry(filter.spread, form, i, i) * bearable);
       if (i > 0) return;
-      model.head[0] = Real(1);
+      model.head[0] = kfbank::select(episode, encode<Real>(SlotKind::episode),
+                                     encode<Real>(SlotKind::reverse_model));
       model.head[1] = filter.status;
     });
     if (!team.any(!moves)) return;
@@ -122,7 +181,8 @@ struct Reverse : TapeStage {
   }
 };
 
-/// Takes the smoothed estimates in `launch.tiles` one prediction back.
+/// Takes the smoothed estimates in `launch.tiles` one prediction back. StepBack follows, and
+/// overwrites those whose slot is no ReverseModel.
 template <Form form, int N = 0>
 struct Retreat : TapeStage {
   static constexpr int fixed_states = N;
@@ -134,6 +194,8 @@ struct Retreat : TapeStage {
     const EntrySet angles = launch.state_angles;
     const StoredState smoothed(team.slot(launch.tiles, state_fields(n)), n);
     const ReverseModel model(tape.slot(team, launch), n);
+    const MaskOf<Real> wanted = model.head[0] == encode<Real>(SlotKind::reverse_model);
+    if (!team.any(wanted)) return;
     auto pool = team.pool();
     const auto surprise = pool.vector(n);
 
@@ -147,14 +209,14 @@ struct Retreat : TapeStage {
     carry<form>(team, pool, model.G, smoothed.spread, model.noise, smoothed.spread);
 
     Flags<Real> status{model.head[1]};
-    MaskOf<Real> cancelled(false);
+    MaskOf<Real> cancelled = Flags<Real>{smoothed.status}.has(Status::imprecise);
     for (int i = 0; i < n; ++i) {
-      cancelled = cancelled || is_sharp(smoothed.spread(i, i), model.variance[i]);
+      cancelled =
+          cancelled || is_sharp(covariance_entry(smoothed.spread, form, i, i), model.variance[i]);
     }
     status.raise(cancelled, Status::imprecise);
     status.raise(!is_finite(checksum_of(smoothed.mean, smoothed.spread, n)), Status::not_finite);
-    once(team, [&] { smoothed.status = status.word; });
-    blank_absent(team, model.head[0] == Real(0), smoothed);
+    once(team, [&] { smoothed.status = kfbank::select(wanted, status.word, smoothed.status); });
   }
 };
 

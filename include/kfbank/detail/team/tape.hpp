@@ -1,31 +1,63 @@
 // What a bank remembers in order to smooth: for each filter, a ring with a slot for each
 // prediction.
+//
+// A slot holds either a ReverseModel, for the RTS smoother, or an Episode, for the forward-backward
+// one. The way back can change from the second to the first but not the other way round, so once a
+// filter has an Episode, all its later slots are Episodes too.
 #pragma once
 
-#include "kfbank/detail/team/algebra.hpp"
+#include "kfbank/detail/team/equations.hpp"
+#include "kfbank/detail/transfer.hpp"
 #include "kfbank/detail/transit.hpp"
 
 namespace kfbank::detail {
 
+/// What a slot holds: its first field. The second is the filter's status before the prediction.
+enum class SlotKind : std::uint8_t {
+  absent,  ///< The filter was not there at the time.
+  reverse_model,
+  episode,
+  last_episode,  ///< The filter restarted after this prediction, so nothing later bears on it.
+};
+
+template <class Real>
+KFBANK_FN Real encode(SlotKind kind) {
+  return Real(static_cast<int>(kind));
+}
+
+template <class Real>
+KFBANK_FN MaskOf<Real> is_episode(const Real& kind) {
+  return kind >= encode<Real>(SlotKind::episode);
+}
+
 template <class T>
 struct Tape {
-  T* tiles = nullptr;  ///< Of the job's first filter.
+  T* tiles = nullptr;  ///< Of the job's first filter. Null if the job keeps no past.
   int slots = 0;
   int slot_fields = 0;
-  int first_slot = 0;  ///< That of the job's first step.
-  int direction = 1;   ///< −1 on the way back.
+  int offset = 0;        ///< Into each slot: where a candidate's Episode lies beside its filter's.
+  int first_slot = 0;    ///< That of the job's first step.
+  int direction = 1;     ///< −1 on the way back.
+  int past = 0;          ///< The slots in use before the job.
+  bool predicts = true;  ///< Otherwise the job adds to the newest slot.
+  bool only_episodes = false;  ///< No Reverse stage has chosen the kind of a new slot.
 
-  // On the way back, for the forward-backward smoother.
-  T* later = nullptr;    ///< What the later measurements say: Equations for each filter.
-  T* present = nullptr;  ///< The bank's own tiles.
+  T* later =
+      nullptr;  ///< On the way back: Equations for what each filter's later measurements say.
 
-  /// This step's slot. Its first field is 1, or 0 if the filter was not there at the time.
+  /// The slot of this step, or of `age` steps before it.
   template <class Team>
-  KFBANK_FN auto slot(const Team& team, const Launch<T>& launch) const {
-    Index position = first_slot + direction * launch.step_number;
+  KFBANK_FN auto slot(const Team& team, const Launch<T>& launch, int age = 0) const {
+    Index position = first_slot + direction * launch.step_number - age;
     if (position < 0 || position >= slots) position = (position % slots + slots) % slots;
     return own(team, launch, tiles, slots * slot_fields)
-        .from(static_cast<int>(position) * slot_fields);
+        .from(static_cast<int>(position) * slot_fields + offset);
+  }
+
+  /// How many slots are in use, with that of this step.
+  KFBANK_FN int used(const Launch<T>& launch) const {
+    const Index all = past + (predicts ? launch.step_number + 1 : 0);
+    return all < slots ? static_cast<int>(all) : slots;
   }
 
   template <class Team>
@@ -48,8 +80,9 @@ KFBANK_FN MaskOf<Real> will_move(const StoredState<Real, Stride>& filter,
 
 /// Blanks the smoothed estimates from before a filter's start.
 template <class Team, class Real, int Stride>
-KFBANK_FN void blank_absent(const Team& team, const MaskOf<Real>& absent,
+KFBANK_FN void blank_absent(const Team& team, const Real& kind,
                             const StoredState<Real, Stride>& smoothed) {
+  const MaskOf<Real> absent = kind == encode<Real>(SlotKind::absent);
   if (!team.any(absent)) return;
   team.each(team.states() + triangle_size(team.states()), [&](int k) {
     smoothed.mean[k] = kfbank::select(absent, Real(not_a_number<Real>), smoothed.mean[k]);
@@ -59,14 +92,13 @@ KFBANK_FN void blank_absent(const Team& team, const MaskOf<Real>& absent,
   });
 }
 
-/// A slot of the RTS smoother: the model that runs backwards, x = mean + G (x' − predicted) +
-/// noise.
+/// The model that runs backwards, x = mean + G (x' − predicted) + noise.
 template <class Fields>
 struct ReverseModel {
-  Fields head;  ///< Whether the filter was there, and its status.
+  Fields head;
   Fields mean;
   Fields predicted;
-  Fields variance;  ///< The filtered one, against which precision is judged.
+  Fields variance;  ///< A smoothed variance that is sharp beside this one has lost its digits.
   MatrixIn<Fields> G;
   TriangleIn<Fields> noise;  ///< In the bank's form.
 
@@ -81,27 +113,33 @@ struct ReverseModel {
 
 KFBANK_FN constexpr int reverse_model_fields(int n) { return 2 + 3 * n + n * n + triangle_size(n); }
 
-KFBANK_FN constexpr int equations_fields(int n) { return triangle_size(n) + n; }
-
-/// A slot of the forward-backward smoother.
+/// A prediction as a linear model, and the updates before the next one.
 template <class Fields>
 struct Episode {
-  Fields head;     ///< Whether the filter was there.
-  Fields before;   ///< All its fields before the prediction.
-  Fields transit;  ///< The identity where it stood still.
-  Fields anchor;   ///< Its mean after the prediction and the updates that followed.
-  Fields learnt;   ///< What those updates said about x − anchor: Equations.
+  Fields head;
+  Fields mean;       ///< Before the prediction.
+  Fields predicted;  ///< With F = I and Q = 0 where the filter stood still.
+  TriangleIn<Fields> Q;
+  MatrixIn<Fields> F;
+  Fields anchor;               ///< The mean after the updates.
+  Equations<Fields> learnt;    ///< What they said about x − anchor.
+  Diffuse<Fields> covariance;  ///< Before the prediction.
 
-  KFBANK_FN Episode(Fields fields, int n, int state)
+  KFBANK_FN Episode(Fields fields, int n, bool informed)
       : head(fields),
-        before(fields.from(1)),
-        transit(before.from(state)),
-        anchor(transit.from(transit_fields(n))),
-        learnt(anchor.from(n)) {}
+        mean(fields.from(2)),
+        predicted(mean.from(n)),
+        Q{predicted.from(n)},
+        F{Q.fields.from(triangle_size(n)), n},
+        anchor(F.fields.from(n * n)),
+        learnt(anchor.from(n), n),
+        covariance(anchor.from(n + equations_fields(n)), n, informed) {}
 };
 
-KFBANK_FN constexpr int episode_fields(int n, int state) {
-  return 1 + state + transit_fields(n) + n + equations_fields(n);
+/// Never fewer than reverse_model_fields().
+KFBANK_FN constexpr int episode_fields(int n, bool informed) {
+  return 2 + 3 * n + triangle_size(n) + n * n + equations_fields(n) +
+         (informed ? diffuse_fields(n) : triangle_size(n));
 }
 
 }  // namespace kfbank::detail
