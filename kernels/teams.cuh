@@ -18,6 +18,7 @@ struct BlockTeam {
   static constexpr int most_members = 32;
   static constexpr int tile_stride = cuda_tile_width;
   static constexpr int block = 2;
+  static constexpr int fixed_states = 0;
   static constexpr bool on_gpu = true;
 
   Index filter;  ///< Those beyond the last work on the padding of its tile, to meet the barriers.

@@ -132,6 +132,8 @@ void check_top_level_keys(const Setting& root) {
 
 StudyConfig read_study_config(const Setting& root, Precision precision) {
   check_top_level_keys(root);
+  if (const Setting* recover = root.find("recover"); recover != nullptr && recover->boolean())
+    recover->refuse_value("false, since a study does not restart its filters");
   const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
   const SensorConfig sensor =
       read_sensor(root.at("sensor", "a [sensor] table"), motion.model, Method::ekf);

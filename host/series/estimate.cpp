@@ -1,24 +1,28 @@
 #include "host/series/estimate.hpp"
 
+#include <utility>
+
 #include "host/bank/backends.hpp"
 #include "host/series/rounds.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-/// About what one bank may take for its past.
-constexpr Index smoothing_bytes = Index{256} << 20;
+/// The most that one bank may take for its past. A CPU gains nothing from many filters, and pays
+/// for each page of fresh memory.
+Index smoothing_bytes(Backend backend) { return Index{backend == Backend::cuda ? 256 : 80} << 20; }
 
 /// How many of these lanes go into one bank. One that smooths carries all of them to the end, so it
 /// takes no very short ones.
 std::size_t lanes_in_a_bank(std::span<const Lane> lanes, const FilterConfig& config, Index lag) {
   const int n = config.motion.model.size();
-  const Index bytes_a_step = Index{32} * (n + 1) * (n + 1);
+  const Index bytes_a_step = Index{config.options.recover && lag > 0 ? 64 : 32} * (n + 1) * (n + 1);
   const Index planes = 1 + std::ssize(config.component_names());
   const Index fitting = spare_bytes(config.options.backend) / bytes_a_step / planes / (lag + 1);
   if (lag == 0) return std::min<std::size_t>(std::max<Index>(fitting, 16), lanes.size());
-  const Index most = std::clamp<Index>(std::min(fitting, smoothing_bytes / bytes_a_step / lag), 16,
-                                       Index{1} << 16);
+  const Index most = std::clamp<Index>(
+      std::min(fitting, smoothing_bytes(config.options.backend) / bytes_a_step / lag), 16,
+      Index{1} << 16);
   const auto is_long = [&](const Lane& lane) {
     return 2 * lane.rows.size() >= lanes[0].rows.size();
   };
@@ -28,12 +32,16 @@ std::size_t lanes_in_a_bank(std::span<const Lane> lanes, const FilterConfig& con
 template <class T>
 void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes,
                Estimates* estimates) {
+  std::optional<Bank<T>> plain;  // It keeps its memory while the lag stays.
+  Index plain_lag = -1;
   while (!lanes.empty()) {
     Options options = config.options;
     options.max_lag = std::min(config.lag, std::ssize(lanes[0].rows) - 1);
     const std::span<Lane> part = lanes.first(lanes_in_a_bank(lanes, config, options.max_lag));
-    const auto run = [&]<class Filters>(Filters bank) {
-      Rounds<T, Filters>(data, config, part, std::move(bank), options.max_lag, estimates).run();
+    const auto run = [&]<class Filters>(Filters&& bank) {
+      Rounds<T, std::remove_reference_t<Filters>>(data, config, part, bank, options.max_lag,
+                                                  estimates)
+          .run();
     };
     const Index size = std::ssize(part);
     if (config.imm) {
@@ -42,7 +50,13 @@ void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> 
       run(MixtureBank<T>(config.motion.model, static_cast<int>(config.components.size()), size,
                          options, config.reduction));
     } else {
-      run(Bank<T>(config.motion.model, size, options));
+      if (std::exchange(plain_lag, options.max_lag) != options.max_lag) plain.reset();
+      if (!plain) plain.emplace(config.motion.model, size, options);
+      plain->resize(size);
+      // A start that is refused would keep the status from the part before.
+      plain->set_active(std::vector<std::uint8_t>(size, 1));
+      plain->clear_status();
+      run(*plain);
     }
     lanes = lanes.subspan(part.size());
   }

@@ -23,7 +23,7 @@ Estimates filter_series(const Dataset& data, const FilterConfig& config, bool wi
 
 /// One series under some parameters.
 struct Attempt {
-  const Series* series;
+  const Series* series;  ///< One of the data's.
   const Values* values;  ///< Null for the config's.
 };
 

@@ -15,24 +15,44 @@ std::optional<FilterConfig> with_values(const FilterConfig& config, const Values
   return varied;
 }
 
+constexpr Index cost_of_a_start = 100;
+
+/// For each series of the data; only those that are attempted get one.
+std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const FilterConfig& config,
+                                                  const std::vector<Attempt>& attempts) {
+  const std::vector<Series>& all = data.series();
+  std::vector<bool> wanted(all.size());
+  for (const Attempt& attempt : attempts) wanted[attempt.series - all.data()] = true;
+  std::vector<std::optional<StartPlan>> plans(all.size());
+  for_each_in_parallel(std::ssize(all), cost_of_a_start, [&](std::size_t k) {
+    if (!wanted[k]) return;
+    const auto own = config.own_values.find(data.id_text(all[k][0]));
+    const std::optional<FilterConfig> stated =
+        with_values(config, own == config.own_values.end() ? nullptr : &own->second);
+    plans[k] = plan_start(all[k], data, stated ? *stated : config);
+  });
+  return plans;
+}
+
 }  // namespace
 
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
                              const std::vector<Attempt>& attempts) {
+  const bool has_prior = config.prior || !config.components.empty();
+  std::vector<std::optional<StartPlan>> plans;
+  if (!has_prior) plans = plan_starts(data, config, attempts);
   std::vector<Lane> lanes(attempts.size());
-  constexpr Index cost_of_a_start = 100;
   for_each_in_parallel(std::ssize(attempts), cost_of_a_start, [&](std::size_t k) {
     const auto [series, values] = attempts[k];
-    lanes[k] = {k, *series, nullptr, values};
-    if (config.prior || !config.components.empty()) return;
-    const auto own = config.own_values.find(data.id_text(series->front()));
-    const std::optional<FilterConfig> stated =
-        with_values(config, own == config.own_values.end() ? nullptr : &own->second);
+    lanes[k] = {k, has_prior ? std::span(*series) : std::span<const Index>(), nullptr, values};
+    if (has_prior) return;
+    const std::optional<StartPlan>& plan = plans[series - data.series().data()];
+    if (!plan) return;
     const std::optional<FilterConfig> tried = with_values(config, values);
-    const std::optional<Start> start =
-        find_start(*series, data, tried ? *tried : config, stated ? *stated : config);
-    lanes[k].rows = lanes[k].rows.subspan(start ? start->position : series->size());
-    if (start) lanes[k].start = std::make_shared<Start>(*start);
+    std::optional<Start> start = make_start(*plan, *series, data, tried ? *tried : config);
+    if (!start) return;
+    lanes[k].rows = std::span(*series).subspan(plan->position);
+    lanes[k].start = std::make_shared<Start>(std::move(*start));
   });
   std::erase_if(lanes, [](const Lane& lane) { return lane.rows.empty(); });
   std::stable_sort(lanes.begin(), lanes.end(),

@@ -18,12 +18,12 @@ template <class T, class Filters>
 class Rounds {
  public:
   /// Without `estimates`, only the lanes' likelihoods and statuses are kept. `lag` is the bank's.
-  Rounds(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes, Filters bank,
+  Rounds(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes, Filters& bank,
          Index lag, Estimates* estimates)
       : data_(data),
         config_(config),
         lanes_(lanes),
-        bank_(std::move(bank)),
+        bank_(bank),
         lag_(lag),
         estimates_(estimates),
         active_(lanes.size(), 1),
@@ -123,16 +123,20 @@ class Rounds {
     std::vector<Status> status;
   };
 
-  Outputs make_outputs(int components, StepData<T>& step) const {
+  /// `final` is false where smoothed estimates will replace these.
+  Outputs make_outputs(int components, bool final, StepData<T>& step) const {
     Outputs out;
     if (estimates_ == nullptr) return out;
     const auto make = [&](auto& array, int width) -> auto& {
       array.resize(rows_.size() * width);
       return array;
     };
-    step.record = {.mean = make(out.mean, estimates_->mean.width),
-                   .variance = make(out.variance, estimates_->mean.width),
-                   .status = make(out.status, 1)};
+    step.record.status = make(out.status, 1);
+    if (final) {
+      step.record.mean = make(out.mean, estimates_->mean.width);
+      step.record.variance = make(out.variance, estimates_->mean.width);
+    }
+    if (components == 0) return out;
     make(out.weights, estimates_->weights.width);
     step.nis = make(out.nis, 1);
     if (estimates_->whitened.width > 0) step.whitened = make(out.whitened, components);
@@ -153,7 +157,7 @@ class Rounds {
       const bool predicts = round > 0 && sensor == 0;
       StepData<T> step = predicts ? moving : StepData<T>{};
       step.sensor = parameters_[1 + sensor].overrides(bank_.size());
-      Outputs out = make_outputs(model.size(), step);
+      Outputs out = make_outputs(model.size(), lag_ == 0, step);
       const auto call = [&](const auto&... weights) {
         predicts ? bank_.run(count, dt, model, z, step, weights...)
                  : bank_.update(model, z, step, weights...);
@@ -215,16 +219,15 @@ class Rounds {
     if constexpr (!is_mixture) {
       list_rows(round, count);
       StepData<T> step;
-      const Outputs out = make_outputs(0, step);
+      const Outputs out = make_outputs(0, true, step);
       count == 1 ? bank_.smoothed(lag_, step.record) : bank_.smoothed_path(count, step.record);
       scatter(out.mean, estimates_->mean);
       scatter(out.variance, estimates_->variance);
-      for (std::size_t k = 0; k < rows_.size(); ++k) {
-        if (rows_[k] == no_row) continue;
-        Status& status = estimates_->status[rows_[k]];
+      for_each_row([&](std::size_t k, Index row) {
+        Status& status = estimates_->status[row];
         const Status news = without(out.status[k], status | Status::missed | Status::inactive);
         status = status | news | (has(news, Status::failed) ? Status::update_failed : Status::ok);
-      }
+      });
     }
   }
 
@@ -274,7 +277,7 @@ class Rounds {
   }
 
   void scatter(const std::vector<T>& values, Rows& target) const {
-    if (target.width == 0) return;
+    if (values.empty()) return;
     for_each_row([&](std::size_t k, Index row) {
       for (int i = 0; i < target.width; ++i) target[row][i] = values[k * target.width + i];
     });
@@ -291,7 +294,7 @@ class Rounds {
   const Dataset& data_;
   const FilterConfig& config_;
   std::span<Lane> lanes_;
-  Filters bank_;
+  Filters& bank_;
   Index lag_;
   Estimates* estimates_;
   std::vector<LaneParameters<T>> parameters_;  ///< Of the motion model, then of each sensor.

@@ -248,48 +248,45 @@ std::vector<double> wide_deviations(const Fix& fix, std::span<const Index> rows,
   return deviations;
 }
 
-Start start_from(const Fix& fix, const std::vector<double>& deviations, double unseen_deviation,
-                 bool linear) {
-  Start start{0, 0, fix.seen};
-  const auto n = fix.seen.mean.size();
-  MatrixX root = fix.unseen;
-  if (linear && !fix.direct) {
-    // One matrix could not hold both the reading and the widths across it.
-    start.components_to_take = fix.components;
-    start.estimate.covariance.setZero();
-    root.setIdentity();
-  }
-  for (int i = 0; i < n; ++i) {
-    if (linear) start.widths.push_back(root(i, i) > 0.5 ? square(deviations[i]) : 0);
-    root.col(i) *= deviations[i] > 0 ? deviations[i] : unseen_deviation;
-  }
-  start.estimate.covariance += root.lazyProduct(root.transpose());
-  return start;
-}
-
 }  // namespace
 
-std::optional<Start> find_start(const Series& series, const Dataset& data,
-                                const FilterConfig& config, const FilterConfig& stated) {
+std::optional<StartPlan> plan_start(const Series& series, const Dataset& data,
+                                    const FilterConfig& config) {
   for (std::size_t position = 0; position < series.size(); ++position) {
     for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
-      const auto fix_by = [&](const FilterConfig& models) {
-        return solve(models.sensors[sensor].model, states_of(models),
-                     data.z(sensor)[series[position]]);
-      };
-      const std::optional<Fix> fix = fix_by(config);
+      const std::optional<Fix> fix =
+          solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[series[position]]);
       if (!fix) continue;
-      const Fix usual = &stated == &config ? *fix : fix_by(stated).value_or(*fix);
       const std::span<const Index> rows = std::span(series).subspan(position);
-      const Scales scales = measure_scales(usual, rows, data, stated);
-      Start start = start_from(*fix, wide_deviations(usual, rows, data, stated, scales),
-                               100 * scales.extent, has_linear_models(config));
-      start.position = position;
-      start.sensor = sensor;
-      return start;
+      const Scales scales = measure_scales(*fix, rows, data, config);
+      return StartPlan{position, sensor, wide_deviations(*fix, rows, data, config, scales),
+                       100 * scales.extent};
     }
   }
   return std::nullopt;
+}
+
+std::optional<Start> make_start(const StartPlan& plan, const Series& series, const Dataset& data,
+                                const FilterConfig& config) {
+  const std::optional<Fix> fix = solve(config.sensors[plan.sensor].model, states_of(config),
+                                       data.z(plan.sensor)[series[plan.position]]);
+  if (!fix) return std::nullopt;
+  const bool linear = has_linear_models(config);
+  Start start{plan.sensor, fix->seen};
+  MatrixX root = fix->unseen;
+  if (linear && !fix->direct) {
+    // One matrix could not hold both the reading and the widths across it.
+    start.components_to_take = fix->components;
+    start.estimate.covariance.setZero();
+    root.setIdentity();
+  }
+  for (int i = 0; i < root.cols(); ++i) {
+    const double deviation = plan.deviations[i];
+    if (linear) start.widths.push_back(root(i, i) > 0.5 ? square(deviation) : 0);
+    root.col(i) *= deviation > 0 ? deviation : plan.unseen_deviation;
+  }
+  start.estimate.covariance += root.lazyProduct(root.transpose());
+  return start;
 }
 
 }  // namespace kfbank::detail

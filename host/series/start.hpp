@@ -9,8 +9,7 @@
 namespace kfbank::detail {
 
 struct Start {
-  std::size_t position;  ///< Of its row, in the series.
-  std::size_t sensor;    ///< The one whose reading it is made from.
+  std::size_t sensor;  ///< The one whose reading it is made from.
   Gaussian estimate;
   /// The components of the reading that are not in `estimate` yet: all that are there, or none.
   int components_to_take = 0;
@@ -23,9 +22,19 @@ struct Start {
   }
 };
 
-/// Nothing if no row of the series has a usable measurement. The widths go by `stated`, which a fit
-/// leaves as it is: it would otherwise gain by narrowing them.
-std::optional<Start> find_start(const Series& series, const Dataset& data,
-                                const FilterConfig& config, const FilterConfig& stated);
+/// What a series' start is under any parameters. A fit leaves it as it is, since it would otherwise
+/// gain by narrowing the widths.
+struct StartPlan {
+  std::size_t position;  ///< Of its row, in the series.
+  std::size_t sensor;
+  std::vector<double> deviations;  ///< 0 for a state that no sensor can see.
+  double unseen_deviation;
+};
+
+/// Nothing if no row of the series has a usable measurement.
+std::optional<StartPlan> plan_start(const Series& series, const Dataset& data,
+                                    const FilterConfig& config);
+std::optional<Start> make_start(const StartPlan& plan, const Series& series, const Dataset& data,
+                                const FilterConfig& config);
 
 }  // namespace kfbank::detail

@@ -49,11 +49,16 @@ KFBANK_FN void fetch_ahead(const T* first, int fields) {
     __builtin_prefetch(first + k, 0, to_second_level);
 }
 
+/// The next pack from `first` on that a stage may pass by, or else the end. A stage loops over the
+/// unbroken runs between those, since a test in its own loop would keep all constants in there too.
 template <class T>
-KFBANK_FN bool may_skip(const Launch<T>& launch, Index filter) {
-  if (!launch.mostly_masked) return false;
-  const Flags<Pack<T>> status{PackLane<T>{filter}.slot(launch.tiles, launch.fields)[0]};
-  return !any(!status.has(Status::inactive));
+KFBANK_FN Index end_of_run(const Launch<T>& launch, Index first) {
+  if (!launch.mostly_masked) return launch.count;
+  for (; first < launch.count; first += Pack<T>::size) {
+    const Flags<Pack<T>> status{PackLane<T>{first}.slot(launch.tiles, launch.fields)[0]};
+    if (!any(!status.has(Status::inactive))) break;
+  }
+  return first;
 }
 
 template <InstructionSet Set>
@@ -64,12 +69,13 @@ struct PackRunner {
   __attribute__((flatten)) static void run(const Launch<T>& launch) {
     typename Stage::template Body<method, form, Pack<T>> body(launch.motion.values,
                                                               launch.sensor.values);
-    const Index count = launch.count;
-    for (Index filter = 0; filter < count; filter += Pack<T>::size) {
-      if (may_skip(launch, filter)) continue;
-      if (launch.next_tiles != nullptr)
-        fetch_ahead(launch.next_tiles + filter * launch.fields, launch.fields);
-      body(PackLane<T>{filter}, static_cast<const typename Stage::template Arguments<T>&>(launch));
+    for (Index filter = 0; filter < launch.count; filter += Pack<T>::size) {
+      for (const Index end = end_of_run(launch, filter); filter < end; filter += Pack<T>::size) {
+        if (launch.next_tiles != nullptr)
+          fetch_ahead(launch.next_tiles + filter * launch.fields, launch.fields);
+        body(PackLane<T>{filter},
+             static_cast<const typename Stage::template Arguments<T>&>(launch));
+      }
     }
   }
 

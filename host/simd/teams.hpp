@@ -9,6 +9,17 @@ namespace kfbank::detail {
 
 template <InstructionSet Set>
 struct PackTeams {
+  template <class Stage, class Team, class T, class Context>
+  static KFBANK_FN bool has_work(const Launch<T>& launch, const Context& context) {
+    if constexpr (requires(Team team) { Stage::has_work(team, launch, context); }) {
+      for (Index filter = 0; filter < launch.count; filter += Pack<T>::size) {
+        if (Stage::has_work(Team{{filter}, {}, launch.states}, launch, context)) return true;
+      }
+      return false;
+    }
+    return true;
+  }
+
   template <class Stage, class T>
   __attribute__((flatten)) static void run(const Launch<T>& launch) {
     using Real = Pack<T>;
@@ -21,12 +32,13 @@ struct PackTeams {
     static const Context none{};
     const Context& context =
         launch.context == nullptr ? none : *static_cast<const Context*>(launch.context);
-    const Index count = launch.count;
-    for (Index filter = 0; filter < count; filter += Real::size) {
-      if (may_skip(launch, filter)) continue;
-      Real own[N > 0 ? most_scratch(N, 0) : 1];
-      Real* scratch = N > 0 ? own : reinterpret_cast<Real*>(launch.scratch);
-      Stage::run(Team{{filter}, {scratch}, launch.states}, launch, context);
+    if (!has_work<Stage, Team>(launch, context)) return;
+    for (Index filter = 0; filter < launch.count; filter += Real::size) {
+      for (const Index end = end_of_run(launch, filter); filter < end; filter += Real::size) {
+        Real own[N > 0 ? most_scratch(N, 0) : 1];
+        Real* scratch = N > 0 ? own : reinterpret_cast<Real*>(launch.scratch);
+        Stage::run(Team{{filter}, {scratch}, launch.states}, launch, context);
+      }
     }
   }
 };

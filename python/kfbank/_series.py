@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._arrays import Array, Varying, as_array, on_host
-from ._core import Arrays
+from ._core import Arrays, DeviceArray
 from ._models import Imm, Motion, Sensor
 from ._options import Options, split
 from ._system import System, measured, series_and_steps
@@ -122,7 +122,9 @@ def _kept(history: bool | Sequence[str], motion: Motion | Imm) -> tuple[str, ...
 
 
 def _widest(covariance: Varying) -> list[float]:
-    """Each state's greatest variance in any series."""
+    """Each state's greatest variance in any series; none if that would take a large copy."""
+    if covariance.by_series and isinstance(covariance.array, DeviceArray):
+        return []
     variances = np.atleast_2d(np.einsum("...ii->...i", on_host("covariance", covariance.array)))
     return list(np.fmax.reduce(variances, axis=0, initial=0).astype(np.float64))
 

@@ -54,6 +54,12 @@ TEST_F(StudyProgram, AFilterThatIsRightOnlyOnAverageIsNotConsistent) {
                        {"overconfident", "too large at steps", "too small at steps", " to 100"}));
 }
 
+TEST_F(StudyProgram, RecoveryIsRefusedAndNotPassedOver) {
+  const Outcome outcome = study("gate = 0.999\nrecover = true\n" + truth, "");
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_TRUE(mentions(outcome.err, {"recover", "does not restart"}));
+}
+
 TEST_F(StudyProgram, ListsAndRangesBecomeAGrid) {
   const Outcome outcome = study(truth + R"([[filter]]
     name = "cv"

@@ -102,7 +102,7 @@ Exact solve_exactly(const LinearSeries& series) {
   struct Step {
     Table x;
     Table P;
-    std::vector<Component> components;
+    std::vector<Component> last_first;
   };
   std::vector<Step> steps;
   Table x(n, series.mean);
@@ -128,7 +128,7 @@ Exact solve_exactly(const LinearSeries& series) {
       exact.filtered.mean.push_back(static_cast<double>(x(i, 0)));
       exact.filtered.variance.push_back(static_cast<double>(P(i, i)));
     }
-    steps.push_back({x, P, components});
+    steps.push_back({x, P, {components.rbegin(), components.rend()}});
   }
 
   exact.smoothed = exact.filtered;
@@ -145,12 +145,12 @@ Exact solve_exactly(const LinearSeries& series) {
       exact.smoothed.mean[k * n + i] = static_cast<double>(mean(i, 0));
       exact.smoothed.variance[k * n + i] = static_cast<double>(variance);
     }
-    for (auto each = step.components.rbegin(); each != step.components.rend(); ++each) {
-      const Table h = transposed(each->h);
-      const Table gain = transposed(each->gain);
-      r = plus(r, each->y / each->s - (gain * r)(0, 0), h);
+    for (const Component& each : step.last_first) {
+      const Table h = transposed(each.h);
+      const Table gain = transposed(each.gain);
+      r = plus(r, each.y / each.s - (gain * r)(0, 0), h);
       N = plus(N, -1, h * (gain * N));
-      N = plus(plus(N, -1, (N * each->gain) * each->h), 1 / each->s, h * each->h);
+      N = plus(plus(N, -1, (N * each.gain) * each.h), 1 / each.s, h * each.h);
     }
     r = back * r;
     N = carried(back, N);

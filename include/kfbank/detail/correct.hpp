@@ -132,7 +132,14 @@ class Correction {
     }
 
     const Mask sharp = present && is_sharp(r, scale);
-    if (any(sharp)) settle_exact(evidence_.note_sharp(sharp, r, s, scale), h, gain, scale);
+    if (any(sharp)) {
+      const Mask exact = evidence_.note_sharp(sharp, r, s, scale);
+      if constexpr (H::size == 1 && N > 1) {
+        settle_direct(exact, h, gain);
+      } else {
+        settle_exact(exact, h, gain, scale);
+      }
+    }
     return gain;
   }
 
@@ -155,6 +162,21 @@ class Correction {
     }
     evidence_.imprecise =
         evidence_.imprecise || (exact && !direct && swamps_noise(scale, reach_of_row));
+  }
+
+  /// The same for a fused step's reading of one state, which has no registers for more. It knows no
+  /// reach, so any other state that it fixes is imprecise.
+  template <class H>
+  KFBANK_FN void settle_direct(const Mask& exact, const H& h, const Gain& gain) {
+    Symmetric<Real, N>& P = next_.spread;
+    KFBANK_UNROLL
+    for (int i = 0; i < N; ++i) {
+      const Real removed = square(gain.cross[i]) * gain.inverse_s;
+      const Mask fixed = exact && h[i] != Real(0) && P(i, i) < removed * Real(rounding_level<Real>);
+      const Mask collapsed = exact && is_sharp(P(i, i), removed);
+      evidence_.imprecise = evidence_.imprecise || (collapsed && !fixed);
+      clear_state(fixed, i, P);
+    }
   }
 
   /// Bierman's update of L and D. s is built up from non-negative terms and D is only scaled, so

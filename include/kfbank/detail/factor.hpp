@@ -49,8 +49,8 @@ KFBANK_FN auto factorise(Triangle& A, int n) {
       // What has no variance left can covary with nothing.
       KFBANK_UNROLL
       for (int i = j + 1; i < n; ++i) {
-        const Real allowed = kfbank::sqrt(slack) * kfbank::sqrt(A(i, i));
-        valid = valid && (positive || kfbank::abs(A(i, j)) <= allowed);
+        const Real share = A(i, j) / (A(i, i) + Real(smallest_normal<Real>));
+        valid = valid && (positive || A(i, j) * share <= slack);
       }
     }
 

@@ -77,19 +77,25 @@ struct Equations {
   template <class Scratch>
   KFBANK_FN void add(Equation<Scratch, Real>& row, bool strict) const {
     for (int j = 0; j < n; ++j) {
+      if (!often(any(row.h[j] != Real(0) && is_finite(row.variance)))) continue;
       const Real old = factors(j, j);
-      const Real lead = lead_of(row, j, !is_finite(old) && Mask(strict));
-      const Mask idle = lead == Real(0);
-      if (!any(!idle)) continue;
+      const Real inverse_lead = Real(1) / row.h[j];
+      const Real on_its_own = row.variance * inverse_lead * inverse_lead;
+      // A lead may be too weak for that variance to have a number.
+      const Mask idle =
+          is_residue(row, j, !is_finite(old) && Mask(strict)) || !is_finite(on_its_own * Real(1e6));
+      const Real lead = only_where(!idle, row.h[j]);
 
       // The new equation j is `kept` times the old one plus `taken` times the row.
       const Real total = row.variance + lead * old * lead;
+      const Real inverse_total = Real(1) / total;
       const Mask replaces = !idle && !is_finite(total);
-      const Mask mixes = !idle && !replaces && total > Real(0);
-      const Real kept = kfbank::select(mixes, row.variance / total, only_where(!replaces, Real(1)));
+      const Mask mixes = !idle && !replaces && total > Real(smallest_normal<Real>);
+      const Real kept =
+          kfbank::select(mixes, row.variance * inverse_total, only_where(!replaces, Real(1)));
       const Real taken =
-          kfbank::select(mixes, lead * old / total, only_where(replaces, Real(1) / lead));
-      factors(j, j) = kfbank::select(replaces, row.variance / lead / lead, old * kept);
+          kfbank::select(mixes, lead * old * inverse_total, only_where(replaces, inverse_lead));
+      factors(j, j) = kfbank::select(replaces, on_its_own, old * kept);
       row.variance = kfbank::select(idle, row.variance, total);
 
       for (int k = j + 1; k < n; ++k) {
@@ -119,14 +125,13 @@ struct Equations {
   }
 
  private:
-  /// Entry j of a row, or 0 if it is rounding error, or too weak for its variance to have a number.
-  /// An exact row would be scaled up by a false lead until it drowned all others.
+  /// Whether entry j of a row is rounding error. An exact row would be scaled up by such a lead
+  /// until it drowned all others.
   template <class Scratch>
-  static KFBANK_FN Real lead_of(const Equation<Scratch, Real>& row, int j, const Mask& strict) {
+  static KFBANK_FN Mask is_residue(const Equation<Scratch, Real>& row, int j, const Mask& strict) {
     const Real level = kfbank::select(strict || row.variance == Real(0),
                                       Real(knowledge_level<Real>), Real(rounding_level<Real>));
-    const Real lead = Terms<Real>{row.h[j], row.size[j]}.unless_below(level);
-    return only_where(is_finite(row.variance / lead / lead * Real(1e6)), lead);
+    return kfbank::abs(row.h[j]) < row.size[j] * level;
   }
 };
 
@@ -154,7 +159,7 @@ KFBANK_FN void carry_back(const Team& team, Pool<Fields> pool, const Known& know
     joint.factors(k, k) = noise(k, k) = kfbank::max(noise(k, k), Q(k, k) * Real(epsilon<Real>));
 
   for (int j = 0; j < n; ++j) {
-    if (!any(is_finite(known.factors(j, j)))) continue;
+    if (!often(any(is_finite(known.factors(j, j))))) continue;
     known.get(j, given);
     for (int k = 0; k < n; ++k) {
       Terms<Real> by_noise;

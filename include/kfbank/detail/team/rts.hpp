@@ -47,8 +47,10 @@ template <class Team, class Gain, class Factors>
 KFBANK_FN void divide_by_lower(const Team& team, const Gain& G, const Factors& factors) {
   const int n = team.states();
   team.each(n, [=](int i) {
+    KFBANK_UNROLL
     for (int a = n - 2; a >= 0; --a) {
       typename Team::Real entry = G(i, a);
+      KFBANK_UNROLL
       for (int b = a + 1; b < n; ++b) entry -= G(i, b) * factors(b, a);
       G(i, a) = entry;
     }
@@ -93,8 +95,10 @@ struct Reverse : TapeStage {
     });
 
     team.each(n, [=](int i) {
+      KFBANK_UNROLL
       for (int a = 0; a < n; ++a) {
         Real entry = cross(i, a);
+        KFBANK_UNROLL
         for (int b = 0; b < a; ++b) entry -= factors(a, b) * cross(i, b);
         cross(i, a) = entry;
         gain(i, a) = entry * inverse[a];
@@ -149,7 +153,7 @@ struct Reverse : TapeStage {
 
     MaskOf<Real> episode(false);
     if (tape.past + launch.step_number > 0) episode = is_episode(tape.slot(team, launch, 1)[0]);
-    if (!team.any(!episode)) {
+    if (!often(team.any(!episode))) {
       once(team, [&] { model.head[0] = encode<Real>(SlotKind::episode); });
       return;
     }
@@ -195,7 +199,7 @@ struct Retreat : TapeStage {
     const StoredState smoothed(team.slot(launch.tiles, state_fields(n)), n);
     const ReverseModel model(tape.slot(team, launch), n);
     const MaskOf<Real> wanted = model.head[0] == encode<Real>(SlotKind::reverse_model);
-    if (!team.any(wanted)) return;
+    if (!often(team.any(wanted))) return;
     auto pool = team.pool();
     const auto surprise = pool.vector(n);
 

@@ -10,7 +10,8 @@ template <class Lane, class Fields, int N, int Block, bool OnGpu>
 struct Solo : Lane {
   using Real = std::remove_cvref_t<decltype(std::declval<Fields>()[0])>;
   static constexpr int tile_stride = OnGpu ? cuda_tile_width : 64 / sizeof(Real);
-  static constexpr int block = N > 0 ? 1 : Block;
+  static constexpr int block = Block;
+  static constexpr int fixed_states = N;
   static constexpr bool on_gpu = OnGpu;
 
   Fields scratch;
