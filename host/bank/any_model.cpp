@@ -57,6 +57,9 @@ AnyModel::AnyModel(const ModelType& type, std::span<const double> values, EntryS
 void check_values(const AnyModel& model) {
   const Names& names = model.type().parameters;
   const std::span<const double> values = model.values();
+  const auto is_plain = [](double value) { return value >= 0 && std::isfinite(value); };
+  if (std::ranges::all_of(values, is_plain)) return;
+
   const auto refuse_value = [&](int group, double value, std::string_view expected) {
     refuse("the parameter {} of {} holds {}; expected {}", names[group].text, model.type().name,
            value, expected);

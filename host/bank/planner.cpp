@@ -126,7 +126,7 @@ Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
   job.launch.state_angles = layout.angles;
   job.launch.weights = SigmaWeights<T>(options_.sigma_points, layout.states);
   job.launch.iterations = options_.iterations;
-  std::copy_n(noise_reach_.begin(), layout.states, job.launch.noise_reach.entries);
+  if (motion_.type().anonymous) std::ranges::copy(noise_reach_, job.launch.noise_reach.entries);
   return job;
 }
 

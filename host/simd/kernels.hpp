@@ -61,6 +61,12 @@ KFBANK_FN Index end_of_run(const Launch<T>& launch, Index first) {
   return first;
 }
 
+/// Candidates go in stages, so a fused step is spared the loop over runs.
+template <class Stage>
+inline constexpr bool is_fused_step = false;
+template <class Motion, class Sensor>
+inline constexpr bool is_fused_step<Step<Motion, Sensor>> = true;
+
 template <InstructionSet Set>
 struct PackRunner {
   static_assert(Set == this_set);
@@ -69,13 +75,22 @@ struct PackRunner {
   __attribute__((flatten)) static void run(const Launch<T>& launch) {
     typename Stage::template Body<method, form, Pack<T>> body(launch.motion.values,
                                                               launch.sensor.values);
-    for (Index filter = 0; filter < launch.count; filter += Pack<T>::size) {
-      for (const Index end = end_of_run(launch, filter); filter < end; filter += Pack<T>::size) {
-        if (launch.next_tiles != nullptr)
-          fetch_ahead(launch.next_tiles + filter * launch.fields, launch.fields);
-        body(PackLane<T>{filter},
-             static_cast<const typename Stage::template Arguments<T>&>(launch));
+    if constexpr (is_fused_step<Stage>) {
+      run_between<Stage>(body, launch, 0, launch.count);
+    } else {
+      for (Index first = 0, end = 0; first < launch.count; first = end + Pack<T>::size) {
+        end = end_of_run(launch, first);
+        run_between<Stage>(body, launch, first, end);
       }
+    }
+  }
+
+  template <class Stage, class Body, class T>
+  static KFBANK_FN void run_between(Body& body, const Launch<T>& launch, Index first, Index end) {
+    for (Index filter = first; filter < end; filter += Pack<T>::size) {
+      if (launch.next_tiles != nullptr)
+        fetch_ahead(launch.next_tiles + filter * launch.fields, launch.fields);
+      body(PackLane<T>{filter}, static_cast<const typename Stage::template Arguments<T>&>(launch));
     }
   }
 
