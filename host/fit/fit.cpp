@@ -45,8 +45,8 @@ class Likelihood {
   }
 
   const Values& values_of(const Series& series) const {
-    const auto own = config_.own_values.find(data_.id_text(series[0]));
-    return own == config_.own_values.end() ? shared_ : own->second;
+    const Values* own = config_.own_values_of(data_.id_text(series[0]));
+    return own == nullptr ? shared_ : *own;
   }
 
   Point start(std::size_t problem) const {
@@ -146,12 +146,10 @@ Setting fitted_config(const Setting& root, const FilterConfig& config,
     for (const Setting& table : given->each()) tables[table.find("id")->text()] = table;
   }
   const auto write = [&](const std::string& id, const Fit& fit) {
-    const auto own = config.own_values.find(id);
+    const Values* own = config.own_values_of(id);
     Setting& table = tables[id];
     table.put({Kind::text, "", "id", "", id, 0, {}});
-    write_knobs(knobs,
-                turned(own == config.own_values.end() ? shared : own->second, knobs, fit.values),
-                root, table);
+    write_knobs(knobs, turned(own == nullptr ? shared : *own, knobs, fit.values), root, table);
   };
 
   Setting result = root;

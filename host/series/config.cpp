@@ -43,9 +43,7 @@ void read_priors(const Setting& root, FilterConfig& config) {
   } else if (prior != nullptr) {
     config.prior = read_prior(*prior, motion, config.precision, config.options.form);
   } else if (config.options.form == Form::information && motion.type().linear &&
-             std::ranges::all_of(config.sensors, [](const SensorConfig& each) {
-               return each.model.type().linear;
-             })) {
+             config.has_linear_sensors()) {
     config.prior = no_knowledge(motion.size());
   }
 
@@ -169,6 +167,16 @@ Setting for_series(Setting root, const Setting& table) {
   }
   root.put(merged);
   return root;
+}
+
+bool FilterConfig::has_linear_sensors() const {
+  return std::ranges::all_of(sensors,
+                             [](const SensorConfig& each) { return each.model.type().linear; });
+}
+
+const Values* FilterConfig::own_values_of(std::string_view id) const {
+  const auto own = own_values.find(id);
+  return own == own_values.end() ? nullptr : &own->second;
 }
 
 std::vector<std::string> FilterConfig::component_names() const {

@@ -50,6 +50,9 @@ struct FilterConfig {
   Index forecast = 0;  ///< Rows to add after each series.
 
   bool is_mixture() const { return imm || !components.empty(); }
+  bool has_linear_sensors() const;
+  /// Null for a series that has none.
+  const Values* own_values_of(std::string_view id) const;
   /// The names of a mixture's components; else none.
   std::vector<std::string> component_names() const;
   Values values() const;

@@ -88,10 +88,8 @@ Estimates filter_series(const Dataset& data, const FilterConfig& config, bool wi
       .status = std::vector(data.rows(), Status::inactive)};
 
   std::vector<Attempt> attempts;
-  for (const Series& series : data.series()) {
-    const auto own = config.own_values.find(data.id_text(series[0]));
-    attempts.push_back({&series, own == config.own_values.end() ? nullptr : &own->second});
-  }
+  for (const Series& series : data.series())
+    attempts.push_back({&series, config.own_values_of(data.id_text(series[0]))});
   for (const Lane& lane : run_attempts(data, config, attempts, &estimates)) {
     estimates.log_likelihood += lane.log_likelihood;
   }

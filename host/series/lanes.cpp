@@ -26,9 +26,8 @@ std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const Fil
   std::vector<std::optional<StartPlan>> plans(all.size());
   for_each_in_parallel(std::ssize(all), cost_of_a_start, [&](std::size_t k) {
     if (!wanted[k]) return;
-    const auto own = config.own_values.find(data.id_text(all[k][0]));
     const std::optional<FilterConfig> stated =
-        with_values(config, own == config.own_values.end() ? nullptr : &own->second);
+        with_values(config, config.own_values_of(data.id_text(all[k][0])));
     plans[k] = plan_start(all[k], data, stated ? *stated : config);
   });
   return plans;

@@ -148,9 +148,7 @@ std::span<const Motion> models_of(const FilterConfig& config) {
 }
 
 bool has_linear_models(const FilterConfig& config) {
-  return !config.imm && config.motion.model.type().linear &&
-         std::ranges::all_of(config.sensors,
-                             [](const SensorConfig& each) { return each.model.type().linear; });
+  return !config.imm && config.motion.model.type().linear && config.has_linear_sensors();
 }
 
 /// How many times wider a start is than what the next fixes can tell. It is off from no knowledge
@@ -196,7 +194,7 @@ Width kinematic_width(const std::string& name, const Scales& scales, double drif
 /// For a linear model from matrices, whose states may each have their own unit.
 std::vector<Width> widths_by_readings(const Fix& fix, std::span<const Index> rows,
                                       const Dataset& data, const FilterConfig& config,
-                                      const Scales& scales) {
+                                      std::span<const double> drift) {
   const Motion& motion = config.motion.model;
   std::vector<Width> widths(motion.size(), {infinity<double>, infinity<double>});
   for (std::size_t k = 0; k < config.sensors.size(); ++k) {
@@ -213,7 +211,6 @@ std::vector<Width> widths_by_readings(const Fix& fix, std::span<const Index> row
       }
     }
   }
-  const std::vector<double> drift = drift_until_next(fix, config, scales);
   for (int i = 0; i < motion.size(); ++i) {
     widths[i] = std::isinf(widths[i].size)
                     ? Width{0}
@@ -231,7 +228,7 @@ std::vector<double> wide_deviations(const Fix& fix, std::span<const Index> rows,
   const std::vector<double> drift = drift_until_next(fix, config, scales);
   std::vector<Width> widths;
   if (!kinematic && has_linear_models(config))
-    widths = widths_by_readings(fix, rows, data, config, scales);
+    widths = widths_by_readings(fix, rows, data, config, drift);
   for (int i = static_cast<int>(widths.size()); i < motion.size(); ++i) {
     widths.push_back(kinematic ? kinematic_width(motion.states()[i], scales, drift[i])
                                : Width{100 * scales.extent, drift[i]});
