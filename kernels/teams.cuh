@@ -96,7 +96,8 @@ __global__ void __launch_bounds__(block_size, 1)
                arguments.context);
   } else {
     using Team = Solo<ThreadLane<T>, Slot<T, cuda_tile_width>, 0, 2, true>;
-    Stage::run(Team{lane, lane.slot(launch.scratch, arguments.scratch_fields), launch.states},
+    Stage::run(Team{lane, lane.slot(launch.scratch, arguments.scratch_fields), launch.states,
+                    arguments.motion.entries},
                launch, arguments.context);
   }
 }

@@ -72,7 +72,7 @@ Planner<T>::Planner(const Motion& motion, const Options& options)
 template <class T>
 void Planner<T>::adopt(const Motion& motion) {
   convert(motion.values(), motion_values_);
-  noise_reach_ = noise_reach<T>(motion, {motion_values_.data(), {}});
+  convert(noise_reach(motion), noise_reach_);
   if (options_.recover) curved_ = curved_states(motion);
 }
 
@@ -126,7 +126,9 @@ Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
   job.launch.state_angles = layout.angles;
   job.launch.weights = SigmaWeights<T>(options_.sigma_points, layout.states);
   job.launch.iterations = options_.iterations;
-  if (motion_.type().anonymous) std::ranges::copy(noise_reach_, job.launch.noise_reach.entries);
+  job.own_reach = own_reach_;
+  if (motion_.type().anonymous && !own_reach_)
+    std::ranges::copy(noise_reach_, job.launch.noise_reach.entries);
   return job;
 }
 
@@ -178,13 +180,10 @@ void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes
     return parameter.by_control ? parameter.rows * motion_.controls() : parameter.size();
   };
   bind_overrides(request.data.motion, motion_.type(), shapes, size_of, launch.motion);
-  // It is kept for an update or a way back in a later call.
-  const bool own_noise = motion_.type().anonymous && (launch.motion.own[0] || launch.motion.own[1]);
-  if (request.steps > 0 && request.filters > 0 && (own_noise || had_own_noise_)) {
-    noise_reach_ = noise_reach(motion_, launch.motion);
-    std::ranges::copy(noise_reach_, launch.noise_reach.entries);
-    had_own_noise_ = own_noise;
-  }
+  own_reach_ = own_reach_ || (options_.form == Form::standard && is_given_by_matrices(motion_) &&
+                              (launch.motion.own[0] || launch.motion.own[1]));
+  job.own_reach = own_reach_;
+  if (own_reach_) launch.noise_reach = {};
   if (const int n = motion_.type().large_states; n > 0 && options_.backend == Backend::cuda) {
     pass_as_arrays({n * n, n * n, launch.control ? n * max_controls : 0}, launch.motion);
   }

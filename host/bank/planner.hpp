@@ -51,7 +51,7 @@ class Planner {
   Gate<T> gate_;
   EntrySet curved_ = 0;
   std::array<T, max_linear_states> noise_reach_{};
-  bool had_own_noise_ = false;  ///< The latest prediction took F or Q from an array.
+  bool own_reach_ = false;  ///< Some prediction has taken F or Q from an array.
   std::array<T, max_linear_states * (2 * max_linear_states + max_controls)> motion_values_{};
   std::array<T, max_measurements*(max_linear_states + max_measurements)> sensor_values_{};
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/bank/structure.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/detail/team/tape.hpp"
 
@@ -88,6 +89,8 @@ class Chooser {
       if (needs_rows()) need_workspace(measurement_fields(job_.launch.measurements, n_));
     } else {
       if (job_.motion != nullptr) predict();
+      if (job_.motion != nullptr && job_.own_reach && is_given_by_matrices(motion_))
+        add_team(teams_.large.note_reach);
       if (job_.sensor != nullptr) update();
     }
     close_slot();

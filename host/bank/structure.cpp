@@ -4,38 +4,19 @@
 #include <cmath>
 
 #include "host/storage/archive.hpp"
+#include "kfbank/detail/reach.hpp"
 
 namespace kfbank::detail {
 
-template <class T>
-std::array<T, max_linear_states> noise_reach(const Motion& motion,
-                                             const ModelArguments<T>& arguments) {
-  std::array<T, max_linear_states> reach{};
-  if (!motion.type().anonymous || motion.type().parameters.find("F") != 0) return reach;
-  if (arguments.own[0].on_device || arguments.own[1].on_device) return reach;
+std::array<double, max_linear_states> noise_reach(const Motion& motion) {
+  std::array<double, max_linear_states> reach{};
+  if (!is_given_by_matrices(motion)) return reach;
   const int n = motion.size();
-  const auto entry = [&](int matrix, int i, int j) {
-    const Field<const T>& own = arguments.own[matrix];
-    const T value = own ? own.at(0, 0, i * n + j) : arguments.values[(matrix * n + i) * n + j];
-    return std::isfinite(value) ? value : 0;
-  };
-  for (int i = 0; i < n; ++i) reach[i] = std::max<T>(entry(1, i, i), 0);
-  for (bool spreading = true; spreading;) {
-    spreading = false;
-    for (int i = 0; i < n; ++i) {
-      if (reach[i] != 0) continue;
-      for (int j = 0; j < n; ++j)
-        reach[i] = std::max(reach[i], entry(0, i, j) * reach[j] * entry(0, i, j));
-      spreading = spreading || reach[i] != 0;
-    }
-  }
+  const double* F = motion.values().data();
+  const double* Q = F + static_cast<std::ptrdiff_t>(n) * n;
+  spread_noise(MatrixIn<const double*>{F, n}, MatrixIn<const double*>{Q, n}, n, reach);
   return reach;
 }
-
-template std::array<float, max_linear_states> noise_reach(const Motion&,
-                                                          const ModelArguments<float>&);
-template std::array<double, max_linear_states> noise_reach(const Motion&,
-                                                           const ModelArguments<double>&);
 
 EntrySet curved_states(const Motion& motion) {
   if (motion.type().linear) return 0;

@@ -8,12 +8,12 @@
 
 namespace kfbank::detail {
 
-/// For a LinearMotion, about the variance that its noise puts into each state when it first gets
-/// there; see has_cancelled(). The first row of an array stands for all. It gives zeros for any
-/// other model, and for arrays on a GPU.
-template <class T>
-std::array<T, max_linear_states> noise_reach(const Motion& motion,
-                                             const ModelArguments<T>& arguments);
+inline bool is_given_by_matrices(const Motion& motion) {
+  return motion.type().anonymous && motion.type().parameters.find("F") == 0;
+}
+
+/// See reach.hpp. It gives zeros for any other model than a LinearMotion.
+std::array<double, max_linear_states> noise_reach(const Motion& motion);
 
 /// The states that change their own column of the Jacobian.
 EntrySet curved_states(const Motion& motion);

@@ -49,6 +49,8 @@ class TileEngine final : public Engine<T> {
     device_->write(tiles(), range, priors);
     if (past_ > 0) device_->clear_filters(memory_.tape.fields(), memory_.tape.data(), range);
     memory_.candidates.clear(*device_, range);
+    if (memory_.reach.fields() > 0)
+      device_->clear_filters(layout_.states, memory_.reach.data(), range);
   }
 
   void read(Range range, const Readout<T>& readout) override {
@@ -60,10 +62,11 @@ class TileEngine final : public Engine<T> {
   }
 
   void advance(const Job<T>& job) override {
-    if (!job.remembers && !job.recovers) {
+    if (!job.remembers && !job.recovers && !job.own_reach) {
       if (size_ > 0) device_->advance(tiles(), job, every_worker);
       return;
     }
+    make_room_for_reach(job);
     const Index predictions = job.remembers && job.motion != nullptr ? job.launch.steps : 0;
     Tape<T> tape;
     if (job.remembers) tape = tape_at(memory_.tape, predictions > 0 ? next_slot_ : newest_slot());
@@ -98,6 +101,7 @@ class TileEngine final : public Engine<T> {
   void smooth(const Job<T>& forth, const Job<T>& back) override {
     const Index steps = forth.launch.steps;
     const int fields = tape_fields(steps);
+    make_room_for_reach(forth);
     in_parts(fields, [&](Index largest) {
       return [&, memory = TileArray(*device_, fields).resized(largest),
               way_back = make_way_back().resized(largest)](Range part, int worker) {
@@ -168,10 +172,11 @@ class TileEngine final : public Engine<T> {
     TileArray<T> filters;
     TileArray<T> tape;
     CandidateArrays<T> candidates;
+    TileArray<T> reach;  ///< It has no fields until a job needs them.
 
     template <class Change>
     Memory with(const Change& change) const {
-      return {change(filters), change(tape), candidates.with(change)};
+      return {change(filters), change(tape), candidates.with(change), change(reach)};
     }
   };
 
@@ -208,14 +213,22 @@ class TileEngine final : public Engine<T> {
   Memory make_memory() const {
     return {{*device_, layout_.fields()},
             {*device_, tape_fields(options_.max_lag)},
-            CandidateArrays<T>::make(*device_, layout_.states, options_.recover)};
+            CandidateArrays<T>::make(*device_, layout_.states, options_.recover),
+            {*device_, 0}};
+  }
+
+  void make_room_for_reach(const Job<T>& job) {
+    if (!job.own_reach || memory_.reach.fields() > 0) return;
+    memory_.reach = TileArray(*device_, layout_.states).resized(size_);
+    if (size_ > 0) device_->clear_filters(layout_.states, memory_.reach.data(), {0, size_});
   }
 
   WayBack make_way_back() const {
     return {{*device_, layout_.fields()}, {*device_, equations_fields(layout_.states)}};
   }
 
-  void go_forth(Index first, const Job<T>& job, Tape<T> tape, int worker) {
+  void go_forth(Index first, Job<T> job, Tape<T> tape, int worker) {
+    if (job.own_reach) job.launch.own_reach = memory_.reach.from(first);
     tape.only_episodes = keeps_only_episodes(options_, job);
     advance_with(*device_, tiles(), memory_.candidates, tape, first, job, worker);
   }

@@ -12,7 +12,11 @@ using Eigen::Index;
 constexpr double infinite = std::numeric_limits<double>::infinity();
 constexpr double one_rounding = std::numeric_limits<double>::epsilon();
 /// A sum that has cancelled to this share of its terms tells nothing of an unknown direction.
-constexpr double least_knowledge = 1e-8;
+constexpr double least_knowledge = 1e-12;
+/// A reading that cancels to this share sees the direction too faintly to fix it. The direction is
+/// then given a deviation that is `faint_width` times what the reading would otherwise resolve.
+constexpr double faint_knowledge = 1e-7;
+constexpr double faint_width = 1e8;
 /// The square of anything smaller has no number.
 constexpr double least_deviation = 1e-150;
 
@@ -146,9 +150,17 @@ void SquareRoot::predict(const MatrixXd& F, const MatrixXd& Q) {
 }
 
 SquareRoot::Surprise SquareRoot::observe(const VectorXd& h, double residual, double r) {
+  double log_widths = 0;
   if (unknown.cols() > 0) {
     const VectorXd slopes = significant_product(h.transpose(), unknown.topRows(states)).transpose();
-    if (!slopes.isZero(0)) return fix_direction(h, slopes, residual, r);
+    const VectorXd terms = MatrixXd(unknown.topRows(states).cwiseAbs()).transpose() * h.cwiseAbs();
+    const double spread = std::sqrt(r + (h.transpose() * root.topRows(states)).squaredNorm());
+    const double clear = spread > least_deviation ? faint_knowledge : 0;
+    if ((slopes.array().abs() > clear * terms.array()).any())
+      return fix_direction(h, slopes, terms, residual, r);
+    for (Index j = 0; j < unknown.cols(); ++j) {
+      if (slopes(j) != 0) log_widths += make_finite(j, faint_width * spread / terms(j));
+    }
   }
 
   // The measurement is one more row, and its noise one more column, into which that row is rotated.
@@ -175,12 +187,19 @@ SquareRoot::Surprise SquareRoot::observe(const VectorXd& h, double residual, dou
     }
     triangularise(root, states);
   }
-  return {residual / deviation, 2 * std::log(deviation)};
+  return {residual / deviation, 2 * (std::log(deviation) - log_widths)};
+}
+
+double SquareRoot::make_finite(Index direction, double deviation) {
+  append(root, unknown.col(direction) * deviation);
+  triangularise(root, states);
+  drop_empty_columns(root, states);
+  unknown.col(direction).setZero();
+  return std::log(deviation) - log_sizes(direction);
 }
 
 SquareRoot::Surprise SquareRoot::fix_direction(const VectorXd& h, const VectorXd& slopes,
-                                               double residual, double r) {
-  const VectorXd terms = MatrixXd(unknown.topRows(states).cwiseAbs()).transpose() * h.cwiseAbs();
+                                               const VectorXd& terms, double residual, double r) {
   Index best = 0;
   (slopes.array() == 0).select(0, slopes.array().square() / terms.array()).maxCoeff(&best);
   const VectorXd gain = unknown.col(best) / slopes(best);

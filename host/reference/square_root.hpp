@@ -49,7 +49,11 @@ struct SquareRoot {
   Surprise observe(const VectorXd& h, double residual, double r);
 
  private:
-  Surprise fix_direction(const VectorXd& h, const VectorXd& slopes, double residual, double r);
+  Surprise fix_direction(const VectorXd& h, const VectorXd& slopes, const VectorXd& terms,
+                         double residual, double r);
+  /// Gives an unknown direction a finite deviation. Returns the logarithm of that in its first
+  /// units.
+  double make_finite(Eigen::Index direction, double deviation);
   void subtract_from_unknown(const VectorXd& column, const VectorXd& weights);
 };
 

@@ -15,6 +15,55 @@ double log_normal(double residual, double variance) {
   return -(residual * residual / variance + std::log(2 * pi * variance)) / 2;
 }
 
+/// Two MA(1) series that are read without noise, smoothed. Returns the second's means and
+/// variances.
+Numbers second_moving_average(const Options& options, const View<const double>& Q) {
+  constexpr Index steps = 40;
+  Bank<double> bank(LinearMotion(matrix(2, {0.5, 1, 0, 0}), diagonal_matrix({1, 1})), 2, options);
+  bank.reset(gaussian({0, 0}, {1, 1}));
+  Numbers mean(steps * 4);
+  Numbers variance(steps * 4);
+  std::vector<Status> status(steps * 2);
+  bank.smooth(
+      steps, 1.0, LinearSensor(matrix(1, {1, 0}), matrix(1, {0})), normals(steps * 2, 3),
+      {.motion = {{"Q", Q}}, .record = {.mean = mean, .variance = variance, .status = status}});
+  Numbers second;
+  for (Index step = 0; step < steps; ++step) {
+    EXPECT_EQ(status[step * 2 + 1], Status::ok) << step;
+    for (const Numbers* all : {&mean, &variance})
+      second.insert(second.end(), {(*all)[step * 4 + 2], (*all)[step * 4 + 3]});
+  }
+  return second;
+}
+
+TEST_P(Pitfall, AnotherFiltersNoiseChangesNothingInASingularModel) {
+  const auto noises = [](double s) {
+    Numbers Q;
+    for (int step = 0; step < 40; ++step)
+      Q.insert(Q.end(), {s, 0.4 * s, 0.4 * s, 0.16 * s, 1, 0.4, 0.4, 0.16});
+    return Q;
+  };
+  const Numbers expected = second_moving_average({.backend = Backend::reference}, noises(1));
+  const Numbers alike = second_moving_average(options(), noises(1));
+  EXPECT_LT(distance(alike, expected), 1e-9);
+  for (const double size : {1e-12, 1e6, 1e18})
+    EXPECT_EQ(second_moving_average(options(), noises(size)), alike) << size;
+}
+
+TEST_P(Pitfall, AnEarlierStepsNoiseIsForgottenInASingularModel) {
+  Numbers Q;
+  for (int row = 0; row < 80; ++row) {
+    const double s = row < 2 ? 1e12 : 1;
+    Q.insert(Q.end(), {s, 0.4 * s, 0.4 * s, 0.16 * s});
+  }
+  Options exact = options(Method::ekf, Form::square_root);
+  exact.backend = Backend::reference;
+  const auto late = [](const Numbers& all) { return Numbers(all.begin() + 80, all.end()); };
+  EXPECT_LT(
+      distance(late(second_moving_average(options(), Q)), late(second_moving_average(exact, Q))),
+      1e-8);
+}
+
 TEST_P(Pitfall, TroubleInOneFilterLeavesItsNeighboursBitForBit) {
   constexpr Index size = 40;
   const Gaussian prior = gaussian({50, 20, 1, 2, 0.1}, {4, 4, 1, 1, 0.01});

@@ -41,8 +41,10 @@ Exact exact_results(const HardModel& model) {
 /// One model, and what is right for it.
 class Check {
  public:
-  Check(Kind kind, unsigned seed)
+  /// `collinear_bound` is in units of 10⁻⁶ deviations, and is for slow harmonics in double.
+  Check(Kind kind, unsigned seed, double collinear_bound = 10)
       : kind_(kind),
+        collinear_bound_(collinear_bound),
         model_(draw_model(kind, seed)),
         series_(model_.series),
         exact_(exact_results(model_)),
@@ -127,7 +129,7 @@ class Check {
     // Readings that all but miss an unknown direction cost half of a double's digits, and three
     // slow harmonics beside a trend magnify that some hundred times.
     const bool collinear = std::is_same_v<T, double> && kind_ == Kind::unknown_harmonics;
-    EXPECT_LT(worst, collinear ? 10 : 1) << what << where;
+    EXPECT_LT(worst, collinear ? collinear_bound_ : 1) << what << where;
   }
 
   /// In its own scale.
@@ -157,6 +159,7 @@ class Check {
   }
 
   Kind kind_;
+  double collinear_bound_;
   HardModel model_;
   const LinearSeries& series_;
   Exact exact_;
@@ -197,6 +200,14 @@ INSTANTIATE_TEST_SUITE_P(, HardModels,
 
 // Thirteen seeds give each number of states once.
 TEST_P(HardModels, EqualTheOracle) { check_on({Backend::cpu, Backend::reference}, 13); }
+
+TEST(FaintDirections, LeaveNoTraceInLaterEstimates) {
+  // Its last unknown direction is seen three times, with slopes of 7e-10, 4e-9 and 1e-8. Taking
+  // the first two for 0 is wrong by 0.16 deviations.
+  const Check check(Kind::unknown_harmonics, 32, 100);
+  for (const Backend backend : {Backend::cpu, Backend::reference})
+    check.run<double>({.form = Form::information, .backend = backend});
+}
 
 TEST_P(HardModels, EqualTheOracleOnCuda) {
   need(Backend::cuda);

@@ -38,16 +38,19 @@ struct Row {
   }
 };
 
+struct UnknownReach {
+  KFBANK_FN int operator()(int /*state*/) const { return 0; }
+};
+
 /// One update in progress. It works on a copy, which finish() accepts or drops.
-template <Form form, class Real, int N>
+template <Form form, class Real, int N, class Reach = UnknownReach>
 class Correction {
  public:
   using Mask = MaskOf<Real>;
 
-  /// For `noise_reach`, see has_cancelled().
-  KFBANK_FN explicit Correction(const State<Real, N>& prior,
-                                const ScalarOf<Real>* noise_reach = nullptr)
-      : next_(prior.estimate), evidence_(prior.log_likelihood), noise_reach_(noise_reach) {}
+  /// For `reach(i)`, see has_cancelled().
+  KFBANK_FN explicit Correction(const State<Real, N>& prior, const Reach& reach = {})
+      : next_(prior.estimate), evidence_(prior.log_likelihood), reach_(reach) {}
 
   /// Takes one scalar measurement; y is NaN where it is missing.
   template <class H>
@@ -153,7 +156,7 @@ class Correction {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
       const Real before = P(i, i) + gain.cross[i] * (gain.cross[i] * gain.inverse_s);
-      const Real reach = Real(noise_reach_ == nullptr ? 0 : noise_reach_[i]);
+      const Real reach = Real(reach_(i));
       const Mask read = direct && h[i] != Real(0);
       evidence_.imprecise =
           evidence_.imprecise || (exact && !read && has_cancelled(P(i, i), before, reach));
@@ -234,7 +237,7 @@ class Correction {
   Estimate<Real, N> next_;
   Vector<Real, N> shift_;
   Evidence<Real> evidence_;
-  const ScalarOf<Real>* noise_reach_;
+  Reach reach_;
 };
 
 }  // namespace kfbank::detail

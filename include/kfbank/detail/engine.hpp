@@ -34,6 +34,7 @@ struct Job {
   T* candidates = nullptr;
   const void* candidates_context = nullptr;
 
+  bool own_reach = false;      ///< Each filter needs its own; see reach.hpp.
   bool reads_exactly = false;  ///< Some component of the sensor has no noise.
 
   void add(Kernel<T> stage) { stages[stage_count++] = stage; }

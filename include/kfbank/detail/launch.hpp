@@ -60,7 +60,8 @@ struct Launch {
   SigmaWeights<T> weights;
   Iterations iterations;
   Gate<T> gate;
-  Vector<T, max_linear_states> noise_reach;  ///< See has_cancelled().
+  Vector<T, max_linear_states> noise_reach;  ///< See reach.hpp.
+  T* own_reach = nullptr;  ///< If not null, tiles of it from the job's first filter on.
 
   ModelArguments<T> motion;
   T shared_dt = 0;

@@ -12,8 +12,8 @@
 
 #include <utility>
 
-#include "kfbank/detail/launch.hpp"
 #include "kfbank/detail/predict.hpp"
+#include "kfbank/detail/reach.hpp"
 #include "kfbank/detail/update.hpp"
 
 namespace kfbank::detail {
@@ -269,7 +269,8 @@ struct Correct : BasicStage {
       StoredState stored(lane.slot(launch.tiles, state_fields(N)), N);
       const StoredMeasurement rows(lane.slot(launch.workspace, measurement_fields(m, N)), m, N);
 
-      Correction<form, Real, N> correction(stored.template load<N>(), launch.noise_reach.entries);
+      auto reach = stored_reach(lane, launch);
+      Correction<form, Real, N, decltype(reach)> correction(stored.template load<N>(), reach);
       for (int i = 0; i < m; ++i) {
         auto h = full_row<Real>(std::make_integer_sequence<int, N>{});
         KFBANK_UNROLL

@@ -1,5 +1,5 @@
 // The stage that writes a prediction down as a linear model,  x' = x⁻ + F (x − mean) + w,  for the
-// smoothers and the information filter. For the UKF, F is its linear fit and Q includes the rest.
+// smoothers and the information form. For the UKF, F is its linear fit and Q includes the rest.
 // It leaves the filter as it is.
 #pragma once
 

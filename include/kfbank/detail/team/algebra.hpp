@@ -13,7 +13,7 @@
 // Outside each(), all members run the same code and may only read.
 #pragma once
 
-#include "kfbank/detail/launch.hpp"
+#include "kfbank/detail/reach.hpp"
 
 // Marks a lambda whose captures must stay in registers.
 #define KFBANK_INLINED __attribute__((always_inline))

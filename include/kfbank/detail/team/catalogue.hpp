@@ -23,6 +23,7 @@ const LargeKernels<T>& large_kernels() {
       {kernel<Teams, T, PredictLarge>, kernel<Teams, T, PredictLargeFactors>},
       {kernel<Teams, T, CorrectLarge>, kernel<Teams, T, CorrectLargeFactors>},
       kernel<Teams, T, TransitLarge>,
+      kernel<Teams, T, NoteReach>,
       kernel<Teams, T, PredictInformation>,
       kernel<Teams, T, CorrectInformation>,
       kernel<Teams, T, Expect>};

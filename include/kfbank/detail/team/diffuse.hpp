@@ -9,18 +9,28 @@
 // R nor the finite part need be regular. Sums that cancel are set to 0, which compares like with
 // like in any units. Counting fⱼ² as the row's s gives the exact diffuse likelihood: the limit of
 // log L + (d/2) log κ for d unknown directions.
+//
+// A row may see the last directions only faintly, as with slow harmonics. Dividing by such an fⱼ
+// would throw the mean so far that its digits are lost, and taking it for 0 is wrong by fⱼ times
+// the distance that the mean has been thrown before. Those directions get a finite, wide κ instead.
 #pragma once
 
 #include "kfbank/detail/team/algebra.hpp"
 
 namespace kfbank::detail {
 
-/// A sum this small, relative to its terms, does not pass for knowledge. Dropping it is an error of
-/// this size, and dividing by it one of epsilon over it.
+/// A sum this small, relative to its terms, does not pass for knowledge.
 template <class Real>
-inline constexpr ScalarOf<Real> knowledge_level = is_single<Real> ? 1e-4 : 1e-8;
+inline constexpr ScalarOf<Real> knowledge_level = is_single<Real> ? 1e-4 : 1e-12;
 
-/// In float that leaves too few digits, so anything from rounding error up to this is doubtful.
+/// In double, one up to this is faint.
+inline constexpr double faint_level = 1e-7;
+
+/// The κ of a faint direction, over the variance that the row would otherwise leave it. Rounding
+/// errors grow as its root and the prior's pull as its inverse; they were measured to meet here.
+inline constexpr double faint_width = 1e16;
+
+/// A float has too few digits for that, so anything from rounding error up to this is doubtful.
 template <class Real>
 inline constexpr ScalarOf<Real> doubtful_level = is_single<Real> ? 3e-3 : 0;
 
@@ -113,7 +123,11 @@ struct Diffuse {
                                   const Scratch& shift) const {
     const Scratch gain = pool.vector(n);
     Fixed fixed;
-    if (any(has_unknowns())) fixed = fix_direction(pool, h, present, gain);
+    if (any(has_unknowns())) {
+      const Real widths = is_single<Real> ? Real(0) : make_faint_finite(team, pool, h, r, present);
+      fixed = fix_direction(pool, h, present, gain);
+      fixed.exponent -= widths * Real(0.5);
+    }
     const Mask fixes = fixed.slope != Real(0);
     if (any(fixes)) {
       condition_finite_part(team, pool, h, r, fixes, gain);
@@ -187,6 +201,52 @@ struct Diffuse {
     exponents[j] = only_where(used, exponents[j] + Math<Real>::exponent(largest));
   }
 
+  template <class Row>
+  KFBANK_FN Terms<Real> slope_along(const Row& h, int j) const {
+    Terms<Real> slope;
+    for (int i = 0; i < n; ++i) slope.add(h[i] * unknown(i, j));
+    return slope;
+  }
+
+  /// Where h sees no direction clearly, moves those that it sees faintly from U to the finite part.
+  /// Returns the sum of their log₂ κ.
+  template <class Team, class Scratch, class Row>
+  KFBANK_FN Real make_faint_finite(const Team& team, Pool<Scratch> pool, const Row& h,
+                                   const Real& r, const Mask& present) const {
+    const UnitLowerIn<TriangleIn<Fields>> L{factors};
+    Real s = r;
+    Mask seen(false);
+    Mask clear(false);
+    for (int j = 0; j < n; ++j) {
+      s += square(sum_of(n, [&](int i) { return h[i] * L(i, j); })) * factors(j, j);
+      const Terms<Real> slope = slope_along(h, j);
+      seen = seen || slope.significant() != Real(0);
+      clear = clear || slope.unless_below(Real(faint_level)) != Real(0);
+    }
+    const Mask faint = present && seen && !clear && s > Real(smallest_normal<Real>);
+    if (!any(faint)) return Real(0);
+
+    const WeightedColumns<Scratch> columns{pool.matrix(n, 2 * n), pool.vector(2 * n)};
+    const TriangleIn<Scratch> next = pool.triangle(n);
+    Real widths = Real(0);
+    for (int j = 0; j < n; ++j) {
+      const Terms<Real> slope = slope_along(h, j);
+      const Mask moves = faint && slope.significant() != Real(0);
+      const Real width = Real(faint_width) * s / square(slope.size);
+      widths += only_where(moves, Math<Real>::exponent(width) - exponents[j] * Real(2));
+      columns.weights[j] = factors(j, j);
+      columns.weights[n + j] = only_where(moves, width / Math<Real>::significand(width));
+      for (int i = 0; i < n; ++i) {
+        columns.W(i, j) = L(i, j);
+        columns.W(i, n + j) = unknown(i, j);
+        unknown(i, j) = only_where(!moves, unknown(i, j));
+      }
+    }
+    orthogonalise(team, pool, columns, n, next);
+    commit(team, !faint, next.fields, factors.fields, triangle_size(n));
+    return widths;
+  }
+
   /// Takes out of U the direction that h sees best, and leaves k in `gain`.
   template <class Scratch, class Row>
   KFBANK_FN Fixed fix_direction(Pool<Scratch> pool, const Row& h, const Mask& present,
@@ -197,8 +257,7 @@ struct Diffuse {
     Real clearest = Real(0);
     for (int i = 0; i < n; ++i) gain[i] = Real(0);
     for (int j = 0; j < n; ++j) {
-      Terms<Real> slope;
-      for (int i = 0; i < n; ++i) slope.add(h[i] * unknown(i, j));
+      const Terms<Real> slope = slope_along(h, j);
       f[j] = only_where(present, slope.significant());
       // A pivot should be large, and have lost few digits.
       const Real merit = f[j] * (f[j] / slope.size);
@@ -260,12 +319,12 @@ template <class Team, class T, class Fields, class Spread>
 KFBANK_FN auto factorise_with_margin(const Team& team, const Launch<T>& launch, Pool<Fields> pool,
                                      const Spread& P, const TriangleIn<Fields>& factors) {
   using Real = typename Team::Real;
+  const auto reach = stored_reach(team, launch);
   constexpr int attempts = is_single<Real> ? 3 : 6;
   Real margin = Real(2 * rounding_level<Real>);
   const auto raised = [&](int i, int j) {
     if (i != j) return P(i, j);
-    return P(i, i) +
-           only_where(P(i, i) > Real(0), margin * (P(i, i) + Real(launch.noise_reach[i])));
+    return P(i, i) + only_where(P(i, i) > Real(0), margin * (P(i, i) + reach(i)));
   };
   for (int attempt = 1;; ++attempt) {
     const auto definite = factorise_copy(team, pool, raised, factors, team.states());

@@ -12,6 +12,10 @@ namespace kfbank::detail {
 
 KFBANK_FN constexpr int equations_fields(int n) { return triangle_size(n) + n; }
 
+/// A lead this small, relative to its terms, does not start an exact equation or a new direction.
+template <class Real>
+inline constexpr ScalarOf<Real> lead_level = is_single<Real> ? 1e-4 : 1e-8;
+
 /// An equation h·δ = y on its way in. `size` holds that of the terms behind each entry of h.
 template <class Fields, class Real>
 struct Equation {
@@ -129,8 +133,8 @@ struct Equations {
   /// until it drowned all others.
   template <class Scratch>
   static KFBANK_FN Mask is_residue(const Equation<Scratch, Real>& row, int j, const Mask& strict) {
-    const Real level = kfbank::select(strict || row.variance == Real(0),
-                                      Real(knowledge_level<Real>), Real(rounding_level<Real>));
+    const Real level = kfbank::select(strict || row.variance == Real(0), Real(lead_level<Real>),
+                                      Real(rounding_level<Real>));
     return kfbank::abs(row.h[j]) < row.size[j] * level;
   }
 };

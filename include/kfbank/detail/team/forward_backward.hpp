@@ -139,7 +139,7 @@ struct StepBack : EpisodeStage {
     Flags<Real> status{episode.head[1]};
     // A filter that lost its precision later on may have refused measurements because of that.
     status.raise(Flags<Real>{smoothed.status}.has(Status::imprecise), Status::imprecise);
-    status.raise(take_in(team, launch, pool, later, P, shift), Status::imprecise);
+    status.raise(take_in(team, launch, pool, episode, later, P, shift), Status::imprecise);
     for (int i = 0; i < n; ++i)
       shift[i] = wrapped_if(contains(launch.state_angles, i), episode.mean[i] + shift[i]);
     status.raise(!is_finite(later.checksum() + checksum_of(shift, P.factors, n)),
@@ -170,20 +170,22 @@ struct StepBack : EpisodeStage {
   /// Updates P by the equations, and sets `shift` to the change in the mean. Returns where one of
   /// them is so sharp that the rounding errors of the filtered P show in the result. Those of a
   /// variance that is no wider than the process noise do no harm; see has_cancelled().
-  template <class Team, class T, class Scratch, class Later>
+  template <class Team, class T, class Scratch, class Fields, class Later>
   static KFBANK_FN auto take_in(const Team& team, const Launch<T>& launch, Pool<Scratch> pool,
-                                const Later& later, const Diffuse<Scratch>& P,
-                                const Scratch& shift) {
+                                const Episode<Fields>& episode, const Later& later,
+                                const Diffuse<Scratch>& P, const Scratch& shift) {
     using Real = typename Team::Real;
     const int n = team.states();
     const bool was_factored = launch.form == Form::square_root || is_informed(launch);
     const auto filtered = pool.vector(n);
     auto row = take_equation(pool, n);
+    const auto reach = pool.vector(n);
+    if (!was_factored) spread_noise(episode.F, episode.Q, n, reach);
     for (int i = 0; i < n; ++i) {
       shift[i] = Real(0);
       const Real variance = P.finite_variance(i);
-      const auto wide = has_cancelled(Real(0), variance, Real(launch.noise_reach[i]));
-      filtered[i] = was_factored ? Real(0) : only_where(wide, variance);
+      filtered[i] =
+          was_factored ? Real(0) : only_where(has_cancelled(Real(0), variance, reach[i]), variance);
     }
 
     MaskOf<Real> cancelled(false);

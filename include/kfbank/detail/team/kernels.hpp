@@ -17,6 +17,7 @@ struct LargeKernels {
   Kernel<T> predict[2];  ///< By form.
   Kernel<T> correct[2];
   Kernel<T> transit;
+  Kernel<T> note_reach;
   Kernel<T> predict_information;
   Kernel<T> correct_information;
   Kernel<T> expect;

@@ -202,6 +202,31 @@ struct TransitLarge : TeamStage {
   }
 };
 
+/// Follows the prediction of a linear model of any size, once F or Q has differed between filters
+/// or steps.
+struct NoteReach : TeamStage {
+  static constexpr bool shared_out = false;
+  static constexpr bool reads_motion = true;
+
+  template <class T>
+  static int scratch(const Launch<T>& launch) {
+    return launch.states;
+  }
+
+  template <class Team, class T>
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
+    using Real = typename Team::Real;
+    if (launch.own_reach == nullptr) return;
+    const int n = team.states();
+    const Flags<Real> status{team.slot(launch.tiles, launch.fields)[0]};
+    const LinearModel<Team, T> model(team, launch);
+    const auto reach = team.pool().vector(n);
+    spread_noise(model.F, model.Q, n, reach);
+    commit(team, status.has(Status::inactive | Status::prediction_failed), reach,
+           team.slot(launch.own_reach + launch.first_filter * n, n), n);
+  }
+};
+
 /// What every update in memory has: the filter, its rows, δx and the evidence so far.
 template <class Team, class T>
 struct UpdateInMemory {
@@ -289,7 +314,7 @@ struct CorrectLarge : TeamStage {
     multiply<Part::whole>(team, {m, n, n}, H, P, into(cross));
     team.each(n, [=](int i) { variance[i] = before[i] = P(i, i); });
 
-    const auto reach = [&](int i) { return Real(launch.noise_reach[i]); };
+    const auto reach = stored_reach(team, launch);
     Mask exact(false);
     for (int row = 0; row < m; ++row) {
       const Mask present = is_present(update.rows.y[row]);
