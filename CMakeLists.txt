@@ -20,6 +20,7 @@ set(KFBANK_INSTRUCTION_SETS native CACHE STRING
 include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/AddModels.cmake)
+include(cmake/CpuKernels.cmake)
 
 add_library(kfbank STATIC)
 add_library(kfbank::kfbank ALIAS kfbank)
@@ -32,7 +33,7 @@ if(NOT PROJECT_IS_TOP_LEVEL)
 endif()
 target_compile_definitions(kfbank PUBLIC KFBANK_HAS_CUDA=$<BOOL:${KFBANK_HAS_CUDA}>)
 target_link_libraries(kfbank PUBLIC Eigen3::Eigen
-                      PRIVATE fmt::fmt OpenMP::OpenMP_CXX $<BUILD_INTERFACE:kfbank::boost>)
+                      PRIVATE fmt::fmt OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS} $<BUILD_INTERFACE:kfbank::boost>)
 if(KFBANK_HAS_CUDA)
   # CMake 3.25.1 and older cannot ask nvcc for C++20.
   target_compile_options(kfbank PUBLIC $<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>)
@@ -40,6 +41,7 @@ if(KFBANK_HAS_CUDA)
 endif()
 
 include(cmake/BuiltInModels.cmake)
+include(cmake/LoopedKernels.cmake)
 include(cmake/Sources.cmake)
 if(KFBANK_PROGRAM)
   include(cmake/Program.cmake)

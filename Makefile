@@ -36,8 +36,9 @@ test: python
 	$(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
 
 bench: python
-	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_estimators bench_study eigen_peer _core
+	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_compile bench_estimators bench_study eigen_peer _core
 	$(BUILD)/bench/bench_step
+	$(BUILD)/bench/bench_compile
 	$(BUILD)/bench/bench_estimators
 	$(BUILD)/bench/bench_study
 	$(VENV)/bin/python bench/program.py $(BUILD)/kfbank

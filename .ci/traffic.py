@@ -23,7 +23,7 @@ def moved(kernel: Any) -> int:
 
 
 def step_kernel(stats: Any) -> Any:
-    (step,) = (kernel for kernel in stats["kernels"] if "Step<" in kernel["name"])
+    (step,) = (kernel for kernel in stats["kernels"] if kernel["name"] == "kfbank_step")
     return step
 
 
@@ -39,11 +39,11 @@ def steps_are_lean(simulator: str, build: str) -> bool:
     in_a_step, in_a_run = moved(step) / step["threads"], moved(run) / run["threads"] / 100
     efficiency = min(step["load_efficiency"], step["store_efficiency"])
     print(
-        f"6/3 float: {in_a_step:.1f} bytes a step, {in_a_run:.1f} in a run; efficiency {efficiency}"
+        f"6/3 matrices: {in_a_step:.1f} bytes a step, {in_a_run:.1f} in a run; efficiency {efficiency}"
     )
     print(f"100 more steps: {launches} launches, {waits} waits")
     return bool(
-        in_a_step <= 250 and in_a_run < 20 and efficiency > 0.95 and (launches, waits) == (100, 0)
+        in_a_step <= 180 and in_a_run < 20 and efficiency > 0.95 and (launches, waits) == (100, 0)
     )
 
 

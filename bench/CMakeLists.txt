@@ -1,7 +1,7 @@
 set(BENCHMARK_ENABLE_TESTING OFF)
 kfbank_package(benchmark 1.6 https://github.com/google/benchmark v1.8.3)
 
-add_library(bench_ratios STATIC ratios.cpp)
+add_library(bench_ratios STATIC matrices.cpp ratios.cpp)
 target_link_libraries(bench_ratios PUBLIC benchmark::benchmark fmt::fmt kfbank::kfbank)
 target_include_directories(bench_ratios PUBLIC ..)
 
@@ -14,6 +14,9 @@ endif()
 if(KFBANK_TESTS)
   add_test(NAME Benchmark.ContestantsAgree COMMAND bench_step --check)
 endif()
+
+add_executable(bench_compile compile.cpp)
+target_link_libraries(bench_compile PRIVATE bench_ratios)
 
 # For peers.py.
 add_library(eigen_peer MODULE eigen_peer.cpp)
@@ -36,8 +39,10 @@ set(flags -march=native -O3 -fno-math-errno -fno-signed-zeros -fno-trapping-math
      $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -Wno-array-bounds)
 set_source_files_properties(eigen_baseline.cpp eigen_peer.cpp estimator_baselines.cpp study_baseline.cpp
                             PROPERTIES COMPILE_OPTIONS "${flags}")
+# Eigen's inverse of a 4 × 4 matrix keeps signs in zeros.
+set_property(SOURCE eigen_baseline.cpp APPEND PROPERTY COMPILE_OPTIONS -fsigned-zeros)
 
 if(KFBANK_HAS_CUDA)
   add_executable(bench_traffic traffic.cpp)
-  target_link_libraries(bench_traffic PRIVATE kfbank::kfbank CUDA::cudart)
+  target_link_libraries(bench_traffic PRIVATE bench_ratios CUDA::cudart)
 endif()

@@ -4,19 +4,36 @@
 #include <kfbank/kfbank.hpp>
 
 #include "contestant.hpp"
+#include "host/bank/step_listing.hpp"
 
 namespace bench {
 
+inline kfbank::MatrixX matrix_of(int rows, const std::vector<double>& entries) {
+  return kfbank::MatrixX::Map(entries.data(), std::ssize(entries) / rows, rows).transpose();
+}
+
 inline kfbank::Motion motion_of(Case which) {
-  if (which == Case::velocity_2d) return kfbank::ConstantVelocity<2>{q};
-  if (which == Case::velocity_3d) return kfbank::ConstantVelocity<3>{q};
-  return kfbank::CoordinatedTurn<>{q, q_turn};
+  if (which >= Case::matrices_3d) {
+    const Matrices given = matrices_of(which);
+    return kfbank::LinearMotion(matrix_of(given.n, given.F), matrix_of(given.n, given.Q));
+  }
+  if (which == Case::turn_ekf || which == Case::turn_ukf)
+    return kfbank::CoordinatedTurn<>{q, q_turn};
+  if (which == Case::velocity_2d || which == Case::gappy_2d) return kfbank::ConstantVelocity<2>{q};
+  return kfbank::ConstantVelocity<3>{q};
 }
 
 inline kfbank::Sensor sensor_of(Case which) {
-  if (which == Case::velocity_2d) return kfbank::Position<2>{{sigma, sigma}};
-  if (which == Case::velocity_3d) return kfbank::Position<3>{{sigma, sigma, sigma}};
-  return kfbank::RangeBearing<>{sigma, sigma_bearing};
+  if (which >= Case::matrices_3d) {
+    const Matrices given = matrices_of(which);
+    return kfbank::LinearSensor(matrix_of(given.m, given.H),
+                                sigma * sigma * kfbank::MatrixX::Identity(given.m, given.m));
+  }
+  if (which == Case::turn_ekf || which == Case::turn_ukf)
+    return kfbank::RangeBearing<>{sigma, sigma_bearing};
+  if (which == Case::velocity_2d || which == Case::gappy_2d)
+    return kfbank::Position<2>{{sigma, sigma}};
+  return kfbank::Position<3>{{sigma, sigma, sigma}};
 }
 
 /// One call for each step; one for all scans; or that with a shared covariance.
@@ -35,24 +52,31 @@ class BankLoop : public Contestant {
       : problem_(problem),
         calls_(setup.calls),
         sensor_(sensor_of(problem.which)),
-        bank_(motion_of(problem.which), problem.filters, with_method(setup.options)),
+        options_(with_method(setup.options)),
+        bank_(motion_of(problem.which), problem.filters, options_),
         z_(problem.z) {}
 
-  void reset() override {
-    const auto n = std::ssize(problem_.mean);
-    kfbank::Gaussian prior{kfbank::VectorX::Map(problem_.mean.data(), n),
-                           kfbank::MatrixX::Zero(n, n)};
-    for (int i = 0; i < n; ++i) prior.covariance(i, i) = problem_.variances[i];
-    bank_.reset(prior);
-  }
+  void reset() override { bank_.reset(prior()); }
   double run(int steps) override {
     return seconds_of([&] { take(steps); });
   }
   double log_likelihood() override { return bank_.summary().log_likelihood; }
   double bytes() const override {
+    // A kernel touches only the entries of P that are not 0.
     const auto n = static_cast<double>(problem_.mean.size());
-    const double state = 2 * (n + n * (n + 1) / 2 + 4);
+    const double entries = static_cast<double>((bank_.covariance(0).array() != 0).count());
+    const double state = 2 * (n + (entries + n) / 2 + 4);
     return sizeof(T) * (state / (calls_ == Calls::step ? 1 : problem_.scans) + sensor_.size());
+  }
+  int operations() const override {
+    using namespace kfbank::detail;
+    if (options_.backend != kfbank::Backend::cpu || options_.threads != 1 ||
+        calls_ == Calls::run_shared)
+      return 0;
+    return list_step(bank_.motion(), sensor_, options_,
+                     sizeof(T) == 4 ? Precision::f32 : Precision::f64, prior().covariance,
+                     Listing::graph)
+        .operations;
   }
 
  protected:
@@ -72,6 +96,10 @@ class BankLoop : public Contestant {
   }
 
  private:
+  kfbank::Gaussian prior() const {
+    const auto n = static_cast<int>(problem_.mean.size());
+    return {kfbank::VectorX::Map(problem_.mean.data(), n), matrix_of(n, problem_.covariance)};
+  }
   kfbank::Options with_method(kfbank::Options options) const {
     options.method = problem_.which == Case::turn_ukf ? kfbank::Method::ukf : kfbank::Method::ekf;
     return options;
@@ -80,6 +108,7 @@ class BankLoop : public Contestant {
   const Problem<T>& problem_;
   Calls calls_;
   kfbank::Sensor sensor_;
+  kfbank::Options options_;
   kfbank::Bank<T> bank_;
   kfbank::View<const T> z_;
 };

@@ -9,7 +9,31 @@
 
 namespace bench {
 
-enum class Case : std::uint8_t { velocity_2d, velocity_3d, turn_ekf, turn_ukf };
+enum class Case : std::uint8_t {
+  velocity_2d,
+  velocity_3d,
+  turn_ekf,
+  turn_ukf,
+  // In these, one reading in twenty is missing.
+  gappy_2d,
+  gappy_3d,
+  dense_prior_3d,
+  matrices_3d,
+  seasonal,  ///< A trend and twelve seasons.
+  dense,
+};
+
+inline bool has_gaps(Case which) { return which >= Case::gappy_2d; }
+
+/// Of a linear case, by rows. R is σ² I.
+struct Matrices {
+  int n;
+  int m;
+  std::vector<double> F;
+  std::vector<double> Q;
+  std::vector<double> H;
+};
+Matrices matrices_of(Case which);
 
 // The models' parameters, for all sides.
 inline constexpr float dt = 0.1F;
@@ -27,7 +51,7 @@ struct Problem {
   int scans;
   int measurements;
   std::vector<double> mean;
-  std::vector<double> variances;
+  std::vector<double> covariance;
   std::vector<T> z;
 
   std::span<const T> scan(int step) const {
@@ -49,6 +73,8 @@ class Contestant {
   virtual double log_likelihood() = 0;
   /// What a step of one filter reads and writes, by the layout.
   virtual double bytes() const = 0;
+  /// Those of a traced kernel, for one filter; else 0.
+  virtual int operations() const { return 0; }
 };
 
 template <class Work>
@@ -65,5 +91,10 @@ std::unique_ptr<Contestant> make_eigen_loop(const Problem<T>& problem);
 
 /// Adds 1 to each number, with the baselines' compiler flags.
 void touch_all(float* numbers, std::int64_t size, int threads);
+
+/// Does about this many fused multiply-adds on single numbers, in whole registers that do not wait
+/// for each other.
+template <class T>
+T multiply_and_add(std::int64_t count);
 
 }  // namespace bench

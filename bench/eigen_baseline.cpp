@@ -10,6 +10,12 @@
 namespace bench {
 namespace {
 
+template <class T, int Rows, int Columns>
+Matrix<T, Rows, Columns> from_rows(const std::vector<double>& entries) {
+  return Matrix<T, Rows, Columns>::NullaryExpr(
+      [&](auto i, auto j) { return static_cast<T>(entries[i * Columns + j]); });
+}
+
 /// α = 1, β = 2, κ = 0: the centre point has weight 0 in the mean and 2 in the covariance.
 template <class T>
 struct Turn {
@@ -23,6 +29,13 @@ struct Turn {
   Turn() {
     Q(4, 4) = q_turn * dt;
     weights(0) = 2;
+  }
+
+  using State = Filter<T, N>;
+  static State start(const Vector<T, N>& x, const Matrix<T, N>& P) { return {x, P}; }
+  void step(State& f, const Vector<T, M>& z) const {
+    predict(f);
+    if (!z.hasNaN()) update(f, z);
   }
 
   static T wrap(T angle) { return angle - two_pi<T> * std::rint(angle / two_pi<T>); }
@@ -75,18 +88,100 @@ struct Turn {
   }
 };
 
+/// The fastest of the loops that were tried. Columns are padded to whole registers, the result is
+/// checked once a step, and but for a dense H the components of z go in one at a time. H is blocks
+/// and not products where it only picks entries.
+template <class T, Case Which, int States, int Components>
+struct Linear {
+  static constexpr int N = States;
+  static constexpr int M = Components;
+  static constexpr int padded = (N + 3) / 4 * 4;
+  using Column = Vector<T, padded>;
+  using Square = Matrix<T, padded, N>;
+
+  struct State {
+    Column x;
+    Square P;
+    double log_likelihood = 0;
+    bool failed = false;
+  };
+
+  Square F = pad<N>(from_rows<T, N, N>(matrices_of(Which).F));
+  Square Q = pad<N>(from_rows<T, N, N>(matrices_of(Which).Q));
+  Matrix<T, padded, M> Ht = pad<M>(from_rows<T, M, N>(matrices_of(Which).H).transpose());
+
+  template <int Columns>
+  static Matrix<T, padded, Columns> pad(const Matrix<T, N, Columns>& matrix) {
+    Matrix<T, padded, Columns> result = Matrix<T, padded, Columns>::Zero();
+    result.template topRows<N>() = matrix;
+    return result;
+  }
+  static State start(const Vector<T, N>& x, const Matrix<T, N>& P) {
+    return {pad<1>(x), pad<N>(P)};
+  }
+
+  [[gnu::flatten]] void step(State& f, const Vector<T, M>& z) const {
+    const Square FP = F.lazyProduct(f.P.template topRows<N>());
+    Square P = FP.lazyProduct(F.template topRows<N>().transpose()) + Q;
+    Column x = F.lazyProduct(f.x.template head<N>());
+    T cost = 0;
+    T determinant = 1;
+    if (!z.hasNaN()) {
+      cost = M * std::log(two_pi<T>);
+      if constexpr (Which == Case::dense || Which == Case::seasonal) {
+        update_jointly(x, P, z, cost, determinant);
+      } else {
+        update_by_entries(x, P, z, cost, determinant);
+      }
+    }
+    if (!(determinant > 0 && std::isfinite((x + P.rowwise().sum()).sum()))) {
+      f.failed = true;
+      return;
+    }
+    f.x = x;
+    f.P = P;
+    f.log_likelihood -= T(0.5) * (cost + std::log(determinant));
+  }
+
+  void update_jointly(Column& x, Square& P, const Vector<T, M>& z, T& cost, T& determinant) const {
+    const Matrix<T, padded, M> cross = P.lazyProduct(Ht.template topRows<N>());
+    Matrix<T, M> S = Ht.transpose().lazyProduct(cross);
+    S.diagonal().array() += sigma * sigma;
+    const Vector<T, M> y = z - Ht.transpose().lazyProduct(x);
+    const Matrix<T, M> inverse = S.inverse();
+    const Matrix<T, padded, M> K = cross.lazyProduct(inverse);
+    x += K.lazyProduct(y);
+    P -= K.lazyProduct(cross.template topRows<N>().transpose());
+    cost += y.dot(inverse * y);
+    determinant = S.determinant();
+  }
+
+  static void update_by_entries(Column& x, Square& P, const Vector<T, M>& z, T& cost,
+                                T& determinant) {
+#pragma GCC unroll 3
+    for (int i = 0; i < M; ++i) {
+      const Column cross = P.col(i);
+      const T s = cross(i) + sigma * sigma;
+      const T y = z(i) - x(i);
+      const T inverse = 1 / s;
+      const Column gain = cross * inverse;
+      x += gain * y;
+      P.noalias() -= gain.lazyProduct(cross.template head<N>().transpose());
+      cost += y * y * inverse;
+      determinant *= s;
+    }
+  }
+};
+
 template <class T, class Model>
 class Loop final : public Contestant {
  public:
   explicit Loop(const Problem<T>& problem) : problem_(problem) {}
 
   void reset() override {
-    const auto vector = [](const std::vector<double>& values) -> Vector<T, N> {
-      return Vector<double, N>::Map(values.data()).template cast<T>();
-    };
     kfbank::detail::reserve_large(filters_, problem_.filters);
-    filters_.assign(problem_.filters,
-                    {vector(problem_.mean), vector(problem_.variances).asDiagonal()});
+    filters_.assign(problem_.filters, Model::start(from_rows<T, N, 1>(problem_.mean),
+                                                   from_rows<T, N, N>(problem_.covariance)));
   }
 
   double run(int steps) override {
@@ -97,36 +192,63 @@ class Loop final : public Contestant {
 
   double log_likelihood() override {
     double total = 0;
-    for (const Filter<T, N>& filter : filters_) total += filter.log_likelihood;
+    for (const auto& filter : filters_) total += filter.log_likelihood;
     return total;
   }
 
-  double bytes() const override { return 2 * sizeof(Filter<T, N>) + Model::M * sizeof(T); }
+  double bytes() const override { return 2 * sizeof(typename Model::State) + Model::M * sizeof(T); }
 
  private:
   static constexpr int N = Model::N;
 
   void step(std::span<const T> z) {
-    for (std::size_t i = 0; i < filters_.size(); ++i) {
-      model_.predict(filters_[i]);
-      const Vector<T, Model::M> reading(&z[i * Model::M]);
-      if (!reading.hasNaN()) model_.update(filters_[i], reading);
-    }
+    for (std::size_t i = 0; i < filters_.size(); ++i)
+      model_.step(filters_[i], Vector<T, Model::M>(&z[i * Model::M]));
   }
 
   const Problem<T>& problem_;
   Model model_;
-  std::vector<Filter<T, N>> filters_;
+  std::vector<typename Model::State> filters_;
 };
 
 }  // namespace
 
 template <class T>
 std::unique_ptr<Contestant> make_eigen_loop(const Problem<T>& problem) {
-  if (problem.which == Case::velocity_2d) return std::make_unique<Loop<T, Velocity<T, 2>>>(problem);
-  if (problem.which == Case::velocity_3d) return std::make_unique<Loop<T, Velocity<T, 3>>>(problem);
-  return std::make_unique<Loop<T, Turn<T>>>(problem);
+  switch (problem.which) {
+    case Case::velocity_2d:
+    case Case::gappy_2d:
+      return std::make_unique<Loop<T, Linear<T, Case::velocity_2d, 4, 2>>>(problem);
+    case Case::turn_ekf:
+    case Case::turn_ukf:
+      return std::make_unique<Loop<T, Turn<T>>>(problem);
+    case Case::seasonal:
+      return std::make_unique<Loop<T, Linear<T, Case::seasonal, 13, 1>>>(problem);
+    case Case::dense:
+      return std::make_unique<Loop<T, Linear<T, Case::dense, 8, 4>>>(problem);
+    default:
+      return std::make_unique<Loop<T, Linear<T, Case::velocity_3d, 6, 3>>>(problem);
+  }
 }
+
+template <class T>
+T multiply_and_add(std::int64_t count) {
+  constexpr int lanes = Eigen::internal::packet_traits<T>::size;
+  using Register [[gnu::vector_size(lanes * sizeof(T))]] = T;
+  constexpr int chains = 12;
+  Register sums[chains];
+  for (int k = 0; k < chains; ++k) sums[k] = Register{} + static_cast<T>(k + count % 3);
+  for (std::int64_t done = 0; done < count; done += std::int64_t{chains} * lanes) {
+    for (Register& sum : sums) sum = sum * T(0.75) + T(0.3);
+  }
+  for (int k = 1; k < chains; ++k) sums[0] += sums[k];
+  T total = 0;
+  for (int lane = 0; lane < lanes; ++lane) total += sums[0][lane];
+  return total;
+}
+
+template float multiply_and_add(std::int64_t);
+template double multiply_and_add(std::int64_t);
 
 template std::unique_ptr<Contestant> make_eigen_loop(const Problem<float>&);
 template std::unique_ptr<Contestant> make_eigen_loop(const Problem<double>&);

@@ -65,7 +65,7 @@ class PlainKernel final : public Contestant {
     Filter<T, D> prior{};
     for (int i = 0; i < 2 * D; ++i) {
       prior.x[i] = static_cast<T>(problem_.mean[i]);
-      prior.P[i][i] = static_cast<T>(problem_.variances[i]);
+      prior.P[i][i] = static_cast<T>(problem_.covariance[i * (problem_.mean.size() + 1)]);
     }
     filters_.reset();
     filters_ = gpu_copy<Filter<T, D>>(std::vector(problem_.filters, prior));

@@ -24,6 +24,7 @@ struct Timings {
   std::string memory;
   double bytes = 0;
   double filters = 0;
+  double operations = 0;
   std::vector<double> nanoseconds{};  ///< For a step, or for a byte of "memory".
 
   double quartile(std::size_t which) const { return nanoseconds[nanoseconds.size() * which / 4]; }
@@ -49,7 +50,7 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
       const std::string& name = run.run_name.function_name;
       const std::size_t slash = name.rfind('/');
       const Timings fresh{name.substr(0, slash), name.substr(slash + 1), run.report_label,
-                          counter("bytes"), counter("filters")};
+                          counter("bytes"),      counter("filters"),     counter("operations")};
       std::vector<double>& times =
           all_.try_emplace(run.family_index, fresh).first->second.nanoseconds;
       times.insert(std::ranges::upper_bound(times, 1e9 / rate), 1e9 / rate);
@@ -59,20 +60,24 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
   void Finalize() override {
     kfbank::detail::Page page("kfbank benchmark");
     std::vector<std::vector<std::string>> table{{"case", "contestant", "ns a step", "quartiles",
-                                                 "M steps/s", "to Eigen", "bytes", "of bandwidth"}};
+                                                 "M steps/s", "to Eigen", "bytes", "of bandwidth",
+                                                 "operations", "of FMA peak"}};
     for (const auto& [position, timings] : all_) {
-      if (timings.group != "memory") {
+      if (timings.group != "memory" && timings.group != "peak") {
         table.push_back(row_of(timings));
         continue;
       }
-      const std::string line = fmt::format("Memory bandwidth, {}: {:.1f} GB/s", timings.contestant,
-                                           1 / timings.median());
+      const std::string line =
+          fmt::format(fmt::runtime(timings.group == "peak" ? "FMA peak of a core, {}: {:.1f} G/s"
+                                                           : "Memory bandwidth, {}: {:.1f} GB/s"),
+                      timings.contestant, 1 / timings.median());
       GetOutputStream() << line << '\n';
       page.paragraph(line);
     }
     for (const std::vector<std::string>& row : table) {
-      GetOutputStream() << fmt::format("{:<28}{:<24}{:>10}{:>19}{:>11}{:>10}{:>7}{:>14}\n", row[0],
-                                       row[1], row[2], row[3], row[4], row[5], row[6], row[7]);
+      GetOutputStream() << fmt::format(
+          "{:<30}{:<24}{:>10}{:>19}{:>11}{:>10}{:>7}{:>14}{:>12}{:>13}\n", row[0], row[1], row[2],
+          row[3], row[4], row[5], row[6], row[7], row[8], row[9]);
     }
     page.figures(charts());
     page.table(table);
@@ -91,6 +96,9 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
     const double time = timings.median();
     const Timings* eigen = find(timings.group, "eigen");
     const Timings* memory = find("memory", timings.memory);
+    const Timings* peak =
+        find("peak", timings.group.find("f32") != std::string::npos ? "f32" : "f64");
+    const bool counted = timings.operations > 0;
     return {timings.group,
             timings.contestant,
             fmt::format("{:.2f}", time),
@@ -100,7 +108,11 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
             timings.bytes == 0 ? "" : fmt::format("{:.0f}", timings.bytes),
             memory == nullptr
                 ? ""
-                : fmt::format("{:.0f}%", 100 * timings.bytes * memory->median() / time)};
+                : fmt::format("{:.0f}%", 100 * timings.bytes * memory->median() / time),
+            counted ? fmt::format("{:.0f}", timings.operations) : "",
+            counted && peak != nullptr
+                ? fmt::format("{:.0f}%", 100 * timings.operations * peak->median() / time)
+                : ""};
   }
 
   std::vector<std::string> charts() const {

@@ -31,20 +31,33 @@ template <class T>
 Problem<T> make_problem(Case which, Index filters, int scans) {
   const int n = motion_of(which).size();
   const int m = sensor_of(which).size();
-  Problem<T> problem{which, filters, scans, m, std::vector(n, 0.0), std::vector(n, 4.0), {}};
-  std::fill_n(problem.mean.begin(), m, 500);
+  const double level = which == Case::dense ? 0 : 500;
+  Problem<T> problem{
+      which,
+      filters,
+      scans,
+      m,
+      std::vector(n, 0.0),
+      std::vector(static_cast<std::size_t>(n) * n, which == Case::dense_prior_3d ? 0.5 : 0),
+      {}};
+  std::fill_n(problem.mean.begin(), m, level);
   const bool polar = n == 5;
-  if (polar) problem.variances[4] = 0.01;
+  for (int i = 0; i < n; ++i) problem.covariance[i * n + i] = polar && i == 4 ? 0.01 : 4;
 
   std::mt19937 random(1);
   std::normal_distribution<T> normal;
   std::vector<T> noise(10'007);
   for (T& number : noise) number = normal(random);
-  const T centre[] = {T(polar ? std::hypot(500, 500) : 500), T(polar ? std::atan(1) : 500), 500};
-  const T spread[] = {sigma, polar ? sigma_bearing : sigma, sigma};
+  const T centre[] = {T(polar ? std::hypot(500, 500) : level), T(polar ? std::atan(1) : level),
+                      T(level), T(level)};
+  const T spread[] = {sigma, polar ? sigma_bearing : sigma, sigma, sigma};
   problem.z.resize(filters * scans * m);
   for (std::size_t k = 0; k < problem.z.size(); ++k)
     problem.z[k] = centre[k % m] + spread[k % m] * noise[k % noise.size()];
+  for (Index row = 0; has_gaps(which) && row < filters * scans; ++row) {
+    if (random() % 20 == 0)
+      std::fill_n(&problem.z[row * m], m, std::numeric_limits<T>::quiet_NaN());
+  }
   return problem;
 }
 
@@ -101,6 +114,15 @@ void cpu_bandwidth(benchmark::State& state, int threads) {
 }
 
 template <class T>
+void fma_peak(benchmark::State& state) {
+  constexpr Index count = Index{1} << 27;
+  while (state.KeepRunning())
+    state.SetIterationTime(
+        seconds_of([&] { benchmark::DoNotOptimize(multiply_and_add<T>(count)); }));
+  state.SetItemsProcessed(state.iterations() * count);
+}
+
+template <class T>
 std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
   const bool linear = which == Case::velocity_2d || which == Case::velocity_3d;
   const std::vector<Index> few{in_cache};
@@ -114,6 +136,8 @@ std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
   };
   const kfbank::Options one{.backend = Backend::cpu, .threads = 1};
   const kfbank::Options rooted{.form = Form::square_root, .backend = Backend::cpu, .threads = 1};
+  if (has_gaps(which))
+    return {{"eigen", "1 thread", &make_eigen_loop<T>, few}, {"cpu", "1 thread", bank({one}), few}};
 
   std::vector<Entry<T>> list{
       {"cpu", "1 thread", bank({one}), sweep},
@@ -165,7 +189,8 @@ bool agrees(Case which, const Entry<T>& entry) {
 template <class T>
 void measure(benchmark::State& state, Case which, const Entry<T>& entry, Index filters) {
   const bool large = filters > 100'000;
-  const Problem<T> problem = make_problem<T>(which, filters, entry.in_runs ? steps_of_a_run : 2);
+  const Problem<T> problem =
+      make_problem<T>(which, filters, entry.in_runs ? steps_of_a_run : (has_gaps(which) ? 4 : 2));
   const std::unique_ptr<Contestant> contestant = entry.make(problem);
   const bool slow = large || entry.name == "reference";
   const int steps = slow ? 2 : (filters > in_cache && !entry.in_runs ? 10 : steps_of_a_run);
@@ -182,6 +207,7 @@ void measure(benchmark::State& state, Case which, const Entry<T>& entry, Index f
   }
   state.SetItemsProcessed(done);
   state.counters["bytes"] = contestant->bytes();
+  state.counters["operations"] = contestant->operations();
   state.counters["filters"] = static_cast<double>(filters);
   state.SetLabel(entry.memory);
 }
@@ -210,6 +236,8 @@ void enter_bandwidths([[maybe_unused]] bool with_gpu) {
   const auto add = [](const char* name, const auto&... function) {
     benchmark::RegisterBenchmark(name, function...)->UseManualTime()->Iterations(4)->Repetitions(7);
   };
+  add("peak/f32", &fma_peak<float>);
+  add("peak/f64", &fma_peak<double>);
   add("memory/1 thread", &cpu_bandwidth, 1);
   add("memory/all threads", &cpu_bandwidth, all_threads);
 #if KFBANK_HAS_CUDA
@@ -234,7 +262,13 @@ int main(int argc, char** argv) {
   for (const auto& [which, name] : {std::pair{Case::velocity_2d, "kf 4x2"},
                                     {Case::velocity_3d, "kf 6x3"},
                                     {Case::turn_ekf, "turn ekf 5x2"},
-                                    {Case::turn_ukf, "turn ukf 5x2"}}) {
+                                    {Case::turn_ukf, "turn ukf 5x2"},
+                                    {Case::gappy_2d, "gaps 4x2"},
+                                    {Case::gappy_3d, "gaps 6x3"},
+                                    {Case::dense_prior_3d, "gaps, dense P 6x3"},
+                                    {Case::matrices_3d, "gaps, matrices 6x3"},
+                                    {Case::seasonal, "gaps, seasons 13x1"},
+                                    {Case::dense, "gaps, dense 8x4"}}) {
     agree = bench::enter<float>(which, name, with_gpu) && agree;
     agree = bench::enter<double>(which, name, with_gpu) && agree;
   }

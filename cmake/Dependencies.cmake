@@ -15,7 +15,9 @@ find_package(OpenMP REQUIRED COMPONENTS CXX)
 set(FMT_INSTALL ${KFBANK_INSTALL})
 kfbank_package(fmt 8 https://github.com/fmtlib/fmt 9.1.0)
 kfbank_find_eigen()
-kfbank_find_xsimd()
+# xsimd 7 has another interface, and lacks this header.
+kfbank_headers(kfbank::xsimd xsimd/types/xsimd_api.hpp https://github.com/xtensor-stack/xsimd 8.1.0 include)
+kfbank_headers(kfbank::xbyak xbyak/xbyak.h https://github.com/herumi/xbyak v6.68 .)
 kfbank_headers(kfbank::boost boost/math/distributions/chi_squared.hpp
                https://github.com/boostorg/math boost-1.84.0 include)
 

@@ -23,14 +23,7 @@ function(kfbank_headers target header repository tag folder)
   target_include_directories(${target} INTERFACE ${directory})
 endfunction()
 
-# The two that a user's project needs too: for the API, and for compiling models.
-
+# A user's project needs this one too.
 function(kfbank_find_eigen)
   kfbank_headers(Eigen3::Eigen Eigen/Core https://gitlab.com/libeigen/eigen 3.4.0 . eigen3)
-endfunction()
-
-function(kfbank_find_xsimd)
-  # xsimd 7 has another interface, and lacks this header.
-  kfbank_headers(kfbank::xsimd xsimd/types/xsimd_api.hpp https://github.com/xtensor-stack/xsimd 8.1.0
-                 include)
 endfunction()

@@ -10,12 +10,7 @@ install(TARGETS kfbank EXPORT kfbank INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUD
 install(EXPORT kfbank NAMESPACE kfbank:: FILE kfbankTargets.cmake DESTINATION ${package_dir})
 install(DIRECTORY include/kfbank TYPE INCLUDE)
 
-# What kfbank_add_models() compiles a user's model against.
-install(DIRECTORY kernels DESTINATION ${source_dir} FILES_MATCHING PATTERN *.cuh)
-install(FILES host/simd/kernels.hpp host/simd/pack.hpp host/simd/trigonometry.hpp
-        DESTINATION ${source_dir}/host/simd)
-install(FILES cmake/AddModels.cmake cmake/CpuKernels.cmake cmake/HeaderLibraries.cmake
-        DESTINATION ${source_dir}/cmake)
+install(FILES cmake/AddModels.cmake cmake/HeaderLibraries.cmake DESTINATION ${source_dir}/cmake)
 
 # The CUDA runtime goes along, so that no toolkit is needed. It starts without a driver.
 set(cudart "")
@@ -48,6 +43,11 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SECTION science)
   set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "Kalman filters, smoothers and trackers in batches: a C++ library and a program.")
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libeigen3-dev, libfmt-dev, libxsimd-dev")
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libeigen3-dev, libfmt-dev")
+  if(KFBANK_HAS_CUDA)
+    # NVIDIA's name for NVRTC, and Debian's. The CPU does without it.
+    set(major ${CUDAToolkit_VERSION_MAJOR})
+    set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "cuda-nvrtc-${major}-${CUDAToolkit_VERSION_MINOR} | libnvrtc${major}")
+  endif()
   include(CPack)
 endif()

@@ -23,7 +23,7 @@ add_library(kfbank_jobs STATIC
 target_include_directories(kfbank_jobs PUBLIC .)
 target_link_libraries(kfbank_jobs PUBLIC kfbank fmt::fmt OpenMP::OpenMP_CXX PRIVATE ZLIB::ZLIB)
 
-set(program_sources host/cli/devices.cpp host/cli/filter.cpp host/cli/fit.cpp host/cli/main.cpp
+set(program_sources host/cli/compile.cpp host/cli/devices.cpp host/cli/filter.cpp host/cli/fit.cpp host/cli/main.cpp
     host/cli/robots.cpp host/cli/scene.cpp
     host/cli/study.cpp host/cli/track.cpp host/cli/world.cpp)
 add_executable(kfbank_program ${program_sources})

@@ -3,7 +3,7 @@
 # Elsewhere, or without the right to install, CMake fetches the libraries instead.
 set -eu
 
-packages="g++ cmake ninja-build ccache git libeigen3-dev libxsimd-dev libfmt-dev libboost-dev
+packages="g++ cmake ninja-build ccache git libeigen3-dev libxsimd-dev libxbyak-dev libfmt-dev libboost-dev
   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libgtest-dev librapidcheck-dev libbenchmark-dev
   zlib1g-dev $*"
 

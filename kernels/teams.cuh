@@ -3,13 +3,28 @@
 // Their scratch is shared memory where it fits. Any other stage gets a thread for each filter.
 #pragma once
 
-#include <algorithm>
-
-#include "kernels/lane.cuh"
+#include "kernels/grid.cuh"
 #include "kfbank/detail/team/catalogue.hpp"
 #include "kfbank/detail/team/solo.hpp"
 
 namespace kfbank::detail {
+
+/// Addresses for one thread. Inputs and outputs are the caller's arrays, in the caller's layout.
+template <class T>
+struct ThreadLane {
+  Index filter;
+
+  __device__ Slot<T, cuda_tile_width> slot(T* tiles, int fields) const {
+    return slot_of<cuda_tile_width>(tiles, fields, filter);
+  }
+  template <class U>
+  __device__ T load(const Field<U>& field, int component) const {
+    return field.at(0, filter, component);
+  }
+  __device__ void store(const Field<T>& field, int component, T value) const {
+    field.at(0, filter, component) = value;
+  }
+};
 
 template <class T>
 struct BlockTeam {
@@ -25,7 +40,6 @@ struct BlockTeam {
   Index row;     ///< In the caller's arrays, which have no padding.
   Slot<T, filters> scratch;
   int size;
-  const T* motion_values;  ///< Stand in for the matrices that have no array.
 
   __device__ int states() const { return size; }
   __device__ Pool<Slot<T, filters>> pool() const { return {scratch}; }
@@ -62,9 +76,6 @@ struct TeamArguments {
   typename Stage::template Context<T> context;
   int scratch_fields;
   bool in_shared_memory;
-
-  static constexpr int values_of(int n) { return n * (2 * n + max_controls); }
-  Vector<T, Stage::reads_motion ? values_of(most_states_in_arguments) : 1> motion{};
 };
 
 template <class Stage, class T>
@@ -79,7 +90,7 @@ __global__ void __launch_bounds__(BlockTeam<T>::filters* BlockTeam<T>::most_memb
           ? Slot<T, filters>{reinterpret_cast<T*>(shared_scratch) + threadIdx.x}
           : slot_of<filters>(launch.scratch, arguments.scratch_fields, filter);
   Stage::run(BlockTeam<T>{filter, filter < launch.count ? filter : launch.count - 1, scratch,
-                          launch.states, arguments.motion.entries},
+                          launch.states},
              launch, arguments.context);
 }
 
@@ -88,7 +99,7 @@ __global__ void __launch_bounds__(block_size, 1)
     solo_kernel(const __grid_constant__ TeamArguments<Stage, T> arguments) {
   constexpr int N = Stage::fixed_states;
   const Launch<T>& launch = arguments.launch;
-  const ThreadLane<T> lane{thread_index(), false};
+  const ThreadLane<T> lane{thread_index()};
   if (lane.filter >= launch.count) return;
   if constexpr (N > 0) {
     T own[most_scratch(N, 0)];
@@ -96,8 +107,7 @@ __global__ void __launch_bounds__(block_size, 1)
                arguments.context);
   } else {
     using Team = Solo<ThreadLane<T>, Slot<T, cuda_tile_width>, 0, 2, true>;
-    Stage::run(Team{lane, lane.slot(launch.scratch, arguments.scratch_fields), launch.states,
-                    arguments.motion.entries},
+    Stage::run(Team{lane, lane.slot(launch.scratch, arguments.scratch_fields), launch.states},
                launch, arguments.context);
   }
 }
@@ -109,10 +119,6 @@ struct CudaTeams {
     TeamArguments<Stage, T> arguments{launch, {}, Stage::scratch(launch), false};
     if constexpr (!std::is_empty_v<Context>) {
       arguments.context = *static_cast<const Context*>(launch.context);
-    }
-    if (Stage::reads_motion && launch.states <= most_states_in_arguments) {
-      std::copy_n(launch.motion.values, arguments.values_of(launch.states),
-                  arguments.motion.entries);
     }
     if constexpr (Stage::shared_out && Stage::fixed_states == 0) {
       constexpr int filters = BlockTeam<T>::filters;

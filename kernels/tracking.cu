@@ -1,5 +1,4 @@
 #include "kernels/loops.cuh"
-#include "kernels/stages.cuh"
 #include "kernels/tracking.hpp"
 #include "kfbank/detail/tracking/flat_forest.hpp"
 #include "kfbank/detail/tracking/tile_filters.hpp"
@@ -23,11 +22,6 @@ struct CudaLoops {
     if (count > 0) work(0, count, 0);
   }
   static Index scratch_lanes(Index count) { return padded(count, cuda_tile_width); }
-
-  template <class T>
-  static void forecast(const ForecastLaunch<T>& launch) {
-    CudaRunner::run<Forecast, Method::ekf, Form::standard, T>(launch);
-  }
 };
 
 template <class T>

@@ -16,10 +16,14 @@ if(KFBANK_HAS_CUDA)
 endif()
 
 set(package ${CMAKE_CURRENT_BINARY_DIR}/kfbank)
-set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package} INSTALL_RPATH "$ORIGIN/lib")
+# The last two are where NVIDIA's wheels put NVRTC.
+set(libraries lib ../nvidia/cu13/lib ../nvidia/cuda_nvrtc/lib)
+list(TRANSFORM libraries PREPEND "$ORIGIN/" OUTPUT_VARIABLE from_module)
+list(TRANSFORM libraries PREPEND "$ORIGIN/../" OUTPUT_VARIABLE from_program)
+set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package} INSTALL_RPATH "${from_module}")
 
 if(SKBUILD)
-  set_target_properties(kfbank_program PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")
+  set_target_properties(kfbank_program PROPERTIES INSTALL_RPATH "${from_program}")
   install(TARGETS _core DESTINATION kfbank)
   install(TARGETS kfbank_program DESTINATION kfbank/bin)
   kfbank_install_library(fmt::fmt kfbank/lib)

@@ -68,9 +68,20 @@ target_link_libraries(file_test PRIVATE kfbank_jobs rapidcheck)
 target_compile_definitions(file_test PRIVATE KFBANK_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/files/fixtures")
 add_subdirectory(fuzz)
 
+kfbank_add_test(compiler_test compiler/cli_test.cpp compiler/disk_cache_test.cpp compiler/elementary_test.cpp
+                compiler/emulator.cpp compiler/kernels_test.cpp compiler/programs_test.cpp compiler/random_programs.cpp)
+target_include_directories(compiler_test PRIVATE ..)
+target_compile_definitions(compiler_test PRIVATE KFBANK_GOLDEN="${CMAKE_CURRENT_SOURCE_DIR}/compiler/random_walk.txt")
+
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
+endforeach()
+
+# All that runs on the CPU, once more in the interpreter.
+foreach(name bank estimator numerics cli tracking robot file allocation)
+  add_test(NAME Interpreter.${name} COMMAND ${name}_test --gtest_filter=-*/cuda*:*Cuda*:*/reference*)
+  set_tests_properties(Interpreter.${name} PROPERTIES ENVIRONMENT KFBANK_INTERPRET=1)
 endforeach()
 
 # CTest ignores the exit code of a test whose output it matches, so the output has to show it.

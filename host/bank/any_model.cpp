@@ -8,44 +8,6 @@
 
 namespace kfbank {
 namespace detail {
-namespace {
-
-const FusedPair*& newest_pair() {
-  static const FusedPair* newest = nullptr;
-  return newest;
-}
-
-template <class Runner, int... Smaller>
-const KernelSet* find_prebuilt(int states, std::integer_sequence<int, Smaller...> /*sizes*/) {
-  const std::array sets{kernels_of<Runner, StateSize<Smaller + 1>>()...};
-  return sets.at(static_cast<std::size_t>(states - 1));
-}
-
-}  // namespace
-
-template <class Runner>
-const KernelSet* prebuilt_kernels(int states) {
-  return find_prebuilt<Runner>(states, std::make_integer_sequence<int, prebuilt_states>{});
-}
-
-template const KernelSet* prebuilt_kernels<CpuRunner>(int);
-#if KFBANK_HAS_CUDA
-template const KernelSet* prebuilt_kernels<CudaRunner>(int);
-#endif
-
-FusedPair::FusedPair(const ModelType& motion, const ModelType& sensor,
-                     CompiledKernels kernels) noexcept
-    : motion_(&motion),
-      sensor_(&sensor),
-      kernels_(kernels),
-      next_(std::exchange(newest_pair(), this)) {}
-
-const CompiledKernels* FusedPair::find(const ModelType& motion, const ModelType& sensor) {
-  for (const FusedPair* pair = newest_pair(); pair != nullptr; pair = pair->next_) {
-    if (pair->motion_ == &motion && pair->sensor_ == &sensor) return &pair->kernels_;
-  }
-  return nullptr;
-}
 
 AnyModel::AnyModel(const ModelType& type, std::span<const double> values, EntrySet angles)
     : type_(&type), count_(values.size()), angles_(angles) {

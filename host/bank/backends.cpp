@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "host/backends/cpu/pack_code.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -27,6 +28,12 @@ Backend resolve_job(Backend backend, Index filters, double filter_steps) {
   // as ten million steps.
   const bool small = filters < 1000 || filter_steps < 1e7;
   return backend == Backend::automatic && small ? Backend::cpu : resolve(backend);
+}
+
+bool is_interpreted(Backend backend) { return backend == Backend::cpu && !uses_machine_code(); }
+
+std::string describe(Backend backend, bool interpreted) {
+  return fmt::format("{}{}", to_string(backend), interpreted ? ", interpreted" : "");
 }
 
 Index spare_bytes(Backend backend) {

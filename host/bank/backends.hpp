@@ -36,4 +36,10 @@ Residence residence_of(const void* data);
 
 std::string describe_cpu();
 
+/// Whether this is the CPU, and its kernels run in the interpreter.
+bool is_interpreted(Backend backend);
+/// For summaries: "cpu", or "cpu, interpreted".
+std::string describe(Backend backend, bool interpreted);
+inline std::string describe(Backend backend) { return describe(backend, is_interpreted(backend)); }
+
 }  // namespace kfbank::detail

@@ -27,12 +27,6 @@ std::unique_ptr<detail::Engine<T>> make_engine(const Motion& motion, const Optio
   return detail::make_tile_engine<T>(layout, options);
 }
 
-Options settle(Options options, const Motion& motion, Index size) {
-  if (options.backend == Backend::automatic && detail::lacks_cuda(motion.type()))
-    options.backend = Backend::cpu;
-  return detail::resolve_bank(options, size);
-}
-
 void count_status(Status status, Summary& summary) {
   summary.ok += status == Status::ok ? 1 : 0;
   summary.missed += has(status, Status::missed) ? 1 : 0;
@@ -52,7 +46,9 @@ struct Bank<T>::Parts {
   Index size = 0;
 
   Parts(const Motion& motion, const Options& options)
-      : planner(motion, options), engine(make_engine<T>(motion, options)) {}
+      : planner(motion, options), engine(make_engine<T>(motion, options)) {
+    planner.coupling() = detail::Coupling::none(states());
+  }
 
   int states() const { return planner.motion().size(); }
   detail::Range all() const { return {0, size}; }
@@ -71,7 +67,8 @@ struct Bank<T>::Parts {
             shapes(count).required("covariances", covariances, states() * states())};
   }
 
-  void write(detail::Range range, const detail::Priors<T>& priors) const {
+  void write(detail::Range range, const detail::Priors<T>& priors) {
+    detail::widen(planner.coupling(), priors.covariance, states(), range.count);
     if (range.count > 0) engine->write(range, priors);
   }
 
@@ -88,6 +85,7 @@ struct Bank<T>::Parts {
     request.remembers =
         planner.options().max_lag > 0 && (request.dt != nullptr || engine->past() > 0);
     request.recovers = planner.options().recover;
+    request.keeps_reach = true;
     const detail::Job<T> job = planner.plan(request);
     if (request.steps > 0) engine->advance(job);
   }
@@ -113,7 +111,7 @@ struct Bank<T>::Parts {
 
 template <class T>
 Bank<T>::Bank(const Motion& motion, Index size, const Options& options)
-    : parts_(std::make_unique<Parts>(motion, settle(options, motion, size))) {
+    : parts_(std::make_unique<Parts>(motion, detail::resolve_bank(options, size))) {
   resize(size);
 }
 
@@ -148,6 +146,7 @@ template <class T>
 void Bank<T>::reset(const Gaussian& prior) {
   const Moments<T> moments = parts_->moments(prior);
   parts_->engine->forget();
+  parts_->planner.coupling() = detail::Coupling::none(parts_->states());
   parts_->write(parts_->all(), moments.priors());
 }
 
@@ -251,10 +250,11 @@ void Bank<T>::run_shared(Index steps, double dt, const Sensor& sensor, const Vie
   const Options& options = parts_->planner.options();
   const Interval<T> interval(dt);
   const StepData<T> data{.record = record};
-  const detail::Job<T> job = parts_->planner.plan({steps, size(), &interval, &sensor, z, data});
+  const detail::Job<T> job = parts_->planner.check({steps, size(), &interval, &sensor, z, data});
   detail::check_shared_run(job, options);
   if (steps == 0 || size() == 0) return;
   if (options.backend == Backend::reference) return parts_->engine->advance(job);
+  parts_->planner.coupling() = {};
   detail::run_shared(*parts_->engine, job, options, covariance(0));
 }
 
@@ -262,7 +262,7 @@ template <class T>
 void Bank<T>::smooth(Index steps, const Interval<T>& dt, const Sensor& sensor,
                      const View<const T>& z, const StepData<T>& data) {
   detail::Job<T> forth = parts_->planner.plan(
-      {steps, size(), &dt, &sensor, z, data, true, parts_->planner.options().recover});
+      {steps, size(), &dt, &sensor, z, data, true, parts_->planner.options().recover, true});
   detail::Job<T> back = parts_->planner.plan_recall(steps - 1, size());
   back.history = std::exchange(forth.history, {});
   std::swap(back.history.log_likelihood, forth.history.log_likelihood);
@@ -338,7 +338,8 @@ Summary Bank<T>::summary() const {
   std::vector<Status> statuses(size());
   read({.log_likelihood = log_likelihoods, .status = statuses});
 
-  Summary summary{.backend = backend(), .filters = size()};
+  Summary summary{
+      .backend = backend(), .filters = size(), .interpreted = detail::is_interpreted(backend())};
   for (const Status status : statuses) count_status(status, summary);
   for (const double term : log_likelihoods) summary.log_likelihood += term;
   if (parts_->planner.options().recover) {
@@ -362,6 +363,7 @@ void Bank<T>::load(const std::filesystem::path& path) {
   archive.expect_same("the states", archive.text(), detail::list_names(motion().states()));
   const Index size = archive.count(detail::state_fields(parts_->states()) * Index{sizeof(float)});
   parts_->engine->load(archive, size);
+  parts_->planner.coupling() = {};
   parts_->size = size;
 }
 

@@ -55,7 +55,7 @@ void check_state_names(const std::vector<std::string>& names, int n) {
   }
 }
 
-/// Up to this size a filter fits in a thread's registers, and has kernels of its own.
+/// Up to this size the model is a FixedLinearMotion, which studies and trackers can evaluate.
 constexpr int compiled_states = 8;
 
 const detail::ModelType& large_type(int states) {
@@ -64,7 +64,7 @@ const detail::ModelType& large_type(int states) {
     for (int n = compiled_states + 1; n <= max_linear_states; ++n) {
       all[n].name = "LinearMotion";
       all[n].parameters = {{"F", n, n}, {"Q", n, n}, {"B", n, max_controls, true}};
-      all[n].linear = all[n].anonymous = true;
+      all[n].linear = all[n].anonymous = all[n].matrices = true;
       all[n].large_states = n;
     }
     return all;
@@ -102,12 +102,12 @@ std::vector<double> motion_values(const MatrixX& F, const MatrixX& Q,
 
 const detail::ModelType& sensor_type() {
   static const detail::ModelType type = [] {
-    detail::ModelType matrices;
-    matrices.name = "LinearSensor";
-    matrices.parameters = {"H", "R"};
-    matrices.linear = true;
-    matrices.kernels = detail::compiled_kernels<detail::MatrixSensor>();
-    return matrices;
+    detail::ModelType given;
+    given.name = "LinearSensor";
+    given.parameters = {"H", "R"};
+    given.linear = true;
+    given.matrices = true;
+    return given;
   }();
   return type;
 }

@@ -5,6 +5,7 @@
 #include <ostream>
 #include <utility>
 
+#include "host/bank/backends.hpp"
 #include "kfbank/status.hpp"
 #include "kfbank/summary.hpp"
 
@@ -47,7 +48,7 @@ std::string to_string(Status status) {
 
 std::ostream& operator<<(std::ostream& out, const Summary& summary) {
   out << fmt::format("{} filter{} on {}: {} ok", summary.filters, summary.filters == 1 ? "" : "s",
-                     to_string(summary.backend), summary.ok);
+                     detail::describe(summary.backend, summary.interpreted), summary.ok);
   const std::pair<Index, const char*> counts[] = {
       {summary.missed, "missed"},           {summary.gated, "gated"},
       {summary.failed, "failed"},           {summary.imprecise, "imprecise"},

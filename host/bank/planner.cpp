@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "host/bank/checks.hpp"
 #include "host/bank/structure.hpp"
@@ -32,26 +33,12 @@ void bind_overrides(const Overrides<T>& overrides, const ModelType& type, const 
   }
 }
 
-bool has_diagonal_noise(const Sensor& matrices) {
-  const int m = matrices.size();
-  const std::span<const double> R = matrices.values().last(static_cast<std::size_t>(m) * m);
-  for (int k = 0; k < m * m; ++k) {
-    if (k / m != k % m && R[k] != 0) return false;
-  }
-  return true;
-}
-
-/// Parameters that are too many for a kernel's arguments reach the GPU as arrays that all filters
-/// share. These are the sizes of the model's matrices.
 template <class T>
-void pass_as_arrays(std::initializer_list<int> sizes, ModelArguments<T>& arguments) {
-  const T* values = arguments.values;
-  int position = 0;
-  for (const int size : sizes) {
-    Field<const T>& own = arguments.own[position++];
-    if (!own && size > 0) own = {.data = values, .components = size};
-    values += size;
-  }
+EntrySet given_per_filter(const ModelArguments<T>& arguments) {
+  EntrySet given = 0;
+  for (int k = 0; k < Names::capacity; ++k)
+    given |= arguments.own[k] ? 1U << static_cast<unsigned>(k) : 0U;
+  return given;
 }
 
 }  // namespace
@@ -60,6 +47,23 @@ Layout layout_of(const Motion& motion, const Options& options) {
   const bool informed = options.form == Form::information;
   return {motion.size(), informed ? Form::standard : options.form, motion.angles(), informed};
 }
+
+template <class T>
+void widen(Coupling& coupling, const Field<const T>& covariances, int states, Index count) {
+  if (covariances.on_device) coupling = {};
+  const Index rows = covariances.filter_stride == 0 ? std::min<Index>(count, 1) : count;
+  for (Index row = 0; row < rows && coupling != Coupling{}; ++row) {
+    for (int i = 0; i < states; ++i) {
+      for (int j = 0; j < i; ++j) {
+        if (covariances.at(0, row, i * states + j) != 0 && !coupling.couples(i, j))
+          coupling.join(i, j);
+      }
+    }
+  }
+}
+
+template void widen(Coupling&, const Field<const float>&, int, Index);
+template void widen(Coupling&, const Field<const double>&, int, Index);
 
 template <class T>
 Planner<T>::Planner(const Motion& motion, const Options& options)
@@ -72,6 +76,8 @@ Planner<T>::Planner(const Motion& motion, const Options& options)
 template <class T>
 void Planner<T>::adopt(const Motion& motion) {
   convert(motion.values(), motion_values_);
+  bound_sensor_ = nullptr;
+  motion_sparsity_ = motions_.of(motion);
   convert(noise_reach(motion), noise_reach_);
   if (options_.recover) curved_ = curved_states(motion);
 }
@@ -89,6 +95,50 @@ void Planner<T>::set_motion(const Motion& motion) {
 
 template <class T>
 Job<T> Planner<T>::plan(const Request<T>& request) {
+  Job<T> job = check(request);
+  if (options_.backend == Backend::reference) return job;
+  KernelSpec spec = spec_of(job);
+  choose_stages(spec, options_, job);
+  if (std::exchange(coupling_, spec.coupling) != spec.coupling) {
+    for (const CompiledKernel<T>*& kernel : recent_kernels_)
+      kernel = kernel == nullptr ? nullptr : widened_kernel(*kernel, coupling_);
+  }
+  for (int k = 0; k < job.stage_count; ++k) {
+    const CompiledKernel<T>* kernel = job.stages[k].compiled();
+    if (kernel == nullptr || std::ranges::count(recent_kernels_, kernel) > 0) continue;
+    std::shift_right(recent_kernels_.begin(), recent_kernels_.end(), 1);
+    recent_kernels_.front() = kernel;
+  }
+  return job;
+}
+
+template <class T>
+KernelSpec Planner<T>::spec_of(const Job<T>& job) {
+  const Launch<T>& launch = job.launch;
+  KernelSpec spec{.method = options_.method,
+                  .form = launch.form,
+                  .on_gpu = options_.backend == Backend::cuda,
+                  .gated = launch.gate.enabled,
+                  .dt_per_filter = static_cast<bool>(launch.dt),
+                  .own_reach = job.own_reach,
+                  .innovation = static_cast<bool>(launch.innovation),
+                  .whitened = static_cast<bool>(launch.whitened),
+                  .nis = static_cast<bool>(launch.nis),
+                  .states = launch.states,
+                  .state_angles = launch.state_angles,
+                  .motion = {&motion_.type(), motion_sparsity_, launch.states,
+                             launch.control ? launch.controls : 0, launch.state_angles,
+                             given_per_filter(launch.motion)},
+                  .coupling = coupling_};
+  if (job.sensor == nullptr) return spec;
+  spec.sensor = {&job.sensor->type(),       sensors_.of(*job.sensor),       launch.measurements, 0,
+                 launch.measurement_angles, given_per_filter(launch.sensor)};
+  std::ranges::copy(launch.entries.entries, spec.sensor.entries.begin());
+  return spec;
+}
+
+template <class T>
+Job<T> Planner<T>::check(const Request<T>& request) {
   if (request.steps < 0) refuse("steps is {}; expected 0 or more", request.steps);
   const Shapes shapes(options_.backend, request.steps, request.filters);
   const StepData<T>& data = request.data;
@@ -110,7 +160,7 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
              data.sensor.begin() != data.sensor.end()) {
     refuse("predict() has no innovation, NIS or sensor parameters; use update() or step()");
   }
-  if (options_.backend != Backend::reference) choose_stages(motion_, options_, job);
+  job.own_reach = own_reach_ && request.keeps_reach;
   return job;
 }
 
@@ -126,8 +176,7 @@ Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
   job.launch.state_angles = layout.angles;
   job.launch.weights = SigmaWeights<T>(options_.sigma_points, layout.states);
   job.launch.iterations = options_.iterations;
-  job.own_reach = own_reach_;
-  if (motion_.type().anonymous && !own_reach_)
+  if (motion_.type().matrices && !own_reach_)
     std::ranges::copy(noise_reach_, job.launch.noise_reach.entries);
   return job;
 }
@@ -138,22 +187,28 @@ Job<T> Planner<T>::plan_forecast(Request<T> request, const ExpectedReading<T>& z
   if (data.innovation.given() || data.whitened.given() || data.nis.given()) {
     refuse("a forecast has no innovation and no NIS");
   }
-  if (request.sensor == nullptr) return plan(request);
   static constexpr std::array<T, max_measurements> zeros{};
-  const int m = request.sensor->size();
-  request.z = shared(std::span(zeros).first(m));
-  Job<T> job = plan(request);
-  const Shapes shapes(options_.backend, request.steps, request.filters);
-  job.launch.innovation = shapes.optional("z.mean", z.mean, m);
-  job.launch.extra = shapes.optional("z.variance", z.variance, m);
-  if (options_.backend != Backend::reference) choose_forecast_stages(motion_, options_, job);
+  const int m = request.sensor == nullptr ? 0 : request.sensor->size();
+  if (m > 0) request.z = shared(std::span(zeros).first(m));
+  // It works on copies of the filters, and changes nothing that is known about them.
+  const bool had_own_reach = own_reach_;
+  Job<T> job = check(request);
+  own_reach_ = had_own_reach;
+  if (m > 0) {
+    const Shapes shapes(options_.backend, request.steps, request.filters);
+    job.launch.innovation = shapes.optional("z.mean", z.mean, m);
+    job.launch.extra = shapes.optional("z.variance", z.variance, m);
+  }
+  if (options_.backend == Backend::reference) return job;
+  KernelSpec spec = spec_of(job);
+  m > 0 ? choose_forecast_stages(spec, options_, job) : choose_stages(spec, options_, job);
   return job;
 }
 
 template <class T>
 Job<T> Planner<T>::plan_recall(Index steps, Index filters) const {
   Job<T> job = blank_job(steps, filters);
-  if (options_.backend != Backend::reference) choose_recall_stages(motion_, options_, job);
+  if (options_.backend != Backend::reference) choose_recall_stages(options_, job);
   return job;
 }
 
@@ -180,13 +235,9 @@ void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes
     return parameter.by_control ? parameter.rows * motion_.controls() : parameter.size();
   };
   bind_overrides(request.data.motion, motion_.type(), shapes, size_of, launch.motion);
-  own_reach_ = own_reach_ || (options_.form == Form::standard && is_given_by_matrices(motion_) &&
+  own_reach_ = own_reach_ || (options_.form == Form::standard && motion_.type().matrices &&
                               (launch.motion.own[0] || launch.motion.own[1]));
-  job.own_reach = own_reach_;
   if (own_reach_) launch.noise_reach = {};
-  if (const int n = motion_.type().large_states; n > 0 && options_.backend == Backend::cuda) {
-    pass_as_arrays({n * n, n * n, launch.control ? n * max_controls : 0}, launch.motion);
-  }
 }
 
 template <class T>
@@ -198,7 +249,10 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
 
   Launch<T>& launch = job.launch;
   job.sensor = &sensor;
-  launch.entries = bind_sensor(sensor, motion_);
+  // Looking names up would take a tenth of a small bank's step.
+  if (from_matrices || bound_sensor_ != &sensor.type()) entries_ = bind_sensor(sensor, motion_);
+  bound_sensor_ = &sensor.type();
+  launch.entries = entries_;
   launch.measurements = m;
   launch.measurement_angles = sensor.angles();
   launch.gate = gate_;
@@ -214,12 +268,8 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
     return position == 0 ? m * sensor.columns() : m * m;
   };
   bind_overrides(request.data.sensor, sensor.type(), shapes, size_of, launch.sensor);
-  launch.correlated = !from_matrices || launch.sensor.own[1] || !has_diagonal_noise(sensor);
   if (job.recovers) launch.sensor_key = key_of(sensor);
   job.reads_exactly = from_matrices && has_exact_component(sensor);
-  if (sensor.values().size() > max_parameter_values && options_.backend == Backend::cuda) {
-    pass_as_arrays({m * sensor.columns(), m * m}, launch.sensor);
-  }
 }
 
 template class Planner<float>;

@@ -5,18 +5,11 @@
 
 #include "host/bank/stages.hpp"
 #include "host/support/text.hpp"
+#include "kernels/filter/shared_step.hpp"
 #include "kfbank/bank.hpp"
-#include "kfbank/detail/shared_step.hpp"
 
 namespace kfbank::detail {
 namespace {
-
-template <int... Shape>
-CompiledKernels shared_kernels(int n, int m, std::integer_sequence<int, Shape...> /*shapes*/) {
-  constexpr int row = most_shared_measurements;
-  const std::array all{&compiled_kernels<SharedSize<Shape / row + 1, Shape % row + 1>>...};
-  return all.at((n - 1) * row + m - 1)();
-}
 
 /// Filter k starts each step with entry k of (mean, z) at 1 and the rest at 0, so it gives column k
 /// of the step's matrix. The last filter has only zeros, and its likelihood is the constant term.
@@ -72,13 +65,18 @@ class Probes {
 };
 
 template <class T>
-void give_stage(Job<T>& job, Kernel<T> stage, const std::vector<T>& numbers, Backend backend) {
+void give_stage(Job<T>& job, KernelKind kind, const std::vector<T>& numbers, Backend backend) {
   const auto per_step = static_cast<int>(std::ssize(numbers) / job.launch.steps);
   job.launch.motion.values = numbers.data();
   if (backend == Backend::cuda)
     job.launch.motion.own[0] = {numbers.data(), per_step, 0, 1, per_step};
-  job.stage_count = job.workspace_fields = job.scratch_fields = 0;
-  job.add(stage);
+  KernelSpec spec{.kind = kind,
+                  .on_gpu = backend == Backend::cuda,
+                  .many_steps = backend == Backend::cuda,
+                  .states = job.launch.states,
+                  .sensor = {.outputs = job.launch.measurements}};
+  job.stage_count = 0;
+  job.add(find_kernel<T>(spec));
   job.fused = true;
 }
 
@@ -109,16 +107,13 @@ void run_shared(Engine<T>& engine, Job<T> job, const Options& options, const Mat
   for (Index step = 0; step < job.launch.steps; ++step) probes.step(job.shared_dt, numbers);
   const std::vector<T> spread = probes.spread<T>(options.form);
 
-  const CompiledKernels kernels = shared_kernels(
-      job.motion->size(), job.sensor->size(),
-      std::make_integer_sequence<int, most_shared_states * most_shared_measurements>{});
-  give_stage(job, find_kernel<T>(kernels, &KernelSet::step, options), numbers, options.backend);
+  give_stage(job, KernelKind::shared_step, numbers, options.backend);
   engine.advance(job);
 
   job.launch.steps = 1;
   job.launch.z = {};
   job.history = {};
-  give_stage(job, find_kernel<T>(kernels, &KernelSet::correct, options), spread, options.backend);
+  give_stage(job, KernelKind::take_spread, spread, options.backend);
   engine.advance(job);
 }
 

@@ -2,8 +2,7 @@
 
 #include <algorithm>
 
-#include "host/bank/structure.hpp"
-#include "host/support/text.hpp"
+#include "host/bank/sparsity.hpp"
 #include "kfbank/detail/team/tape.hpp"
 
 namespace kfbank::detail {
@@ -13,25 +12,25 @@ namespace {
 template <class T>
 class Chooser {
  public:
-  Chooser(const Motion& motion, const Options& options, Job<T>& job, bool candidates = false)
-      : motion_(motion),
+  Chooser(KernelSpec& spec, const Options& options, Job<T>& job, bool candidates = false)
+      : spec_(spec),
         options_(options),
         job_(job),
         teams_(team_kernels<T>(options.backend)),
-        n_(motion.size()),
-        form_(options.form == Form::square_root ? 1 : 0),
-        large_(motion.type().large_states > 0),
-        informed_(options.form == Form::information),
+        n_(job.launch.states),
+        form_(spec.form == Form::square_root ? 1 : 0),
+        looped_(spec.motion.type != nullptr && is_too_dense_to_trace(spec)),
+        informed_(options.form == Form::information && !candidates),
         candidates_(candidates) {
-    if (candidates) return;
-    job.stage_count = 0;
-    job.fused = false;
+    // Only traced kernels keep to a coupling.
+    if (looped_ || informed_ || job.recovers) spec.coupling = {};
   }
 
   void step() {
     if (!job_.recovers) return own_step();
-    const Options aside = for_candidates(options_);
-    Chooser candidates(motion_, aside, job_, true);
+    KernelSpec aside = for_candidates(spec_);
+    aside.innovation = aside.whitened = aside.nis = aside.own_reach = false;
+    Chooser candidates(aside, options_, job_, true);
     if (job_.motion != nullptr) {
       candidates.open_slot();
       candidates.predict();
@@ -46,9 +45,8 @@ class Chooser {
 
   void forecast() {
     predict();
-    Options once = options_;
-    if (once.method == Method::iekf) once.method = Method::ekf;
-    linearise(once);
+    if (spec_.method == Method::iekf) spec_.method = Method::ekf;
+    linearise();
     add_team(teams_.large.expect);
   }
 
@@ -58,8 +56,9 @@ class Chooser {
   }
 
  private:
-  Kernel<T> of_motion(const KernelTable* KernelSet::* stage) const {
-    return find_kernel<T>(motion_.type(), stage, options_);
+  Kernel<T> traced(KernelKind kind) const {
+    spec_.keeps_rows = needs_rows();
+    return kernel_of<T>(kind, spec_);
   }
   void need_workspace(int fields) {
     job_.workspace_fields = std::max(job_.workspace_fields, fields);
@@ -81,18 +80,23 @@ class Chooser {
   bool needs_rows() const { return job_.remembers || job_.recovers; }
 
   void own_step() {
-    if (job_.motion != nullptr) open_slot();
-    if (const Kernel<T> whole = fused()) {
-      add(whole);
-      job_.fused = !needs_rows();
-      job_.launch.keeps_rows = needs_rows();
-      if (needs_rows()) need_workspace(measurement_fields(job_.launch.measurements, n_));
-    } else {
-      if (job_.motion != nullptr) predict();
-      if (job_.motion != nullptr && job_.own_reach && is_given_by_matrices(motion_))
-        add_team(teams_.large.note_reach);
-      if (job_.sensor != nullptr) update();
+    const bool predicts = job_.motion != nullptr;
+    const bool updates = job_.sensor != nullptr;
+    if (looped_ || informed_) {
+      if (predicts) open_slot();
+      if (predicts) predict();
+      if (updates) update();
+      return close_slot();
     }
+    job_.fused = predicts && updates && !needs_rows();
+    spec_.many_steps =
+        spec_.on_gpu && job_.fused && job_.launch.steps > 1 && !job_.history.wanted();
+    // It comes first, since the stages before it in a later step meet the coupling that it leaves.
+    const Kernel<T> whole =
+        traced(!updates ? KernelKind::predict : (predicts ? KernelKind::step : KernelKind::update));
+    if (predicts) open_slot();
+    if (updates && needs_rows()) need_rows();
+    add(whole);
     close_slot();
   }
 
@@ -106,89 +110,113 @@ class Chooser {
     if (job_.remembers) add_team(teams_.smoother.note_step);
   }
 
-  /// The kernel for the whole step, if there is one that serves.
-  Kernel<T> fused() const {
-    if (job_.motion == nullptr || job_.sensor == nullptr || informed_) return nullptr;
-    const ModelType& sensor = job_.sensor->type();
-    // It has the states' names and angles compiled in, and no iteration.
-    const bool as_compiled =
-        !motion_.type().anonymous || (!motion_.has_named_states() && motion_.angles() == 0);
-    const bool iterates = options_.method == Method::iekf && !sensor.linear;
-    // On CUDA it has no registers to spare for the rows or the whitened innovation.
-    const bool fits = options_.backend != Backend::cuda || !(job_.launch.whitened || needs_rows());
-    const CompiledKernels* pair = FusedPair::find(motion_.type(), sensor);
-    if (pair == nullptr || !as_compiled || iterates || !fits) return nullptr;
-    return find_kernel<T>(*pair, &KernelSet::step, options_);
+  void need_rows() { need_workspace(measurement_fields(job_.launch.measurements, n_)); }
+
+  /// A looped kernel of a GPU takes the motion's matrices as arrays that all filters share.
+  void add_looped_motion(Kernel<T> stage) {
+    add_team(stage);
+    if (!spec_.on_gpu) return;
+    ModelArguments<T>& motion = job_.launch.motion;
+    const T* values = motion.values;
+    int position = 0;
+    for (const int size : {n_ * n_, n_ * n_, job_.launch.control ? n_ * max_controls : 0}) {
+      Field<const T>& own = motion.own[position++];
+      if (!own && size > 0) own = {.data = values, .components = size};
+      values += size;
+    }
   }
 
   void transit() {
     need_workspace(transit_fields(n_));
-    large_ ? add_team(teams_.large.transit) : add(of_motion(&KernelSet::transit));
+    looped_ ? add_looped_motion(teams_.large.transit) : add(traced(KernelKind::transit));
   }
 
   void predict() {
     if (informed_) {
       if (!job_.remembers) transit();
-      add_team(teams_.large.predict_information);
-    } else {
-      large_ ? add_team(teams_.large.predict[form_]) : add(of_motion(&KernelSet::predict));
+      return add_team(teams_.large.predict_information);
     }
+    if (!looped_) return add(traced(KernelKind::predict));
+    add_looped_motion(teams_.large.predict[form_]);
+    if (spec_.own_reach) add_team(teams_.large.note_reach);
   }
 
-  void linearise(const Options& options) {
-    need_workspace(measurement_fields(job_.launch.measurements, n_));
-    add(find_kernel<T>(job_.sensor->type(), &KernelSet::linearise, options));
+  void linearise() {
+    need_rows();
+    add(traced(KernelKind::linearise));
   }
 
   void update() {
-    linearise(options_);
-    if (informed_) {
-      add_team(teams_.large.correct_information);
-    } else {
-      large_ ? add_team(teams_.large.correct[form_]) : add(of_motion(&KernelSet::correct));
+    if (!informed_ && !looped_) {
+      need_rows();
+      return add(traced(KernelKind::update));
     }
+    linearise();
+    add_team(informed_ ? teams_.large.correct_information : teams_.large.correct[form_]);
   }
 
-  const Motion& motion_;
+  KernelSpec& spec_;
   const Options& options_;
   Job<T>& job_;
   TeamKernels<T> teams_;
   int n_;
   int form_;
-  bool large_;
+  bool looped_;
   bool informed_;
   bool candidates_;
 };
 
 }  // namespace
 
-void refuse_cuda(const ModelType& model) {
-  refuse(
-      "{} was compiled without CUDA; choose the cpu back end, or call enable_language(CUDA) before "
-      "kfbank_add_models()",
-      model.name);
+template <class T>
+Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
+  using enum KernelKind;
+  KernelSpec key = spec;
+  key.kind = kind;
+  if (kind != step && kind != whole_runs && kind != predict && kind != transit) {
+    key.motion = {};
+    key.dt_per_filter = false;
+  }
+  if (kind == predict || kind == transit) {
+    key.sensor = {};
+    key.gated = key.keeps_rows = key.innovation = key.whitened = key.nis = false;
+  }
+  const auto is_curved = [](const ModelShape& model) {
+    return model.type != nullptr && !model.type->linear;
+  };
+  const bool unscented =
+      key.method == Method::ukf && (is_curved(key.motion) || is_curved(key.sensor));
+  if (!unscented && !(key.method == Method::iekf && is_curved(key.sensor)))
+    key.method = Method::ekf;
+
+  const Kernel<T> kernel = find_kernel<T>(key);
+  spec.coupling = key.coupling;
+  return kernel;
 }
 
 template <class T>
-void choose_stages(const Motion& motion, const Options& options, Job<T>& job) {
-  Chooser<T>(motion, options, job).step();
+void choose_stages(KernelSpec& spec, const Options& options, Job<T>& job) {
+  Chooser<T>(spec, options, job).step();
 }
 
 template <class T>
-void choose_forecast_stages(const Motion& motion, const Options& options, Job<T>& job) {
-  Chooser<T>(motion, options, job).forecast();
+void choose_forecast_stages(KernelSpec& spec, const Options& options, Job<T>& job) {
+  Chooser<T>(spec, options, job).forecast();
 }
 
 template <class T>
-void choose_recall_stages(const Motion& motion, const Options& options, Job<T>& job) {
-  Chooser<T>(motion, options, job).recall();
+void choose_recall_stages(const Options& options, Job<T>& job) {
+  KernelSpec spec{.form = job.launch.form};
+  Chooser<T>(spec, options, job).recall();
 }
 
-template void choose_stages(const Motion&, const Options&, Job<float>&);
-template void choose_stages(const Motion&, const Options&, Job<double>&);
-template void choose_forecast_stages(const Motion&, const Options&, Job<float>&);
-template void choose_forecast_stages(const Motion&, const Options&, Job<double>&);
-template void choose_recall_stages(const Motion&, const Options&, Job<float>&);
-template void choose_recall_stages(const Motion&, const Options&, Job<double>&);
+template Kernel<float> kernel_of(KernelKind, KernelSpec&);
+template Kernel<double> kernel_of(KernelKind, KernelSpec&);
+template void choose_stages(KernelSpec&, const Options&, Job<float>&);
+template void choose_stages(KernelSpec&, const Options&, Job<double>&);
+template void choose_forecast_stages(KernelSpec&, const Options&, Job<float>&);
+template void choose_forecast_stages(KernelSpec&, const Options&, Job<double>&);
+template void choose_recall_stages(const Options&, Job<float>&);
+template void choose_recall_stages(const Options&, Job<double>&);
 
 }  // namespace kfbank::detail

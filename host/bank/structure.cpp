@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/storage/archive.hpp"
+#include "host/support/checksum.hpp"
 #include "kfbank/detail/reach.hpp"
 
 namespace kfbank::detail {
 
 std::array<double, max_linear_states> noise_reach(const Motion& motion) {
   std::array<double, max_linear_states> reach{};
-  if (!is_given_by_matrices(motion)) return reach;
+  if (!motion.type().matrices) return reach;
   const int n = motion.size();
   const double* F = motion.values().data();
   const double* Q = F + static_cast<std::ptrdiff_t>(n) * n;

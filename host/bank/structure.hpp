@@ -8,10 +8,6 @@
 
 namespace kfbank::detail {
 
-inline bool is_given_by_matrices(const Motion& motion) {
-  return motion.type().anonymous && motion.type().parameters.find("F") == 0;
-}
-
 /// See reach.hpp. It gives zeros for any other model than a LinearMotion.
 std::array<double, max_linear_states> noise_reach(const Motion& motion);
 

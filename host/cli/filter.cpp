@@ -50,7 +50,7 @@ std::vector<std::string> to_lines(const FilterOutcome& outcome) {
       fmt::format("{} {} of {} series on {} ({}, {} form, {})",
                   config.lag > 0 ? "Smoothed" : "Filtered",
                   detail::counted(data.rows_of_file(), "row"), data.series().size(),
-                  to_string(estimates.backend), to_string(config.options.method),
+                  detail::describe(estimates.backend), to_string(config.options.method),
                   to_string(config.options.form), to_string(config.precision)),
       fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
                   counts.missed, counts.gated, counts.failed)};

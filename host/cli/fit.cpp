@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "host/bank/backends.hpp"
 #include "host/cli/filter.hpp"
 #include "host/cli/json.hpp"
 #include "host/cli/outputs.hpp"
@@ -68,7 +69,7 @@ std::vector<std::string> to_lines(const FitOutcome& outcome) {
                         detail::counted(first.iterations, "iteration"))
           : fmt::format("{} of {} series converged", outcome.converged(), outcome.fits.size());
   std::vector<std::string> lines{
-      fmt::format("Fitted on {}: {}", to_string(outcome.config.options.backend), verdict),
+      fmt::format("Fitted on {}: {}", detail::describe(outcome.config.options.backend), verdict),
       fmt::format("Log-likelihood: {:.6f}, from {:.6f}", outcome.total(&Fit::log_likelihood),
                   outcome.total(&Fit::first_log_likelihood))};
   for (std::size_t k = 0; outcome.pooled() && k < outcome.knobs.size(); ++k) {

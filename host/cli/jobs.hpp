@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "host/config/precision.hpp"
+#include "host/support/precision.hpp"
 #include "kfbank/options.hpp"
 #include "kfbank/view.hpp"
 
@@ -89,6 +89,16 @@ struct RobotArguments {
   std::vector<double> start;
 };
 
+struct CompileArguments {
+  std::string config;
+  std::string study_filter;
+  std::string emit = "graph";
+  std::optional<Index> sensor;
+  bool run = false;
+  bool avx512 = false;
+};
+
+void compile(const CompileArguments& arguments, const Common& common);
 void localize(const RobotArguments& arguments, const Common& common);
 void slam(const RobotArguments& arguments, const Common& common);
 void filter(const FilterArguments& arguments, const Common& common);

@@ -4,13 +4,16 @@
 
 #include <cstdio>
 
+#include "host/bank/backends.hpp"
 #include "host/storage/output_file.hpp"
 
 namespace kfbank::cli {
 
 using Json = nlohmann::ordered_json;
 
-inline void print(const Json& json) {
+inline void print(Json json) {
+  if (json.value("backend", "") == "cpu")
+    json["interpreted"] = detail::is_interpreted(Backend::cpu);
   detail::OutputFile out("-", {});
   out.write(json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
   out.commit();

@@ -45,11 +45,15 @@ void add_count(CLI::App& job, const std::string& name, std::uint64_t least, std:
   job.add_option_function<std::string>(name, take, help)->type_name("N");
 }
 
+void add_precision(CLI::App& job, cli::Common& common) {
+  add_choice(job, "--precision", {"f64", "f32"}, "Double or single precision (default: f64)",
+             [&common](auto position) { common.single_precision = position == 1; });
+}
+
 void add_common(CLI::App& job, cli::Common& common) {
   add_choice(job, "--backend", {"auto", "cuda", "cpu", "reference"}, "Where to run (default: auto)",
              [&common](auto position) { common.backend = static_cast<Backend>(position); });
-  add_choice(job, "--precision", {"f64", "f32"}, "Double or single precision (default: f64)",
-             [&common](auto position) { common.single_precision = position == 1; });
+  add_precision(job, common);
   const auto set_threads = [&common](int count) { omp_set_num_threads(common.threads = count); };
   job.add_option_function<int>("--threads", set_threads, "CPU threads (default: all)")
       ->check(CLI::Range(1, 4096));
@@ -224,6 +228,26 @@ void add_slam(CLI::App& app, cli::Common& common) {
       "sightings.csv -o path.csv");
 }
 
+void add_compile(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] = add_job(
+      app, "compile", "Print the code of a config's step; it needs no GPU", common, &cli::compile);
+  job->add_option("config", arguments->config, "The models, in TOML")->required();
+  job->add_option("--emit", arguments->emit,
+                  "CUDA source, x86 assembly or the graph (default: graph)")
+      ->check(CLI::IsMember({"cuda", "asm", "graph"}));
+  add_precision(*job, common);
+  job->add_option("--as", arguments->study_filter,
+                  "With a study's config: the [[filter]] to compile")
+      ->type_name("NAME");
+  add_count(*job, "--sensor", 1, 1000, "Which of several [[sensor]] (default: 1)",
+            arguments->sensor);
+  job->add_flag("--run", arguments->run,
+                "With cuda: the kernel that takes many steps in registers");
+  job->add_flag("--avx512", arguments->avx512, "With asm: for AVX-512 in place of AVX2");
+  job->footer(
+      "Example:\n  kfbank compile examples/configs/mistuned.toml --emit cuda --precision f32");
+}
+
 void add_devices(CLI::App& app, cli::Common& common) {
   CLI::App* job = app.add_subcommand("devices", "List the back ends that can run here");
   job->callback([&common] { cli::list_devices(common.json); });
@@ -237,7 +261,7 @@ int run(int argc, char** argv) {
   app.require_subcommand(0, 1);
   cli::Common common;
   for (const auto add : {&add_filter, &add_fit, &add_study, &add_track, &add_scene, &add_score,
-                         &add_localize, &add_slam, &add_devices}) {
+                         &add_localize, &add_slam, &add_compile, &add_devices}) {
     add(app, common);
   }
 

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "host/config/precision.hpp"
 #include "host/config/setting.hpp"
+#include "host/support/precision.hpp"
 #include "kfbank/any_model.hpp"
 #include "kfbank/gaussian.hpp"
 #include "kfbank/options.hpp"

@@ -58,7 +58,7 @@ class CudaDevice final : public TileDevice<T> {
     Priors<T> staged = priors;
     in_blocks(
         1, range.count, 0, [&](const auto& visit) { for_each_input(priors, staged, visit); }, none,
-        [&](const Block& block) { on(tiles).write(within(range, block.filters), staged); });
+        [&](const Portion& block) { on(tiles).write(within(range, block.filters), staged); });
   }
 
   void read(const Tiles<T>& tiles, Range range, const Readout<T>& readout) override {
@@ -67,7 +67,7 @@ class CudaDevice final : public TileDevice<T> {
     in_blocks(
         1, range.count, 0, none,
         [&](const auto& visit) { for_each_output(readout, staged, visit); },
-        [&](const Block& block) { on(tiles).read(within(range, block.filters), staged); });
+        [&](const Portion& block) { on(tiles).read(within(range, block.filters), staged); });
   }
 
   void edit_status(const Tiles<T>& tiles, Range range, const StatusEdit& edit) override {
@@ -97,30 +97,31 @@ class CudaDevice final : public TileDevice<T> {
     const Index workspace_bytes = (job.workspace_fields + job.scratch_fields) * Index{sizeof(T)};
 
     const Index filters = job.launch.count;
-    in_blocks(job.launch.steps, filters, workspace_bytes, inputs, outputs, [&](const Block& block) {
-      const Index lanes = padded(block.filters.count, width);
-      workspace_.reserve(static_cast<std::size_t>(lanes * workspace_bytes));
-      launch.stream = stream_;
-      launch.workspace = workspace_.data<T>();
-      launch.scratch = launch.workspace + lanes * job.workspace_fields;
-      launch.tiles = tiles.from(block.filters.first).data;
-      launch.first_filter = block.filters.first;
-      launch.count = block.filters.count;
-      launch.steps = job.fused && !history.wanted() ? block.steps.count : 1;
+    in_blocks(job.launch.steps, filters, workspace_bytes, inputs, outputs,
+              [&](const Portion& block) {
+                const Index lanes = padded(block.filters.count, width);
+                workspace_.reserve(static_cast<std::size_t>(lanes * workspace_bytes));
+                launch.stream = stream_;
+                launch.workspace = workspace_.data<T>();
+                launch.scratch = launch.workspace + lanes * job.workspace_fields;
+                launch.tiles = tiles.from(block.filters.first).data;
+                launch.first_filter = block.filters.first;
+                launch.count = block.filters.count;
+                launch.steps = job.fused && !history.wanted() ? block.steps.count : 1;
 
-      const auto next = [&](const auto& /*given*/, auto& staged) {
-        staged = staged.from(launch.steps, 0);
-      };
-      for (Index step = 0; step < block.steps.count; step += launch.steps) {
-        if (step > 0) {
-          inputs(next);
-          outputs(next);
-        }
-        launch.step_number = block.steps.first + step;
-        job.run_stages(launch);
-        if (history.wanted()) on(tiles).read(block.filters, history);
-      }
-    });
+                const auto next = [&](const auto& /*given*/, auto& staged) {
+                  staged = staged.from(launch.steps, 0);
+                };
+                for (Index step = 0; step < block.steps.count; step += launch.steps) {
+                  if (step > 0) {
+                    inputs(next);
+                    outputs(next);
+                  }
+                  launch.step_number = block.steps.first + step;
+                  job.run_stages(launch);
+                  if (history.wanted()) on(tiles).read(block.filters, history);
+                }
+              });
   }
 
   void synchronize() override {
@@ -145,7 +146,7 @@ class CudaDevice final : public TileDevice<T> {
   template <class Inputs, class Outputs, class Work>
   void in_blocks(Index steps, Index filters, Index workspace_bytes, const Inputs& inputs,
                  const Outputs& outputs, const Work& work) {
-    const auto bytes = [&](const Block& block) {
+    const auto bytes = [&](const Portion& block) {
       std::size_t total = 0;
       const auto add = [&](const auto& given, const auto& /*staged*/) {
         total += Ferry::bytes(given, block);
@@ -154,11 +155,11 @@ class CudaDevice final : public TileDevice<T> {
       outputs(add);
       return total;
     };
-    const auto too_large = [&](const Block& block) {
+    const auto too_large = [&](const Portion& block) {
       return static_cast<Index>(bytes(block)) > block_bytes;
     };
 
-    Block most{{0, 1}, {0, filters}};
+    Portion most{{0, 1}, {0, filters}};
     while (too_large(most) || most.filters.count * workspace_bytes > block_bytes) {
       most.filters.count = padded(most.filters.count / 2, width);
     }
@@ -166,7 +167,7 @@ class CudaDevice final : public TileDevice<T> {
         std::min<Index>(steps, std::numeric_limits<int>::max());  // As kernels count.
     while (too_large(most)) most.steps.count = (most.steps.count + 1) / 2;
 
-    std::optional<std::pair<Block, std::size_t>> arriving;
+    std::optional<std::pair<Portion, std::size_t>> arriving;
     const auto deliver = [&] {
       if (!arriving) return;
       outputs([&](const auto& given, const auto& /*staged*/) {
@@ -175,8 +176,8 @@ class CudaDevice final : public TileDevice<T> {
     };
     for (Index filter = 0; filter < filters; filter += most.filters.count) {
       for (Index step = 0; step < steps; step += most.steps.count) {
-        const Block block{{step, std::min(most.steps.count, steps - step)},
-                          {filter, std::min(most.filters.count, filters - filter)}};
+        const Portion block{{step, std::min(most.steps.count, steps - step)},
+                            {filter, std::min(most.filters.count, filters - filter)}};
         ferry_.begin(bytes(block));
         inputs([&](const auto& given, auto& staged) { staged = ferry_.input(given, block); });
         ferry_.send();
@@ -197,7 +198,7 @@ class CudaDevice final : public TileDevice<T> {
     const auto input = [&](const auto& visit) {
       if (given) visit(given, staged);
     };
-    in_blocks(1, count, 0, input, none, [&](const Block& block) { work(block.filters, staged); });
+    in_blocks(1, count, 0, input, none, [&](const Portion& block) { work(block.filters, staged); });
   }
 
   cudaStream_t stream_;

@@ -14,7 +14,7 @@
 namespace kfbank::detail {
 
 /// A part of a call's arrays.
-struct Block {
+struct Portion {
   Range steps;
   Range filters;
 };
@@ -25,7 +25,7 @@ class Ferry {
 
   /// The room that a field's block takes; 0 if it is on the device already.
   template <class T>
-  static std::size_t bytes(const Field<T>& field, const Block& block) {
+  static std::size_t bytes(const Field<T>& field, const Portion& block) {
     if (field.on_device) return 0;
     const Extent extent(field, block);
     const Index size = extent.steps * extent.filters * field.components * Index{sizeof(T)};
@@ -40,7 +40,7 @@ class Ferry {
 
   /// Where the device finds this block of `field`.
   template <class T>
-  Field<const T> input(const Field<const T>& field, const Block& block) {
+  Field<const T> input(const Field<const T>& field, const Portion& block) {
     const Field<const T> part = field.from(block.steps.first, block.filters.first);
     if (field.on_device) return part;
     copy(part, packed<T>(field, block, berth().pinned, used_), Extent(field, block));
@@ -51,7 +51,7 @@ class Ferry {
 
   /// Where the device is to put this block of `field`.
   template <class T>
-  Field<T> output(const Field<T>& field, const Block& block) {
+  Field<T> output(const Field<T>& field, const Portion& block) {
     if (field.on_device) return field.from(block.steps.first, block.filters.first);
     return claim<T>(field, block);
   }
@@ -63,7 +63,7 @@ class Ferry {
 
   /// Waits only for an output in host memory.
   template <class T>
-  void deliver(const Field<T>& field, const Block& block, std::size_t turn) {
+  void deliver(const Field<T>& field, const Portion& block, std::size_t turn) {
     if (field.on_device) return;
     Berth& arrived = berths_[turn];
     arrived.fetched.wait();
@@ -90,13 +90,13 @@ class Ferry {
     Index filters;
 
     template <class T>
-    Extent(const Field<T>& field, const Block& block)
+    Extent(const Field<T>& field, const Portion& block)
         : steps(field.step_stride == 0 ? 1 : block.steps.count),
           filters(field.filter_stride == 0 ? 1 : block.filters.count) {}
   };
 
   template <class U, class T>
-  static Field<U> packed(const Field<T>& field, const Block& block, const Buffer& buffer,
+  static Field<U> packed(const Field<T>& field, const Portion& block, const Buffer& buffer,
                          std::size_t offset) {
     const Extent extent(field, block);
     return {.data = reinterpret_cast<U*>(buffer.data() + offset),
@@ -106,7 +106,7 @@ class Ferry {
   }
 
   template <class U, class T>
-  Field<U> claim(const Field<T>& field, const Block& block) {
+  Field<U> claim(const Field<T>& field, const Portion& block) {
     const Field<U> result = packed<U>(field, block, berth().device, used_);
     used_ += bytes(field, block);
     return result;

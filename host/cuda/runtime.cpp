@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "host/backends/cuda/nvrtc.hpp"
 #include "host/bank/backends.hpp"
 #include "kernels/transfer.hpp"
 #include "kfbank/error.hpp"
@@ -116,7 +117,7 @@ std::string cuda_obstacle() {
   int count = 0;
   if (std::string obstacle = driver_obstacle(count); !obstacle.empty()) return obstacle;
   const cudaError_t result = probe_kernels();
-  if (result == cudaSuccess) return "";
+  if (result == cudaSuccess) return nvrtc_obstacle();
   return fmt::format("this build's kernels do not load on the GPU ({})", take(result));
 }
 

@@ -63,15 +63,17 @@ MixtureJob<T> MixtureSteps<T>::plan(const Request<T>& request, const View<T>& we
       job.updates.push_back(plan_part(planner, false, {.sensor = data.sensor}));
   }
 
-  // Planned even where it will not run, to refuse arrays that the call has no use for.
+  // Checked even where it will not run, to refuse arrays that the call has no use for.
   StepData<T> for_probe = data;
   for_probe.record = {};
   if (request.dt != nullptr) {
     for_probe.control = {};
     for_probe.motion = {};
   }
-  job.probe = plan_part(combined_, false, for_probe);
   job.probes = data.innovation.given() || data.whitened.given() || data.nis.given();
+  job.probe = job.probes ? plan_part(combined_, false, for_probe)
+                         : combined_.check({request.steps, request.filters, nullptr, request.sensor,
+                                            request.z, for_probe});
 
   const Shapes shapes(combined_.options().backend, request.steps, request.filters);
   job.combine = stage(&MixtureKernels<T>::combine, request.filters);

@@ -2,7 +2,6 @@
 // bank's precision and form.
 #include <vector>
 
-#include "host/bank/stages.hpp"
 #include "host/reference/jobs.hpp"
 #include "host/reference/recovery.hpp"
 #include "host/reference/saving.hpp"

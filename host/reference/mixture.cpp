@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/bank/stages.hpp"
 #include "host/bank/structure.hpp"
 #include "host/reference/models.hpp"
 

@@ -207,8 +207,6 @@ class CpuDevice final : public TileDevice<T> {
     launch.workspace = scratch;
     launch.scratch = scratch + job.workspace_fields * chunk;
     const bool keeps_history = job.history.wanted();
-    const bool beyond_cache =
-        chunks.count * chunk * bank.layout.fields() * Index{sizeof(T)} > part_bytes;
 
     for (Index k = chunks.first; k < chunks.first + chunks.count; ++k) {
       const Index first = k * chunk;
@@ -217,10 +215,7 @@ class CpuDevice final : public TileDevice<T> {
       launch.count = std::min(chunk, job.launch.count - first);
       for (Index step = 0; step < job.launch.steps; ++step) {
         launch.step_number = step;
-        const bool next_is_due = step + 1 == job.launch.steps &&
-                                 k + 1 < chunks.first + chunks.count &&
-                                 first + 2 * chunk <= job.launch.count;
-        launch.next_tiles = beyond_cache && next_is_due ? bank.from(first + chunk).data : nullptr;
+        launch.is_cold = step == 0 && chunks.count > 1;
         for (const auto& [given, tiles] : std::span(inputs, input_count)) {
           if (step > 0 && given->step_stride == 0) continue;
           Copies::to_tiles(given->from(step, first), given->filter_stride == 0 ? 1 : launch.count,
@@ -259,7 +254,8 @@ template std::unique_ptr<TileDevice<double>> make_cpu_device(int);
 
 std::string describe_cpu() {
   const int threads = omp_get_max_threads();
-  return fmt::format("{}, {} thread{}", name_of(LibrarySets::chosen()), threads,
+  return fmt::format("{}{}, {} thread{}", name_of(LibrarySets::chosen()),
+                     is_interpreted(Backend::cpu) ? ", interpreted" : "", threads,
                      threads == 1 ? "" : "s");
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "kfbank/detail/instruction_set.hpp"
-#include "kfbank/detail/tracking/forecast.hpp"
 #include "kfbank/detail/transfer.hpp"
 #include "kfbank/detail/trial/launch.hpp"
 
@@ -24,10 +23,6 @@ struct TrialLoops {
   static void draw(const TrialLaunch<T>& truth);
   static void sum(const TrialLaunch<T>& filter);
 };
-
-/// The tracker's Forecast stage.
-template <InstructionSet Set, class T>
-void forecast_readings(const ForecastLaunch<T>& launch);
 
 template <InstructionSet Set, class Body>
 void run_crews_with(Index items, int threads, const Body& body);

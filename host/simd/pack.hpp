@@ -10,7 +10,7 @@
 #include <limits>
 #include <type_traits>
 
-#include "host/simd/trigonometry.hpp"
+#include "kfbank/detail/elementary.hpp"
 #include "kfbank/detail/instruction_set.hpp"
 
 namespace kfbank::detail {
@@ -31,6 +31,9 @@ struct PackMask {
   friend KFBANK_FN PackMask operator!(PackMask a) { return ~a.lanes; }
   /// The shared math asks this about rare events, so the usual path stays straight.
   friend KFBANK_FN bool any(PackMask a) { return __builtin_expect(xsimd::any(a.lanes), 0) != 0; }
+  friend KFBANK_FN bool often_any(PackMask a) {
+    return __builtin_expect(xsimd::any(a.lanes), 1) != 0;
+  }
 };
 
 template <class T, class Arch = xsimd::default_arch>
@@ -66,11 +69,12 @@ struct Pack {
 };
 
 template <class T, class Arch>
-struct Math<Pack<T, Arch>> {
+struct Math<Pack<T, Arch>> : ElementaryFunctions<Pack<T, Arch>> {
   using Scalar = T;
   using Mask = PackMask<T, Arch>;
   using P = Pack<T, Arch>;
   using Code = Encoding<T>;
+  using Integers = xsimd::batch<typename Code::Bits, Arch>;
 
   static KFBANK_FN P select(Mask mask, P a, P b) {
     return xsimd::select(mask.lanes, a.lanes, b.lanes);
@@ -79,27 +83,18 @@ struct Math<Pack<T, Arch>> {
   static KFBANK_FN P abs(P x) { return xsimd::abs(x.lanes); }
   static KFBANK_FN P round(P x) { return xsimd::nearbyint(x.lanes); }
   static KFBANK_FN P sqrt(P x) { return xsimd::sqrt(x.lanes); }
-  static KFBANK_FN P exp(P x) {
-    // xsimd makes an integer of its argument, which is undefined for a huge one and for NaN.
-    const Mask moderate = abs(x) < P(1000);
-    const P limit = select(x < P(0), P(0), x * P(std::numeric_limits<T>::infinity()));
-    return select(moderate, xsimd::exp(select(moderate, x, P(0)).lanes), limit);
-  }
-  static KFBANK_FN P log(P x) { return xsimd::log(x.lanes); }
-  static KFBANK_FN P atan2(P y, P x) { return packed_atan2(y, x); }
-  static KFBANK_FN void sincos(P x, P& sine, P& cosine) { packed_sincos(x, sine, cosine); }
+  static KFBANK_FN P fma(P a, P b, P c) { return xsimd::fma(a.lanes, b.lanes, c.lanes); }
 
   static KFBANK_FN P bit_and(P a, P b) { return a.lanes & b.lanes; }
   static KFBANK_FN P bit_or(P a, P b) { return a.lanes | b.lanes; }
-  static KFBANK_FN P significand(P x) {
-    return bit_or(bit_and(x, Code::number(Code::fraction_mask)), 1);
+  static KFBANK_FN P bits_down(P x) {
+    return std::bit_cast<P>(std::bit_cast<Integers>(x.lanes) >> Code::fraction_width);
   }
-  static KFBANK_FN P exponent(P x) {
-    // Shifted into the fraction of 2^width, the exponent field reads as an integer.
-    constexpr T magic = T(typename Code::Bits{1} << Code::fraction_width);
-    using Integers = xsimd::batch<typename Code::Bits, Arch>;
-    const Integers field = std::bit_cast<Integers>(x.lanes) >> Code::fraction_width;
-    return bit_or(std::bit_cast<typename P::Batch>(field), magic) - P(magic + Code::exponent_bias);
+  static KFBANK_FN P bits_up(P x) {
+    return std::bit_cast<P>(std::bit_cast<Integers>(x.lanes) << Code::fraction_width);
+  }
+  static KFBANK_FN P all_bits_where(Mask mask) {
+    return select(mask, P(Math<T>::all_bits_where(true)), P(0));
   }
 };
 

@@ -93,11 +93,13 @@ void multiply_out(const T* factors, int n, bool diagonal_only, T* P) {
 template <InstructionSet Set, class T>
 void Staging<Set, T>::to_tiles(const Field<const T>& field, Index count, T* tiles) {
   constexpr int width = cpu_tile_width<T>;
-  for (Index filter = deal_out_packed(field, count, tiles); filter < padded(count, width);
-       ++filter) {
-    const auto slot = slot_of<width>(tiles, field.components, filter);
-    const Index row = filter < count ? filter : count - 1;
-    for (int k = 0; k < field.components; ++k) slot[k] = field.at(0, row, k);
+  for (Index first = deal_out_packed(field, count, tiles); first < count; first += width) {
+    const Index lanes = std::min<Index>(width, count - first);
+    for (int k = 0; k < field.components; ++k) {
+      T* row = tiles + first * field.components + Index{k} * width;
+      std::fill_n(row, width, T(field.at(0, first, k)));
+      for (Index lane = 1; lane < lanes; ++lane) row[lane] = field.at(0, first + lane, k);
+    }
   }
 }
 

@@ -1,11 +1,48 @@
 // The CPU's team kernels: a loop that gives a stage one pack of filters at a time.
 #pragma once
 
-#include "host/simd/kernels.hpp"
+#include "host/simd/pack.hpp"
 #include "kfbank/detail/team/catalogue.hpp"
 #include "kfbank/detail/team/solo.hpp"
 
 namespace kfbank::detail {
+
+/// Addresses for one pack. The engine has laid every input and output out in tiles, so each access
+/// is a whole aligned register and the end of a bank needs no special case.
+template <class T>
+struct PackLane {
+  using Real = Pack<T>;
+  static constexpr int width = cpu_tile_width<T>;
+  static constexpr int packs_per_row = width / Real::size;
+
+  Index filter;
+
+  template <class U>
+  KFBANK_FN auto slot(U* tiles, Index fields) const {
+    using Target = std::conditional_t<std::is_const_v<U>, const Real, Real>;
+    U* first = slot_of<width>(tiles, static_cast<int>(fields), filter).first;
+    return Slot<Target, packs_per_row>{reinterpret_cast<Target*>(first)};
+  }
+  template <class U>
+  KFBANK_FN Real load(const Field<U>& field, int component) const {
+    return slot(field.data, field.filter_stride)[component];
+  }
+  KFBANK_FN void store(const Field<T>& field, int component, const Real& value) const {
+    slot(field.data, field.filter_stride)[component] = value;
+  }
+};
+
+/// The next pack from `first` on that a stage may pass by, or else the end. A stage loops over the
+/// unbroken runs between those, since a test in its own loop would keep all constants in there too.
+template <class T>
+KFBANK_FN Index end_of_run(const Launch<T>& launch, Index first) {
+  if (!launch.mostly_masked) return launch.count;
+  for (; first < launch.count; first += Pack<T>::size) {
+    const Flags<Pack<T>> status{PackLane<T>{first}.slot(launch.tiles, launch.fields)[0]};
+    if (!any(!status.has(Status::inactive))) break;
+  }
+  return first;
+}
 
 template <InstructionSet Set>
 struct PackTeams {

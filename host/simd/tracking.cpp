@@ -49,11 +49,6 @@ struct CpuLoops {
     }
   }
   Index scratch_lanes(Index /*count*/) const { return threads * chunk; }
-
-  template <class T>
-  static void forecast(const ForecastLaunch<T>& launch) {
-    LibrarySets::run([&]<InstructionSet Set> { forecast_readings<Set>(launch); });
-  }
 };
 
 class CpuTracking final : public TrackingBackend {

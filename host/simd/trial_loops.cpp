@@ -63,8 +63,8 @@ void draw_words(const TrialLaunch<T>& truth, Index end) {
   for (int block = 0; block < fields / 4; ++block) {
     for (Index run = 0; run < end; run += lanes) {
       const auto draws = slot_of<cpu_tile_width<T>>(truth.draws, fields, run).from(4 * block);
-      Vector<Words, 4> words = philox<Words>(
-          {first_runs + static_cast<std::uint64_t>(run), step, Words(block), Words(0)}, seed);
+      Words words[] = {first_runs + static_cast<std::uint64_t>(run), step, Words(block), Words(0)};
+      philox(words, seed);
       KFBANK_UNROLL
       for (int k = 0; k < 4; ++k) {
         const auto upper = __builtin_convertvector(words[k].bits, LanesOf<std::uint32_t>) >> 1;
@@ -87,13 +87,7 @@ template <InstructionSet Set, class T>
   for (Index run = 0; run < end; run += Pack<T>::size) {
     const Slot<Pack<T>, width / Pack<T>::size> draws{
         reinterpret_cast<Pack<T>*>(slot_of<width>(truth.draws, layout.size(), run).first)};
-    for (int k = 0; k <= layout.outlier(); k += 2) {
-      Pack<T> first = to_uniform(draws[k]);
-      Pack<T> second = to_uniform(draws[k + 1]);
-      if (k < layout.detection()) box_muller(first, second);
-      draws[k] = first;
-      draws[k + 1] = second;
-    }
+    shape_draws(layout, draws);
   }
 }
 

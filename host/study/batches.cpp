@@ -10,11 +10,9 @@ namespace {
 
 /// On the CPU, a batch's arrays for a small model then stay in the first-level cache.
 constexpr Index cpu_batch = 128;
-/// On a GPU, a batch in stages has at most this many runs and about this much memory.
+/// On a GPU, a batch has at most this many runs and about this much memory.
 constexpr Index gpu_batch = Index{1} << 16;
 constexpr Index gpu_batch_bytes = Index{512} << 20;
-/// A fused kernel needs no memory for its runs. Bounding a launch lets progress be reported.
-constexpr Index fused_batch_steps = Index{1} << 27;
 
 template <class T>
 std::unique_ptr<TrialDevice<T>> make_device([[maybe_unused]] Backend backend,
@@ -30,18 +28,9 @@ Options on(Backend backend, Options options = {}) {
   return options;
 }
 
-/// A step's kernels and parameters, with no arrays yet.
+/// With more states, a truth and a filter would spill from a thread's registers.
 template <class T>
-Job<T> plan_step(Planner<T>& planner, const Sensor& sensor, double dt) {
-  const Interval<T> interval(dt);
-  T none = 0;
-  return planner.plan({.steps = 1,
-                       .filters = 0,
-                       .dt = &interval,
-                       .sensor = &sensor,
-                       .z = {},
-                       .data = {.whitened = View<T>(&none, 0)}});
-}
+inline constexpr int most_states_in_whole_runs = is_single<T> ? 6 : 4;
 
 /// `leading`, then the packed Cholesky factor of an n × n covariance.
 template <class T>
@@ -79,12 +68,18 @@ Batches<T>::Batches(const StudySpec& spec, Backend backend, int device)
       backend_(backend),
       device_(make_device<T>(backend, device)),
       true_planner_(spec.truth.motion, on(backend)) {
+  const Job<T> true_step = check_step(true_planner_, spec.truth.sensor);
+  static_cast<Launch<T>&>(truth_) = true_step.launch;
+  const KernelSpec truth = true_planner_.spec_of(true_step);
+  shape_ = {truth.motion, truth.sensor, spec.layout().states, spec.layout().components};
   for (const FilterSpec& each : spec.filters) {
-    Filter& filter =
-        filters_.emplace_back(Filter{Planner<T>(each.system.motion, on(backend, each.options))});
-    filter.job = plan_step(filter.planner, each.system.sensor, spec.dt);
-    filter.whole_runs = find_whole_runs(each);
-    any_in_stages_ = any_in_stages_ || filter.whole_runs == nullptr;
+    plan_filter(each, filters_.emplace_back(
+                          Filter{Planner<T>(each.system.motion, on(backend, each.options))}));
+    any_in_stages_ = any_in_stages_ || !filters_.back().whole_runs;
+  }
+  if (any_in_stages_) {
+    KernelSpec simulation{.kind = KernelKind::simulate, .on_gpu = on_gpu(), .study = shape_};
+    simulate_ = find_kernel<T>(simulation);
   }
   capacity_ = choose_capacity();
   set_up_truth();
@@ -92,24 +87,49 @@ Batches<T>::Batches(const StudySpec& spec, Backend backend, int device)
   for (std::size_t i = 0; i < filters_.size(); ++i) set_up_filter(spec.filters[i], filters_[i]);
 }
 
+/// Steps are planned for no filters, with arrays that are there but empty.
 template <class T>
-Kernel<T> Batches<T>::find_whole_runs(const FilterSpec& filter) const {
-  const System& system = filter.system;
-  const bool alike = &system.motion.type() == &spec_.truth.motion.type() &&
-                     &system.sensor.type() == &spec_.truth.sensor.type();
-  const CompiledKernels* pair = FusedPair::find(system.motion.type(), system.sensor.type());
-  if (!alike || pair == nullptr || system.motion.type().anonymous || filter.imm ||
-      filter.options.method == Method::iekf) {
-    return nullptr;
+StepData<T> Batches<T>::arrays_of_a_step(bool is_steered) const {
+  static T none = 0;
+  StepData<T> data{.whitened = View<T>(&none, 0), .nis = View<T>(&none, 0)};
+  if (is_steered && !spec_.control.empty()) data.control = View<const T>(&none, 0);
+  return data;
+}
+
+template <class T>
+Job<T> Batches<T>::check_step(Planner<T>& planner, const Sensor& sensor) const {
+  const Interval<T> dt(spec_.dt);
+  return planner.check({1, 0, &dt, &sensor, {}, arrays_of_a_step(planner.motion().controls() > 0)});
+}
+
+template <class T>
+void Batches<T>::plan_filter(const FilterSpec& spec, Filter& filter) {
+  const int n = spec.system.motion.size();
+  if (!spec.imm) {
+    filter.planner.coupling() = Coupling::none(n);
+    widen<double>(filter.planner.coupling(), {spec.system.covariance.data()}, n, 1);
   }
-  return find_kernel<T>(*pair, &KernelSet::whole_runs, on(backend_, filter.options));
+  filter.job = check_step(filter.planner, spec.system.sensor);
+  KernelSpec kernel = filter.planner.spec_of(filter.job);
+  StudyShape study = shape_;
+  for (int i = 0; i < n; ++i) {
+    study.scored |= spec.true_entry[i] >= 0 ? 1U << static_cast<unsigned>(i) : 0U;
+    study.true_entry[i] = static_cast<std::int8_t>(std::max(spec.true_entry[i], 0));
+  }
+
+  const int largest = std::max({n, spec_.truth.motion.size(), spec.system.sensor.size()});
+  const bool whole = on_gpu() && !spec.imm && largest <= most_states_in_whole_runs<T>;
+  if (!whole && !spec.imm) choose_stages(kernel, filter.planner.options(), filter.job);
+  kernel.study = study;
+  kernel.many_steps = whole;
+  (whole ? filter.whole_runs : filter.score) =
+      kernel_of<T>(whole ? KernelKind::whole_runs : KernelKind::score, kernel);
 }
 
 template <class T>
 Index Batches<T>::choose_capacity() const {
   if (!on_gpu()) return cpu_batch;
-  if (!any_in_stages_) return std::max(gpu_batch, fused_batch_steps / spec_.steps);
-  Index fields = 0;
+  Index fields = spec_.truth.motion.size() + spec_.layout().size();
   for (const FilterSpec& filter : spec_.filters) {
     fields += state_fields(filter.system.motion.size()) + Tally::size(filter.system.sensor.size());
     // Its planes, and the scratch that they are mixed in.
@@ -141,8 +161,6 @@ template <class T>
 void Batches<T>::set_up_truth() {
   const System& system = spec_.truth;
   const int n = system.motion.size();
-  const int m = system.sensor.size();
-  static_cast<Launch<T>&>(truth_) = plan_step(true_planner_, system.sensor, spec_.dt).launch;
   truth_.seed = spec_.seed;
   truth_.true_states = n;
   truth_.layout = spec_.layout();
@@ -150,12 +168,8 @@ void Batches<T>::set_up_truth() {
                     static_cast<T>(spec_.mishaps.outlier_probability),
                     static_cast<T>(spec_.mishaps.outlier_scale)};
   truth_.true_start = upload(with_root<T>(system.mean, system.covariance, n));
-  if (system.sensor.columns() != 0) {
-    observe_values_ =
-        with_root<T>(system.sensor.values().first(m * n), system.sensor.values().subspan(m * n), m);
-    observe_values_.resize(max_parameter_values);
-    truth_.sensor.values = observe_values_.data();
-  }
+  truth_.draws = allocate<T>(capacity_ * truth_.layout.size());
+  truth_.truth = allocate<T>(capacity_ * n);
   truth_.true_motion = truth_.motion.values;
   truth_.true_sensor = truth_.sensor.values;
 
@@ -174,8 +188,6 @@ void Batches<T>::set_up_shared_arrays() {
   for (const FilterSpec& filter : spec_.filters) {
     n = std::max(n, (filter.imm ? filter.imm->all : filter.system.motion).size());
   }
-  truth_.draws = allocate<T>(capacity_ * truth_.layout.size());
-  truth_.truth = allocate<T>(capacity_ * truth_.states);
   truth_.reading = per_run(m);
   truth_.whitened = per_run(m);
   truth_.nis = per_run(1);
@@ -188,16 +200,14 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
   TrialLaunch<T>& launch = filter.launch;
   launch = truth_;
   static_cast<Launch<T>&>(launch) = filter.job.launch;
-  for (int i = 0; i < launch.states; ++i) {
-    launch.scored |= spec.true_entry[i] >= 0 ? 1U << static_cast<unsigned>(i) : 0U;
-    launch.true_entry[i] = static_cast<std::int8_t>(std::max(spec.true_entry[i], 0));
-  }
   launch.start =
       upload(start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
   launch.step_sums = filter.step_sums = allocate<double>(spec_.steps * spec.sums().size());
   launch.run_sums = allocate<double>(RunSums::size);
   launch.worst = allocate<RunKey>(worst_runs_kept);
-  if (filter.whole_runs != nullptr) {
+  launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
+  launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
+  if (filter.whole_runs) {
     launch.steps = spec_.steps;
     launch.control = control_;
     return;
@@ -207,9 +217,6 @@ void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
   launch.whitened = truth_.whitened;
   launch.nis = truth_.nis;
   launch.workspace = truth_.workspace;
-  launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
-  launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
-  filter.score = find_kernel<T>(spec.system.motion.type(), &KernelSet::score, on(backend_));
   if (spec.imm) set_up_imm(spec, filter);
 }
 
@@ -238,8 +245,8 @@ void Batches<T>::set_up_imm(const FilterSpec& spec, Filter& filter) {
 template <class T>
 void Batches<T>::step_imm(const FilterSpec& spec, Filter& filter) {
   const Interval<T> dt(spec_.dt);
-  T none = 0;
-  const StepData<T> data{.whitened = View<T>(&none, 0)};
+  const StepData<T> data = arrays_of_a_step(spec.imm.value().controls >
+                                            0);  // NOLINT(bugprone-unchecked-optional-access)
   const TrialLaunch<T>& batch = filter.launch;
   const auto run = [&](Job<T> job, int plane) {
     Launch<T>& launch = job.launch;
@@ -267,51 +274,49 @@ void Batches<T>::run(Range runs) {
   for (Filter& filter : filters_) {
     filter.launch.first_run = truth_.first_run;
     filter.launch.count = runs.count;
-    if (filter.whole_runs != nullptr) {
-      filter.whole_runs(filter.launch);
-    } else {
-      device_->start_filter(filter.launch);
-      for (TrialLaunch<T>& plane : filter.planes) {
-        plane.count = runs.count;
-        device_->start_filter(plane);
-      }
-      // Lanes beyond the count must be scored too, to clear their terms.
-      if (!on_gpu()) filter.launch.count = padded(runs.count, cpu_tile_width<T>);
+    device_->start_filter(filter.launch);
+    for (TrialLaunch<T>& plane : filter.planes) {
+      plane.count = runs.count;
+      device_->start_filter(plane);
     }
+    // Lanes beyond the count must be scored too, to clear their terms.
+    if (!on_gpu()) filter.launch.count = padded(runs.count, cpu_tile_width<T>);
+    if (!filter.whole_runs) continue;
+    start_truth();
+    filter.whole_runs(filter.launch);
   }
   if (any_in_stages_) run_in_stages();
+  for (Filter& filter : filters_) {
+    filter.launch.count = truth_.count;
+    device_->end_runs(filter.launch);
+  }
   device_->end_batch();
 }
 
 template <class T>
-void Batches<T>::run_in_stages() {
-  const Kernel<T> move =
-      find_kernel<T>(spec_.truth.motion.type(), &KernelSet::simulate, on(backend_));
-  const Kernel<T> observe =
-      find_kernel<T>(spec_.truth.sensor.type(), &KernelSet::simulate, on(backend_));
+void Batches<T>::start_truth() {
   truth_.step = 0;
   device_->draw(truth_);
   device_->start_truth(truth_);
+}
 
+template <class T>
+void Batches<T>::run_in_stages() {
+  start_truth();
   for (Index step = 0; step < spec_.steps; ++step) {
     ++truth_.step;
     truth_.control = control_.from(step, 0);
     device_->draw(truth_);
-    move(truth_);
-    observe(truth_);
+    simulate_(truth_);
     for (std::size_t k = 0; k < filters_.size(); ++k) {
       Filter& filter = filters_[k];
-      if (filter.whole_runs != nullptr) continue;
+      if (filter.whole_runs) continue;
       filter.launch.control = truth_.control;
       filter.launch.step_sums = filter.step_sums + step * filter.launch.sums().size();
       filter.imm ? step_imm(spec_.filters[k], filter) : filter.job.run_stages(filter.launch);
       filter.score(filter.launch);
       device_->sum_terms(filter.launch);
     }
-  }
-  for (Filter& filter : filters_) {
-    filter.launch.count = truth_.count;
-    if (filter.whole_runs == nullptr) device_->end_runs(filter.launch);
   }
 }
 

@@ -27,8 +27,8 @@ class Batches {
     Planner<T> planner;
     Job<T> job{};
     TrialLaunch<T> launch{};
-    Kernel<T> score = nullptr;
-    Kernel<T> whole_runs = nullptr;
+    Kernel<T> score{};
+    Kernel<T> whole_runs{};
     double* step_sums = nullptr;
 
     // For an IMM, whose combined estimates go to `launch.tiles`.
@@ -37,7 +37,9 @@ class Batches {
   };
 
   bool on_gpu() const { return backend_ == Backend::cuda; }
-  Kernel<T> find_whole_runs(const FilterSpec& filter) const;
+  StepData<T> arrays_of_a_step(bool is_steered) const;
+  Job<T> check_step(Planner<T>& planner, const Sensor& sensor) const;
+  void plan_filter(const FilterSpec& spec, Filter& filter);
   Index choose_capacity() const;
 
   template <class U>
@@ -51,13 +53,15 @@ class Batches {
   void set_up_filter(const FilterSpec& spec, Filter& filter);
   void set_up_imm(const FilterSpec& spec, Filter& filter);
   void step_imm(const FilterSpec& spec, Filter& filter);
+  void start_truth();
   void run_in_stages();
 
   const StudySpec& spec_;
   Backend backend_;
   std::unique_ptr<TrialDevice<T>> device_;
   Planner<T> true_planner_;
-  std::vector<T> observe_values_;
+  StudyShape shape_;
+  Kernel<T> simulate_;
   TrialLaunch<T> truth_;
   Field<const T> control_;
   std::deque<Filter> filters_;

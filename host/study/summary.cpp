@@ -5,6 +5,7 @@
 #include <cmath>
 #include <ostream>
 
+#include "host/bank/backends.hpp"
 #include "host/report/page.hpp"
 #include "host/support/text.hpp"
 
@@ -34,7 +35,7 @@ void print(std::ostream& out, const TextTable& table, std::string_view indent) {
 
 std::string describe_runs(const StudyResult& result) {
   return fmt::format("{} of {} on {} ({}{})", counted(result.runs, "run"),
-                     counted(result.steps, "step"), to_string(result.backend),
+                     counted(result.steps, "step"), detail::describe(result.backend),
                      result.single_precision ? "f32" : "f64",
                      result.ranks > 1 ? ", " + counted(result.ranks, "rank") : "");
 }

@@ -12,7 +12,7 @@
 namespace kfbank {
 namespace {
 
-using detail::Graph;
+using detail::BipartiteGraph;
 using detail::refuse;
 
 constexpr double forbidden = std::numeric_limits<double>::infinity();
@@ -27,7 +27,7 @@ void check_cost(double cost, Index row) {
 }
 
 /// A row goes without a column by taking a private one, beyond the problem's own.
-Graph make_graph(const AssignmentProblem& problem) {
+BipartiteGraph make_graph(const AssignmentProblem& problem) {
   const auto& [rows, columns, given, unassigned_costs] = problem;
   if (rows < 0 || columns < 0)
     refuse("the problem is {} by {}; expected sizes of 0 or more", rows, columns);
@@ -48,7 +48,7 @@ Graph make_graph(const AssignmentProblem& problem) {
   std::sort(pairs.begin(), pairs.end(),
             [&](const Pairing& a, const Pairing& b) { return place(a) < place(b); });
 
-  Graph graph{columns + std::ssize(unassigned_costs), std::vector<std::size_t>(rows + 1)};
+  BipartiteGraph graph{columns + std::ssize(unassigned_costs), std::vector<std::size_t>(rows + 1)};
   for (std::size_t k = 0; k < pairs.size(); ++k) {
     const auto [row, column, cost] = pairs[k];
     check_cost(cost, row);
@@ -69,7 +69,7 @@ struct Part {
   std::vector<std::size_t> banned{};
 };
 
-double cost_of(const Part& part, const Graph& graph) {
+double cost_of(const Part& part, const BipartiteGraph& graph) {
   double total = 0;
   for (const std::size_t edge : part.edges) total += graph.edges[edge].cost;
   return total;
@@ -77,8 +77,8 @@ double cost_of(const Part& part, const Graph& graph) {
 
 /// Murty's partition of a part without its cheapest: for each free row, the assignments that first
 /// differ from it in that row.
-void split(const Part& part, const Graph& graph, std::multimap<double, Part>& queue) {
-  Graph narrowed = graph;
+void split(const Part& part, const BipartiteGraph& graph, std::multimap<double, Part>& queue) {
+  BipartiteGraph narrowed = graph;
   for (const std::size_t edge : part.banned) narrowed.edges[edge].cost = forbidden;
   for (Index row = 0; row < graph.rows(); ++row) {
     const std::size_t taken = part.edges[row];
@@ -102,7 +102,7 @@ void split(const Part& part, const Graph& graph, std::multimap<double, Part>& qu
 
 std::vector<Assignment> best_assignments(const AssignmentProblem& problem, Index count) {
   if (count < 0) refuse("count is {}; expected 0 or more", count);
-  const Graph graph = make_graph(problem);
+  const BipartiteGraph graph = make_graph(problem);
   std::multimap<double, Part> queue;
   if (const auto edges = detail::match_all_rows(graph))
     queue.emplace(cost_of({*edges}, graph), Part{*edges});

@@ -14,7 +14,7 @@ constexpr Index nobody = -1;
 
 class Matcher {
  public:
-  explicit Matcher(const Graph& graph)
+  explicit Matcher(const BipartiteGraph& graph)
       : graph_(graph), columns_(graph.columns), edge_of_row_(graph.rows()) {}
 
   /// False if no chain of moves frees a column for this row.
@@ -87,7 +87,7 @@ class Matcher {
     }
   }
 
-  const Graph& graph_;
+  const BipartiteGraph& graph_;
   std::vector<Column> columns_;
   std::vector<std::size_t> edge_of_row_;
   std::vector<Index> reached_;
@@ -97,7 +97,7 @@ class Matcher {
 
 }  // namespace
 
-std::optional<std::vector<std::size_t>> match_all_rows(const Graph& graph) {
+std::optional<std::vector<std::size_t>> match_all_rows(const BipartiteGraph& graph) {
   Matcher matcher(graph);
   for (Index row = 0; row < graph.rows(); ++row) {
     if (!matcher.add(row)) return std::nullopt;

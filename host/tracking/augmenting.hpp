@@ -20,7 +20,7 @@ struct Edge {
 };
 
 /// Each row's edges, by column.
-struct Graph {
+struct BipartiteGraph {
   Index columns = 0;
   std::vector<std::size_t> starts{0};
   std::vector<Edge> edges{};
@@ -29,6 +29,6 @@ struct Graph {
 };
 
 /// For each row, the position of its edge in `graph.edges`. Edges of infinite cost are never taken.
-std::optional<std::vector<std::size_t>> match_all_rows(const Graph& graph);
+std::optional<std::vector<std::size_t>> match_all_rows(const BipartiteGraph& graph);
 
 }  // namespace kfbank::detail

@@ -14,7 +14,7 @@ constexpr double largest_log_weight = 30;
 /// The size of the exact method's table.
 constexpr Index most_partial_sums = Index{1} << 18;
 
-std::vector<double> weights_of(const Graph& graph) {
+std::vector<double> weights_of(const BipartiteGraph& graph) {
   std::vector<double> weights(graph.edges.size());
   for (Index row = 0; row < graph.rows(); ++row) {
     double excess = 0;
@@ -147,7 +147,7 @@ std::vector<double> propagate_beliefs(const Cluster& cluster, std::vector<double
 
 }  // namespace
 
-Marginals independent_marginals(const Graph& graph) {
+Marginals independent_marginals(const BipartiteGraph& graph) {
   Marginals marginals{weights_of(graph), {}, std::min<Index>(graph.rows(), 1)};
   for (Index row = 0; row < graph.rows(); ++row) {
     const std::span<double> weights(marginals.of_edge.data() + graph.starts[row],
@@ -159,7 +159,7 @@ Marginals independent_marginals(const Graph& graph) {
   return marginals;
 }
 
-Marginals joint_marginals(const Graph& graph, int threads, int exact_size) {
+Marginals joint_marginals(const BipartiteGraph& graph, int threads, int exact_size) {
   Clusters clusters(graph.rows(), graph.columns);
   for (Place row = 0; row < graph.rows(); ++row) {
     for (auto edge = graph.starts[row]; edge < graph.starts[row + 1]; ++edge) {

@@ -14,10 +14,10 @@ struct Marginals {
 };
 
 /// PDA: each row as if there were no others.
-Marginals independent_marginals(const Graph& graph);
+Marginals independent_marginals(const BipartiteGraph& graph);
 
 /// JPDA: over the events in which no column is taken twice. A cluster with at most `exact_size`
 /// rows, or that many columns, is summed exactly; a larger one by belief propagation.
-Marginals joint_marginals(const Graph& graph, int threads, int exact_size = 10);
+Marginals joint_marginals(const BipartiteGraph& graph, int threads, int exact_size = 10);
 
 }  // namespace kfbank::detail

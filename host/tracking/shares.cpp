@@ -22,9 +22,9 @@ double existence(Score score) { return std::exp(-softplus(-score)); }
 
 /// An edge costs what a miss is worth, less `worth(score after that hit)`.
 template <class Worth>
-Graph make_graph(const std::vector<Claimant>& tracks, Place detections, const Rules& rules,
-                 bool with_miss_columns, const Worth& worth) {
-  Graph graph{detections};
+BipartiteGraph make_graph(const std::vector<Claimant>& tracks, Place detections, const Rules& rules,
+                          bool with_miss_columns, const Worth& worth) {
+  BipartiteGraph graph{detections};
   for (const auto& [leaf, hits, origin] : tracks) {
     const double miss = softplus(rules.after_miss(leaf).score);
     for (const Hit& hit : hits) {
@@ -37,7 +37,7 @@ Graph make_graph(const std::vector<Claimant>& tracks, Place detections, const Ru
 }
 
 /// The cheapest edge of all first, then the cheapest of those still possible, and so on.
-std::vector<std::size_t> match_greedily(const Graph& graph) {
+std::vector<std::size_t> match_greedily(const BipartiteGraph& graph) {
   std::vector<std::tuple<double, Index, std::size_t>> ranked;
   for (Index row = 0; row < graph.rows(); ++row) {
     for (auto edge = graph.starts[row]; edge < graph.starts[row + 1]; ++edge) {
@@ -58,7 +58,7 @@ std::vector<std::size_t> match_greedily(const Graph& graph) {
 
 void assign(bool greedy, const std::vector<Claimant>& tracks, const Rules& rules, Shares& result) {
   const auto detections = static_cast<Place>(result.explained.size());
-  const Graph graph = make_graph(tracks, detections, rules, true, softplus);
+  const BipartiteGraph graph = make_graph(tracks, detections, rules, true, softplus);
   // Every track has a column of its own for a miss, so there is always a match.
   const auto edges = greedy ? match_greedily(graph) : match_all_rows(graph).value();  // NOLINT
   for (std::size_t row = 0; row < tracks.size(); ++row) {
@@ -118,7 +118,7 @@ void close_shares(Shares& result) {
 void blend(bool joint, const std::vector<Claimant>& tracks, const Rules& rules, int threads,
            Shares& result) {
   const auto detections = static_cast<Place>(result.explained.size());
-  const Graph graph = make_graph(tracks, detections, rules, false, to_logarithm);
+  const BipartiteGraph graph = make_graph(tracks, detections, rules, false, to_logarithm);
   const Marginals chances = joint ? joint_marginals(graph, threads) : independent_marginals(graph);
   const Seniority seniority(tracks, joint ? 0 : detections);
   result.largest_cluster = chances.largest_cluster;

@@ -2,6 +2,7 @@
 #include <array>
 #include <ostream>
 
+#include "host/bank/backends.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/tracker_options.hpp"
 #include "kfbank/tracker_summary.hpp"
@@ -17,7 +18,7 @@ std::ostream& operator<<(std::ostream& out, const TrackerSummary& summary) {
   using detail::counted;
   out << fmt::format("{} from {} in {}, on {}\n", counted(summary.tracks, "track"),
                      counted(summary.detections, "detection"), counted(summary.scans, "scan"),
-                     to_string(summary.backend));
+                     detail::describe(summary.backend));
   out << fmt::format("Hypotheses: {} in {} at the end, {} at most\n", summary.hypotheses,
                      counted(summary.trees, "tree"), summary.peak_hypotheses);
   if (summary.failed_filters > 0) {

@@ -96,21 +96,26 @@ struct Tracker<T>::Parts {
   void plan_filters() {
     const Motion& motion = planner.motion();
     const Interval<T> dt(0);
-    plan.launch = planner.plan({1, 0, &dt, &sensor, {}, {}}).launch;
+    const Job<T> job = planner.check({1, 0, &dt, &sensor, {}, {}});
+    plan.launch = job.launch;
     plan.launch.stream = options.filter.stream;
     plan.launch.gate = {};  // The tracker gates before it updates.
     plan.layout = layout_of(motion, options.filter);
     plan.gate = policy.gate;
     plan.max_lag = options.max_lag;
+    if (options.filter.backend == Backend::reference) return;
 
-    Options by_jacobian = options.filter;
-    by_jacobian.method = Method::ekf;
-    const ModelType& of_sensor = sensor.type();
-    plan.predict = find_kernel<T>(motion.type(), &KernelSet::predict, options.filter);
-    plan.linearise = find_kernel<T>(of_sensor, &KernelSet::linearise, options.filter);
-    plan.differentiate = find_kernel<T>(of_sensor, &KernelSet::linearise, by_jacobian);
-    plan.expect = options.filter.method == Method::iekf ? plan.differentiate : plan.linearise;
-    plan.correct = find_kernel<T>(motion.type(), &KernelSet::correct, options.filter);
+    KernelSpec spec = planner.spec_of(job);
+    spec.gated = false;
+    plan.predict = kernel_of<T>(KernelKind::predict, spec);
+    plan.update = kernel_of<T>(KernelKind::update, spec);
+    plan.forecast = kernel_of<T>(KernelKind::forecast, spec);
+    if (spec.method == Method::iekf) spec.method = Method::ekf;
+    spec.innovation = true;
+    plan.expect = kernel_of<T>(KernelKind::linearise, spec);
+    spec.method = Method::ekf;
+    spec.innovation = false;
+    plan.differentiate = kernel_of<T>(KernelKind::linearise, spec);
   }
 
   [[nodiscard]] std::shared_ptr<void> enter() const {

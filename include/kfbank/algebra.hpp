@@ -75,7 +75,7 @@ KFBANK_FN ScaledNormal<Real, N> observe_entries(const Normal<Real, N>& x, const 
     valid = valid && is_finite(y);
     update.add(h, y, R(i, i));
   }
-  update.finish(state, {}, 0, {}, M, RecallCopy{});
+  update.finish(state, {}, 0, {}, M);
 
   Normal<Real, N> result{state.estimate.mean, {}};
   for (int i = 0; i < N; ++i) {

@@ -38,8 +38,8 @@ class Filter {
   }
 
   KFBANK_FN void predict(Real dt, const Vector<Real, controls>& u = {}) {
-    detail::predict<method, form>(state_, detail::Transition<Model>{motion, u, dt}, weights_,
-                                  angles);
+    detail::predict<detail::uses_sigma_points<Model>(method), form>(
+        state_, detail::Transition<Model>{motion, u, dt}, weights_, angles);
   }
 
   /// In z, NaN marks a missing component.
@@ -50,8 +50,8 @@ class Filter {
     static_assert(std::is_same_v<detail::RealOf<Sensor>, Real>,
                   "the sensor and the motion model must have the same precision");
     static_assert(method != Method::kf || detail::is_linear<Sensor>, "kf needs a linear sensor");
-    return detail::Update<Model, Sensor>::template apply<method, form>(
-        state_, sensor, z, weights_, gate, detail::RecallCopy{}, detail::IgnoreRows{}, iterations);
+    return detail::Update<Model, Sensor>::template apply<method, form>(state_, sensor, z, weights_,
+                                                                       gate, iterations);
   }
 
   KFBANK_FN const Vector<Real, states>& mean() const { return state_.estimate.mean; }

@@ -1,5 +1,6 @@
-// Functions for writing models. Each takes a float, a double, a SIMD pack or a dual number.
-// A comparison of packs gives a mask and not a bool, so write select(x < 0, a, b) instead of `if`.
+// Functions for writing models. Each takes a float, a double, a traced or a dual number.
+// A comparison of traced numbers gives a mask and not a bool, so write select(x < 0, a, b) instead
+// of `if`.
 #pragma once
 
 #include <type_traits>
@@ -135,8 +136,8 @@ KFBANK_FN T sinc(const T& x) {
   T x2 = x * x;
   const auto small = x2 < T(1.0 / 16);
   T series = detail::sinc_series(x2, std::make_integer_sequence<int, terms>{});
-  using detail::any;
-  if (any(!small)) series = kfbank::select(small, series, kfbank::sin(x) / x);
+  using detail::often_any;
+  if (often_any(!small)) series = kfbank::select(small, series, kfbank::sin(x) / x);
   return series;
 }
 

@@ -20,6 +20,8 @@ struct Summary {
   Index inactive = 0;
   double log_likelihood = 0;  ///< The total over all filters.
   Index restarts = 0;         ///< The total of Bank::restarts().
+  bool interpreted =
+      false;  ///< The CPU may not or cannot run generated machine code, and is slower.
 };
 
 std::ostream& operator<<(std::ostream& out, const Summary& summary);

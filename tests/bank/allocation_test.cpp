@@ -57,6 +57,7 @@ TEST_P(Allocation, OfAStudyDoesNotGrowWithItsRuns) {
     run_study<float>(study, {GetParam()});
     return static_cast<double>(allocated - before);
   };
+  bytes(100);                                        // Compiles the kernels.
   EXPECT_NEAR(bytes(70'000), bytes(280'000), 1000);  // The verdicts' words differ.
 }
 

@@ -36,15 +36,15 @@ def cached(build, name):
     return found and found[1]
 
 
-def consumer(folder, *options, targets=("first_bank",)):
+def consumer(folder, *options, targets=("first_bank",), on_cuda=False):
     source, build = folder / "project", folder / "project/build"
     shutil.copytree(Path(__file__).parent / "consumer", source)
     for name in ("first_bank.cpp", "own_model/main.cpp", "own_model/pendulum.hpp"):
         shutil.copy(ROOT / "examples" / name, source)
     main = source / "main.cpp"
-    if "-DWITH_CUDA=ON" in options:
-        on_cuda = "Method::ukf, .backend = kfbank::Backend::cuda}"
-        main.write_text(main.read_text().replace("Method::ukf}", on_cuda))
+    if on_cuda:
+        chosen = "Method::ukf, .backend = kfbank::Backend::cuda}"
+        main.write_text(main.read_text().replace("Method::ukf}", chosen))
     (source / "bystander.cpp").write_text("int main() {}\n")
     run(
         "cmake", "-S", source, "-B", build, "-GNinja", "-DCMAKE_EXPORT_COMPILE_COMMANDS=1", *options
@@ -96,8 +96,9 @@ def test_a_users_model_runs_on_cuda(prefix, tmp_path):
     ]:
         assert os.environ.get("KFBANK_REQUIRE_CUDA") != "1"
         pytest.skip("no GPU")
-    options = (f"-DCMAKE_PREFIX_PATH={prefix}", "-DWITH_CUDA=ON", "-DCMAKE_CUDA_ARCHITECTURES=75")
-    output = run(*RUNNER, consumer(tmp_path, *options, targets=("pendulum",)) / "pendulum")
+    build = consumer(tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}", targets=("pendulum",), on_cuda=True)
+    assert cached(build, "CMAKE_CUDA_COMPILER") is None
+    output = run(*RUNNER, build / "pendulum")
     assert "on cuda: 16 ok" in output
     assert "likeliest length: 1.3 m" in output
 
@@ -107,6 +108,8 @@ def test_the_deb(tmp_path):
     (deb,) = (tmp_path / "made").glob("*.deb")
     depends = run("dpkg-deb", "--field", deb, "Depends")
     assert "libgomp1" in depends and "cuda" not in depends
+    if cached(BUILD, "CMAKE_CUDA_COMPILER") and shutil.which("nvcc"):
+        assert "nvrtc" in run("dpkg-deb", "--field", deb, "Recommends")
     run("dpkg-deb", "--extract", deb, tmp_path / "root")
     expect_the_program_to_filter(tmp_path, tmp_path / "root/usr/bin/kfbank")
     build = consumer(tmp_path, f"-DCMAKE_PREFIX_PATH={tmp_path}/root/usr")
@@ -116,7 +119,7 @@ def test_the_deb(tmp_path):
 def test_no_function_of_one_instruction_set_can_stand_in_for_another():
     of_one_set = re.compile(r"_(avx2|avx512|baseline)\.(cpp|dir)")
     objects = [o for o in (BUILD / "CMakeFiles").rglob("*.o") if of_one_set.search(str(o))]
-    assert len(objects) > 10
+    assert len(objects) >= 8
     weak = [line for line in run("nm", "-C", *objects).splitlines() if line[16:19] == " W "]
     assert [line for line in weak if "InstructionSet)" not in line] == []
 

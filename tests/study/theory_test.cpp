@@ -9,8 +9,8 @@ namespace kfbank::test {
 namespace {
 
 TEST(Philox, GivesItsPublishedTestVectors) {
-  const auto low_halves = [](const Vector<std::uint64_t, 4>& counter, std::uint64_t key) {
-    const Vector<std::uint64_t, 4> words = detail::philox(counter, key);
+  const auto low_halves = [](Vector<unsigned long long, 4> words, std::uint64_t key) {
+    detail::philox(words.entries, key);
     return std::vector<std::uint32_t>(words.entries, words.entries + 4);
   };
   using Words = std::vector<std::uint32_t>;

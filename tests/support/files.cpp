@@ -81,8 +81,12 @@ std::vector<std::string> Scratch::files() const {
 }
 
 Outcome Scratch::run(const std::string& arguments, const std::string& before) const {
-  const std::string command = "cd '" + (folder_ / "work").string() + "' && " + before +
-                              " '" KFBANK_PROGRAM "' " + arguments + " >../out 2>../err";
+  return shell(before + " '" KFBANK_PROGRAM "' " + arguments);
+}
+
+Outcome Scratch::shell(const std::string& line) const {
+  const std::string command =
+      "cd '" + (folder_ / "work").string() + "' && { " + line + "; } >../out 2>../err";
   const int result = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
   return {WIFEXITED(result) ? WEXITSTATUS(result) : -1, contents(folder_ / "out"),
           contents(folder_ / "err")};

@@ -46,6 +46,8 @@ class Scratch {
 
   /// Runs the program in this folder. `before` goes in front of it, as in "mpirun -n 2".
   Outcome run(const std::string& arguments, const std::string& before = "") const;
+  /// Any other command.
+  Outcome shell(const std::string& line) const;
 
  private:
   std::filesystem::path folder_;

@@ -106,7 +106,7 @@ TEST(GlobalHypothesis, ALargeClusterComesCloseToItsBoundOnAnyThreads) {
 }
 
 /// Lists every joint event.
-Marginals enumerate(const Graph& graph) {
+Marginals enumerate(const BipartiteGraph& graph) {
   Marginals sums{std::vector<double>(graph.edges.size()), std::vector<double>(graph.rows())};
   std::vector<double*> event;
   double total = 0;
@@ -133,9 +133,9 @@ Marginals enumerate(const Graph& graph) {
   return sums;
 }
 
-Graph random_graph(std::mt19937& random, int rows, int columns, double spread,
-                   const std::function<bool(int, int)>& linked) {
-  Graph graph{columns};
+BipartiteGraph random_graph(std::mt19937& random, int rows, int columns, double spread,
+                            const std::function<bool(int, int)>& linked) {
+  BipartiteGraph graph{columns};
   for (int row = 0; row < rows; ++row) {
     for (int column = 0; column < columns; ++column) {
       const double cost = spread * (static_cast<double>(random() % 2001) / 1000 - 1);
@@ -161,8 +161,8 @@ double difference(const Marginals& got, const Marginals& expected, double floor)
 TEST(Jpda, ExactMarginalsEqualEnumeration) {
   std::mt19937 random(4);
   for (int trial = 0; trial < 3000; ++trial) {
-    const Graph graph = random_graph(random, trial % 7, trial % 6, trial % 11 < 5 ? 3 : 25,
-                                     [&](int, int) { return random() % 3 != 0; });
+    const BipartiteGraph graph = random_graph(random, trial % 7, trial % 6, trial % 11 < 5 ? 3 : 25,
+                                              [&](int, int) { return random() % 3 != 0; });
     const Marginals exact = joint_marginals(graph, 1);
     ASSERT_LT(difference(exact, enumerate(graph), 0), 1e-12) << trial;
     ASSERT_EQ(exact.approximate_clusters, 0);
@@ -173,20 +173,20 @@ TEST(Jpda, BeliefPropagationIsExactOnChainsAndNearOnLoops) {
   std::mt19937 random(5);
   double loop_errors = 0;
   for (int trial = 0; trial < 200; ++trial) {
-    const Graph chain = random_graph(
+    const BipartiteGraph chain = random_graph(
         random, 6, 7, 3, [](int row, int column) { return column == row || column == row + 1; });
     const Marginals beliefs = joint_marginals(chain, 1, 0);
     ASSERT_EQ(beliefs.approximate_clusters, 1);
     ASSERT_LT(difference(beliefs, enumerate(chain), 0), 1e-5) << trial;
 
-    const Graph loops = random_graph(random, 5, 5, 3, [](int, int) { return true; });
+    const BipartiteGraph loops = random_graph(random, 5, 5, 3, [](int, int) { return true; });
     loop_errors += difference(joint_marginals(loops, 1, 0), enumerate(loops), 1);
   }
   EXPECT_LT(loop_errors / 200, 0.1);
 }
 
 TEST(Jpda, HugeWeightsDoNotOverflow) {
-  const Graph graph{2, {0, 2, 4}, {{0, -900}, {1, -899}, {0, -899}, {1, -900}}};
+  const BipartiteGraph graph{2, {0, 2, 4}, {{0, -900}, {1, -899}, {0, -899}, {1, -900}}};
   const Marginals marginals = joint_marginals(graph, 1);
   EXPECT_NEAR(marginals.of_edge[0], 1 / (1 + std::exp(-2)), 1e-12);
   EXPECT_GT(marginals.of_miss[0], 0);

@@ -29,14 +29,27 @@ struct Row {
   KFBANK_FN Real operator[](int entry) const {
     return contains(support, entry) ? coefficient[position(entry)] : Real(0);
   }
-  /// Whether it reads a single state.
-  KFBANK_FN MaskOf<Real> is_direct() const {
-    Real count = Real(0);
-    KFBANK_UNROLL
-    for (int k = 0; k < size; ++k) count += only_where(coefficient[k] != Real(0), Real(1));
-    return count == Real(1);
-  }
 };
+
+/// A row that may read any of N states.
+template <class Real, int N>
+struct FullRow {
+  static constexpr int size = N;
+  static constexpr EntrySet support = ~0U >> (32 - N);
+
+  Vector<Real, N> coefficient;
+
+  KFBANK_FN const Real& operator[](int entry) const { return coefficient[entry]; }
+};
+
+/// Whether a row reads a single state.
+template <class Real, int K>
+KFBANK_FN MaskOf<Real> is_direct(const Vector<Real, K>& coefficient) {
+  Real count = Real(0);
+  KFBANK_UNROLL
+  for (int k = 0; k < K; ++k) count += only_where(coefficient[k] != Real(0), Real(1));
+  return count == Real(1);
+}
 
 struct UnknownReach {
   KFBANK_FN int operator()(int /*state*/) const { return 0; }
@@ -55,7 +68,10 @@ class Correction {
   /// Takes one scalar measurement; y is NaN where it is missing.
   template <class H>
   KFBANK_FN RowResidual<Real> add(const H& h, const Real& y, const Real& r) {
-    const Mask present = is_present(y);
+    return add(h, y, r, is_present(y));
+  }
+  template <class H>
+  KFBANK_FN RowResidual<Real> add(const H& h, const Real& y, const Real& r, const Mask& present) {
     Gain gain;
     if constexpr (form == Form::standard) {
       gain = reduce_covariance(h, r, present);
@@ -82,9 +98,8 @@ class Correction {
 
   /// Applies the update to `state` where it is sound and passes the gate, and sets the status.
   /// `faults` are those met while linearising the m rows. Returns the NIS, or NaN if there is none.
-  template <class Recall>
   KFBANK_FN Real finish(State<Real, N>& state, const Flags<Real>& faults, EntrySet angles,
-                        const Gate<ScalarOf<Real>>& gate, int m, const Recall& recall) {
+                        const Gate<UniformOf<Real>>& gate, int m) {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) next_.mean[i] += shift_[i];
     wrap_angles(next_.mean, angles);
@@ -95,7 +110,7 @@ class Correction {
       checksum += off_diagonal_sum(next_.spread);
     }
     const Real nis = evidence_.settle(state.log_likelihood, state.status, checksum, faults, gate, m,
-                                      Restore<Real, N, Recall>{recall, state.estimate, next_});
+                                      Restore<Real, N>{state.estimate, next_});
     state.estimate = next_;
     return nis;
   }
@@ -134,15 +149,8 @@ class Correction {
       for (int j = 0; j <= i; ++j) P(i, j) -= k * gain.cross[j];
     }
 
-    const Mask sharp = present && is_sharp(r, scale);
-    if (any(sharp)) {
-      const Mask exact = evidence_.note_sharp(sharp, r, s, scale);
-      if constexpr (H::size == 1 && N > 1) {
-        settle_direct(exact, h, gain);
-      } else {
-        settle_exact(exact, h, gain, scale);
-      }
-    }
+    if (const Mask sharp = is_sharp(r, scale); any(sharp))
+      settle_exact(evidence_.note_sharp(sharp && present, r, s, scale), h, gain, scale);
     return gain;
   }
 
@@ -151,10 +159,11 @@ class Correction {
   template <class H>
   KFBANK_FN void settle_exact(const Mask& exact, const H& h, const Gain& gain, const Real& scale) {
     Symmetric<Real, N>& P = next_.spread;
-    const Mask direct = exact && h.is_direct();
+    const Mask direct = exact && is_direct(h.coefficient);
     Real reach_of_row = Real(0);
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
+      if (is_known_zero(P(i, i))) continue;
       const Real before = P(i, i) + gain.cross[i] * (gain.cross[i] * gain.inverse_s);
       const Real reach = Real(reach_(i));
       const Mask read = direct && h[i] != Real(0);
@@ -165,21 +174,6 @@ class Correction {
     }
     evidence_.imprecise =
         evidence_.imprecise || (exact && !direct && swamps_noise(scale, reach_of_row));
-  }
-
-  /// The same for a fused step's reading of one state, which has no registers for more. It knows no
-  /// reach, so any other state that it fixes is imprecise.
-  template <class H>
-  KFBANK_FN void settle_direct(const Mask& exact, const H& h, const Gain& gain) {
-    Symmetric<Real, N>& P = next_.spread;
-    KFBANK_UNROLL
-    for (int i = 0; i < N; ++i) {
-      const Real removed = square(gain.cross[i]) * gain.inverse_s;
-      const Mask fixed = exact && h[i] != Real(0) && P(i, i) < removed * Real(rounding_level<Real>);
-      const Mask collapsed = exact && is_sharp(P(i, i), removed);
-      evidence_.imprecise = evidence_.imprecise || (collapsed && !fixed);
-      clear_state(fixed, i, P);
-    }
   }
 
   /// Bierman's update of L and D. s is built up from non-negative terms and D is only scaled, so
@@ -211,12 +205,12 @@ class Correction {
       const Real s = gain.s + f * v;
       const Real inverse_s = only_where(s > tiny, Real(1) / s);
       const Real pull = f * gain.inverse_s;
-      factors(j, j) *= kfbank::select(s > tiny, gain.s * inverse_s, Real(1));
+      factors(j, j) *= kfbank::select(s > gain.s && s > tiny, gain.s * inverse_s, Real(1));
       gain.cross[j] = v;
       KFBANK_UNROLL
       for (int i = j + 1; i < N; ++i) {
         const Real lower = factors(i, j);
-        if ((H::support >> (j + 1)) != 0) factors(i, j) -= pull * gain.cross[i];
+        if ((H::support >> j) > 1) factors(i, j) -= pull * gain.cross[i];
         gain.cross[i] += lower * v;
       }
       gain.s = s;
@@ -225,7 +219,7 @@ class Correction {
 
     if constexpr (H::size > 1) evidence_.note_factored(present, r, gain.s, scale);
     if (any(r == Real(0))) {
-      const Mask direct = r == Real(0) && h.is_direct();
+      const Mask direct = r == Real(0) && is_direct(h.coefficient);
       KFBANK_UNROLL
       for (int i = 0; i < N; ++i) {
         if (contains(H::support, i)) clear_state(direct && h[i] != Real(0), i, factors);

@@ -1,6 +1,8 @@
 // Makes a model's ModelType. Included only by the files that kfbank_add_models() writes.
 #pragma once
 
+#include <algorithm>
+
 #include "kfbank/detail/model_type.hpp"
 #include "kfbank/detail/noise.hpp"
 
@@ -10,9 +12,9 @@ namespace kfbank::detail {
 template <class Model>
 inline constexpr std::string_view model_name{};
 
-template <int N>
-Vector<double, N> vector_from(const double* values) {
-  Vector<double, N> result;
+template <int N, class T>
+Vector<T, N> vector_from(const T* values) {
+  Vector<T, N> result;
   for (int i = 0; i < N; ++i) result[i] = values[i];
   return result;
 }
@@ -62,6 +64,43 @@ Evaluation evaluate(const double* parameters, const double* x, const double* u, 
   return evaluate_with_noise<Model>(parameters, x, u, dt, nullptr);
 }
 
+/// Calls use(g), where g is the model's Transition or Observation, and x a vector of its inputs.
+template <class Model, class Real, class Input, class Use>
+void with_function(const Real* parameters, const Input* x, [[maybe_unused]] const Real* u,
+                   [[maybe_unused]] const Real& dt, const Use& use) {
+  const Model model = Parameters<Model>::make(parameters);
+  if constexpr (MotionModel<Model>) {
+    const auto control = vector_from<MotionTraits<Model>::controls>(u);
+    use(Transition<Model>{model, control, dt}, vector_from<MotionTraits<Model>::size>(x));
+  } else {
+    use(Observation<Model>{model}, vector_from<SensorTraits<Model>::inputs>(x));
+  }
+}
+
+template <class Model, class T>
+ModelTrace<T> trace_of() {
+  using Real = Traced<T>;
+  using Sloped = Dual<Real, 1>;
+  using Recording = With<Model, Real>;
+  const auto function = [](const Real* parameters, const Sloped* x, const Real* u, const Real& dt,
+                           const Sloped* w, Sloped* image) {
+    with_function<Recording>(parameters, x, u, dt, [&]<class G>(const G& g, const auto& inputs) {
+      if constexpr (G::noises > 0) {
+        std::ranges::copy(g(inputs, vector_from<G::noises>(w)).entries, image);
+      } else {
+        std::ranges::copy(g(inputs).entries, image);
+      }
+    });
+  };
+  const auto noise = [](const Real* parameters, const Real* x, const Real* u, const Real& dt,
+                        Real* covariance) {
+    with_function<Recording>(parameters, x, u, dt, [&]<class G>(const G& g, const auto& inputs) {
+      std::ranges::copy(lower_triangle<Real, G::noise_size>(g.noise(inputs)).entries, covariance);
+    });
+  };
+  return {function, noise};
+}
+
 template <class Model>
 ModelType describe() {
   static_assert(
@@ -87,7 +126,12 @@ ModelType describe() {
   type.evaluate_with_noise = &evaluate_with_noise<Model>;
   type.noises = noises_of<Model>().size();
   type.noise_varies = type.noise_varies || type.noises > 0;
-  type.kernels = compiled_kernels<Model>();
+  if constexpr (requires { requires Model::given_by_matrices; }) {
+    type.matrices = true;
+  } else {
+    type.in_float = trace_of<Model, float>();
+    type.in_double = trace_of<Model, double>();
+  }
   return type;
 }
 

@@ -134,21 +134,28 @@ struct Tangent {
 template <int Out, int Columns, class Function, class Real, int In, class Seed>
 KFBANK_FN Tangent<Real, Out, Columns> jacobian_times(const Function& g, const Vector<Real, In>& x,
                                                      const Seed& A) {
-  Vector<Dual<Real, Columns>, In> seeded;
-  KFBANK_UNROLL
-  for (int i = 0; i < In; ++i) {
-    seeded[i].value = x[i];
-    KFBANK_UNROLL
-    for (int j = 0; j < Columns; ++j) seeded[i].slope[j] = A(i, j);
-  }
-  Vector<Dual<Real, Columns>, Out> image = g(seeded);
-
+  // A trace finds the value again at no cost, so it takes one column at a time.
+  constexpr int at_once = is_traced<Real> ? 1 : Columns;
   Tangent<Real, Out, Columns> result;
-  KFBANK_UNROLL
-  for (int i = 0; i < Out; ++i) {
-    result.value[i] = image[i].value;
+  for (int first = 0; first < Columns; first += at_once) {
+    Vector<Dual<Real, at_once>, In> seeded;
+    bool needed = first == 0;
     KFBANK_UNROLL
-    for (int j = 0; j < Columns; ++j) result.product(i, j) = image[i].slope[j];
+    for (int i = 0; i < In; ++i) {
+      seeded[i].value = x[i];
+      KFBANK_UNROLL
+      for (int j = 0; j < at_once; ++j) seeded[i].slope[j] = A(i, first + j);
+      needed = needed || !is_known_zero(seeded[i].slope[0]);
+    }
+    if (!needed) continue;
+
+    Vector<Dual<Real, at_once>, Out> image = g(seeded);
+    KFBANK_UNROLL
+    for (int i = 0; i < Out; ++i) {
+      result.value[i] = image[i].value;
+      KFBANK_UNROLL
+      for (int j = 0; j < at_once; ++j) result.product(i, first + j) = image[i].slope[j];
+    }
   }
   return result;
 }

@@ -48,7 +48,7 @@ struct Job {
     Launch<T> aside = part;
     aside.fields = state_fields(part.states);
     aside.tiles = candidates + part.first_filter * aside.fields;
-    aside.next_tiles = nullptr;
+    aside.is_cold = false;
     aside.mostly_masked = true;
     aside.context = candidates_context;
     aside.form = Form::square_root;
@@ -56,6 +56,20 @@ struct Job {
     for (int i = 0; i < stage_count; ++i) stages[i](contains(for_candidates, i) ? aside : part);
   }
 };
+
+/// A candidate may start far from its first measurement, where one linearisation would not do.
+/// `Settings` are Options or a KernelSpec.
+template <class Settings>
+Settings for_candidates(Settings settings) {
+  settings.method = Method::iekf;
+  settings.form = Form::square_root;
+  return settings;
+}
+
+/// Whether the RTS smoother is out of the question.
+inline bool goes_forward_and_backward(const Options& options) {
+  return options.smoother == Smoother::forward_backward || options.form == Form::information;
+}
 
 inline constexpr int max_inputs = 3 + 2 * Names::capacity;
 inline constexpr int max_outputs = 4;

@@ -22,10 +22,13 @@ KFBANK_FN MaskOf<Real> is_sharp(const Real& variance, const Real& prior_variance
 // the process noise is of such a size anyway: `reach` is about the variance that it builds up in
 // the state, or 0 if that is not known.
 
-/// Whether the variance `after` is such a rounding error, of either sign.
+/// Whether the variance `after` is such a rounding error, of either sign. One that stems from a
+/// wider variance of an earlier step is larger, and counts if it is nothing beside the process
+/// noise.
 template <class Real>
 KFBANK_FN MaskOf<Real> has_vanished(const Real& after, const Real& before, const Real& reach) {
-  return after <= before * Real(2 * rounding_level<Real>) &&
+  const Real inherited = kfbank::min(before * Real(32 * rounding_level<Real>), reach * Real(1e-6));
+  return (after <= before * Real(2 * rounding_level<Real>) || after <= inherited) &&
          after >= (before + reach) * Real(-indefinite_level<Real>);
 }
 
@@ -82,6 +85,7 @@ class Evidence {
   /// Where the row is missing, s is 1 and the residual 0.
   KFBANK_FN RowResidual<Real> add(RowResidual<Real> row, const Real& r, const Real& s) {
     singular = singular || s <= Real(smallest_normal<Real>) || (row.present && r < Real(0));
+    negative_noise_ = negative_noise_ || r < Real(0);
     nis_ += row.value * (row.value * row.inverse_variance);
     count_ += only_where(row.present, Real(1));
     determinants_.multiply(s);
@@ -114,7 +118,7 @@ class Evidence {
   /// those met while linearising the m rows. Returns the NIS, or NaN if there is none.
   template <class Undo>
   KFBANK_FN Real settle(LogLikelihood<Real>& likelihood, Flags<Real>& flags, const Real& checksum,
-                        const Flags<Real>& faults, const Gate<ScalarOf<Real>>& gate, int m,
+                        const Flags<Real>& faults, const Gate<UniformOf<Real>>& gate, int m,
                         const Undo& undo) const {
     Real nis = nis_;
     const Mask awake = !flags.has(Status::inactive | Status::prediction_failed);
@@ -122,32 +126,32 @@ class Evidence {
     const Mask finite = is_finite(checksum + (checksum_ + nis));
     const Mask sound = finite && !singular && !faulty;
     const Mask outlier = exceeds(gate, m);
-    const Mask accepted = awake && sound && count_ > Real(0) && !outlier;
+    const Mask ordinary = awake && sound && !outlier;
+    const Mask measured = count_ > Real(0);
+    const Mask offered = measured || faults.has(Status::bad_input | Status::not_finite);
 
     LogLikelihood<Real> total = likelihood.plus(nis, count_, determinants_);
+    total.sum = kfbank::select(ordinary && measured, total.sum, likelihood.sum);
+    total.excess = kfbank::select(ordinary && measured, total.excess, likelihood.excess);
     Flags<Real> status = flags;
     status.clear(Status::missed | Status::gated | Status::update_failed | Status::restarted);
+    status.raise(!offered, Status::missed);
+    nis = kfbank::select(awake && offered && sound, nis, Real(not_a_number<Real>));
 
-    if (any(!accepted || imprecise)) {
-      // Missing rows have changed nothing, so the commonest case needs no undoing.
-      const Mask undone = !accepted && (count_ > Real(0) || !finite);
+    if (any(!ordinary || imprecise || negative_noise_)) {
+      // Missing rows have changed nothing, and need no undoing.
+      const Mask undone = !ordinary && (measured || !finite);
       if (any(undone)) undo(undone);
-      total.sum = kfbank::select(accepted, total.sum, likelihood.sum);
-      total.excess = kfbank::select(accepted, total.excess, likelihood.excess);
-      total.significand = kfbank::select(accepted, total.significand, likelihood.significand);
+      total.significand = kfbank::select(ordinary, total.significand, likelihood.significand);
 
-      const Mask spoiled = faults.has(Status::bad_input | Status::not_finite);
-      const Mask offered = count_ > Real(0) || spoiled;
       const Mask tried = awake && offered;
-      status.raise(!offered, Status::missed);
       status.raise(tried && sound && outlier, Status::gated);
       status.raise(offered && !(awake && sound), Status::update_failed);
-      status.raise(tried, faults);
+      status.raise(tried && faulty, faults);
       status.raise(tried && !faulty && singular, Status::not_positive_definite);
       status.raise(tried && !faulty && !singular && !finite, Status::not_finite);
       status.raise(tried && !faulty && imprecise && !(sound && outlier), Status::imprecise);
-      status.word = kfbank::select(flags.has(Status::inactive), flags.word, status.word);
-      nis = kfbank::select(tried && sound, nis, Real(not_a_number<Real>));
+      status.word = kfbank::select(awake || !flags.has(Status::inactive), status.word, flags.word);
     }
     likelihood = total;
     flags = status;
@@ -155,7 +159,7 @@ class Evidence {
   }
 
  private:
-  KFBANK_FN Mask exceeds(const Gate<ScalarOf<Real>>& gate, int m) const {
+  KFBANK_FN Mask exceeds(const Gate<UniformOf<Real>>& gate, int m) const {
     Mask outlier(false);
     if (gate.enabled) {
       for (int k = 0; k < m; ++k) {
@@ -166,6 +170,7 @@ class Evidence {
   }
 
   WideProduct<Real> determinants_;
+  Mask negative_noise_{false};  ///< In any row, present or not, which is the cheaper test.
   Real nis_ = Real(0);
   Real count_ = Real(0);
   Real checksum_ = Real(0);  ///< Not finite if any s was not.

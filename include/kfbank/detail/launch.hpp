@@ -1,4 +1,4 @@
-// The one interface between the bank and compiled models: a Launch in, through a function pointer.
+// The one interface between an estimator and its kernels: a Launch goes to a Kernel.
 #pragma once
 
 #include "kfbank/detail/correct.hpp"
@@ -44,7 +44,7 @@ struct Launch {
   Index count = 0;
   Index steps = 1;  ///< Only fused CUDA kernels take more than one.
   void* stream = nullptr;
-  const T* next_tiles = nullptr;  ///< As many filters again, for a CPU to fetch meanwhile.
+  bool is_cold = false;        ///< The tiles are not in a CPU's first-level cache.
   bool mostly_masked = false;  ///< A stage may pass masked filters by, and write nothing for them.
 
   // For the stages of team/, which have arrays of their own.
@@ -73,9 +73,7 @@ struct Launch {
   Field<const T> z;
   int measurements = 0;
   EntrySet measurement_angles = 0;
-  bool correlated = true;           ///< False promises a diagonal R.
   int sensor_key = 0;               ///< For recovery: the same for sensors that measure the same.
-  bool keeps_rows = false;          ///< A fused step on a CPU also leaves a StoredMeasurement.
   Vector<int, max_states> entries;  ///< The state entry behind each of the sensor's inputs.
 
   Field<T> innovation;
@@ -84,41 +82,40 @@ struct Launch {
   Field<T> extra;  ///< An expected reading's variances, or a mixture's weights.
 };
 
+/// Code that has been made at run time. It lasts as long as the process.
 template <class T>
-using Kernel = void (*)(const Launch<T>&);
+class CompiledKernel {
+ public:
+  CompiledKernel() = default;
+  CompiledKernel(const CompiledKernel&) = delete;
+  CompiledKernel& operator=(const CompiledKernel&) = delete;
+  virtual ~CompiledKernel() = default;
 
-/// One stage's kernels on one back end.
-struct KernelTable {
-  template <class T>
-  using ByMethodAndForm = Kernel<T>[3][2];
+  virtual void run(const Launch<T>& launch) const = 0;
+};
 
-  ByMethodAndForm<float> f32;
-  ByMethodAndForm<double> f64;
+/// A compiled kernel, or a looped one that was built with the library.
+template <class T>
+class Kernel {
+ public:
+  constexpr Kernel() = default;
+  constexpr Kernel(void (*looped)(const Launch<T>&)) : looped_(looped) {}
+  Kernel(const CompiledKernel<T>& compiled) : compiled_(&compiled) {}
 
-  template <class T>
-  Kernel<T> find(Method method, Form form) const {
-    const int row = method == Method::ukf ? 1 : (method == Method::iekf ? 2 : 0);
-    const int column = form == Form::square_root ? 1 : 0;
-    if constexpr (is_single<T>) {
-      return f32[row][column];
-    } else {
-      return f64[row][column];
-    }
+  const CompiledKernel<T>* compiled() const { return compiled_; }
+  explicit operator bool() const { return looped_ != nullptr || compiled_ != nullptr; }
+  void operator()(const Launch<T>& launch) const {
+    compiled_ != nullptr ? compiled_->run(launch) : looped_(launch);
   }
+
+ private:
+  void (*looped_)(const Launch<T>&) = nullptr;
+  const CompiledKernel<T>* compiled_ = nullptr;
 };
 
-/// The stages that one model, or one fused pair, brings to a back end. The others are null.
-struct KernelSet {
-  const KernelTable* predict = nullptr;
-  const KernelTable* transit = nullptr;
-  const KernelTable* linearise = nullptr;
-  const KernelTable* correct = nullptr;
-  const KernelTable* step = nullptr;
-
-  // For studies. These take a TrialLaunch.
-  const KernelTable* simulate = nullptr;
-  const KernelTable* score = nullptr;
-  const KernelTable* whole_runs = nullptr;
-};
+template <class Real, class Lane, class T>
+KFBANK_FN Real load_interval(const Lane& lane, const Launch<T>& launch) {
+  return launch.dt ? lane.load(launch.dt, 0) : Real(launch.shared_dt);
+}
 
 }  // namespace kfbank::detail

@@ -3,8 +3,6 @@
 // Any sensor, by any method, comes down to  y = H δx + v  with v ~ N(0, R) and the innovation
 // y = z − ẑ. With R = L D Lᵀ, the rows of L⁻¹y = L⁻¹H δx + L⁻¹v have independent noises of variance
 // D, and det L = 1 leaves the likelihood as it was. Nothing is divided by R, so R may be singular.
-//
-// This half depends on the sensor but not on the state's size; correct.hpp is the other way round.
 #pragma once
 
 #include <type_traits>
@@ -28,7 +26,7 @@ template <class Real>
 KFBANK_FN Real innovation(const Real& z, const Real& predicted, bool is_angle,
                           Flags<Real>& faults) {
   const Real y = is_angle ? wrap_angle(z - predicted) : z - predicted;
-  const auto spoiled = is_present(z) && !is_finite(y);
+  const auto spoiled = !is_finite(only_where(is_present(z), y));
   if (any(spoiled)) {
     faults.raise(spoiled && !is_finite(z), Status::bad_input);
     faults.raise(spoiled && is_finite(z), Status::not_finite);
@@ -38,17 +36,16 @@ KFBANK_FN Real innovation(const Real& z, const Real& predicted, bool is_angle,
 
 /// Linearises a sensor around the entries it reads. For the UKF, `inputs.spread` holds their
 /// marginal covariance in the filter's form; the other methods do not look at it.
-template <Method method, class Sensor, class Real, int K, int M>
+template <bool BySigmaPoints, class Function, class Real, int K, int M>
 KFBANK_FN Measurement<Real, M, K> linearise(
-    const Sensor& sensor, const Vector<Real, M>& z, const Estimate<Real, K>& inputs,
-    [[maybe_unused]] Form form, [[maybe_unused]] const SigmaWeights<ScalarOf<Real>>& weights) {
-  constexpr EntrySet angles = SensorTraits<Sensor>::angles;
-  const Observation<Sensor> h{sensor};
+    const Function& h, const Vector<Real, M>& z, const Estimate<Real, K>& inputs,
+    [[maybe_unused]] Form form, [[maybe_unused]] const SigmaWeights<UniformOf<Real>>& weights) {
+  const EntrySet angles = h.angles;
   Measurement<Real, M, K> result;
-  result.R = added_noise<M, uses_sigma_points<Sensor>(method)>(h, inputs.mean);
+  result.R = added_noise<M, BySigmaPoints>(h, inputs.mean);
   Vector<Real, M> predicted;
 
-  if constexpr (uses_sigma_points<Sensor>(method)) {
+  if constexpr (BySigmaPoints) {
     // With the sensor's inputs first in the state, the sigma points along the other directions
     // repeat the centre point. The marginal therefore gives the full transform's result.
     Symmetric<Real, K> factors = inputs.spread;
@@ -72,7 +69,7 @@ KFBANK_FN Measurement<Real, M, K> linearise(
   KFBANK_UNROLL
   for (int i = 0; i < M; ++i) {
     result.y[i] = innovation(z[i], predicted[i], contains(angles, i), result.faults);
-    if constexpr (!is_linear<Sensor>) {
+    if (!h.linear) {
       // A missing component need have no derivative.
       KFBANK_UNROLL
       for (int k = 0; k < K; ++k) result.H(i, k) = only_where(is_present(z[i]), result.H(i, k));
@@ -116,16 +113,16 @@ KFBANK_FN void decorrelate(Rows& rows, int m, int columns) {
   }
 }
 
-/// The marginal of the state entries `entries`, in the same form as the state.
+/// The marginal of the first `count` of the state entries `entries`, in the same form as the state.
 /// `mean` and `spread` may be in registers or in memory.
 template <class Real, int K, class Mean, class Triangle>
 KFBANK_FN Estimate<Real, K> marginal(const Mean& mean, const Triangle& spread, Form form,
-                                     const Vector<int, K>& entries) {
+                                     const Vector<int, K>& entries, int count = K) {
   Estimate<Real, K> result;
   bool leading = true;
   int last = 0;
   KFBANK_UNROLL
-  for (int i = 0; i < K; ++i) {
+  for (int i = 0; i < count; ++i) {
     result.mean[i] = mean[entries[i]];
     leading = leading && entries[i] == i;
     last = entries[i] > last ? entries[i] : last;
@@ -139,7 +136,7 @@ KFBANK_FN Estimate<Real, K> marginal(const Mean& mean, const Triangle& spread, F
   for (int k = 0; k <= last; ++k) {
     Matrix<Real, K, 1> column;
     KFBANK_UNROLL
-    for (int i = 0; i < K; ++i) {
+    for (int i = 0; i < count; ++i) {
       column(i, 0) = entries[i] > k ? spread(entries[i], k) : Real(entries[i] == k ? 1 : 0);
     }
     add_weighted_columns(result.spread, column, Vector<Real, 1>{spread(k, k)});

@@ -5,8 +5,12 @@
 // into it is a constant. For the same reason local arrays are not declared const in the shared
 // math, since GCC keeps a const aggregate in memory; and an unrolled loop's bound is never a call,
 // since GCC then drops the request.
+//
+// A file that only traces defines KFBANK_TRACING, and is spared both.
 #ifdef __CUDACC__
 #define KFBANK_FN __host__ __device__ __forceinline__
+#elif defined(KFBANK_TRACING)
+#define KFBANK_FN inline
 #else
 #define KFBANK_FN inline __attribute__((always_inline))
 #endif
@@ -14,7 +18,7 @@
 #ifdef __CUDA_ARCH__
 #define KFBANK_UNROLL _Pragma("unroll")
 #define KFBANK_UNROLL_TRIANGLE _Pragma("unroll")
-#elif defined(__CUDACC__) || defined(__clang__)
+#elif defined(__CUDACC__) || defined(__clang__) || defined(KFBANK_TRACING)
 #define KFBANK_UNROLL
 #define KFBANK_UNROLL_TRIANGLE
 #else

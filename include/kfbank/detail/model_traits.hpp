@@ -153,6 +153,7 @@ struct Transition {
   const Real& dt;
 
   static constexpr bool noise_varies = !requires(const Model& m, Real t) { m.noise(t); };
+  static KFBANK_FN constexpr int noise_count() { return noises; }
 
   template <class T>
   KFBANK_FN Vector<T, N> operator()(const Vector<T, N>& x) const {
@@ -197,6 +198,9 @@ struct Observation {
   const Model& model;
 
   static constexpr bool noise_varies = !requires(const Model& m) { m.noise(); };
+  static constexpr bool linear = is_linear<Model>;
+  static constexpr EntrySet angles = SensorTraits<Model>::angles;
+  static KFBANK_FN constexpr int noise_count() { return noises; }
 
   template <class T>
   KFBANK_FN Vector<T, M> operator()(const Vector<T, K>& x) const {

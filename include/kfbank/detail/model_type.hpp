@@ -1,16 +1,24 @@
 // A compiled model with its type erased. The bank knows models only in this form.
 #pragma once
 
-#include "kfbank/detail/instruction_set.hpp"
+#include "kfbank/detail/dual.hpp"
 #include "kfbank/detail/model_traits.hpp"
+#include "kfbank/detail/traced.hpp"
 
 namespace kfbank::detail {
 
-struct KernelSet;
+/// A model's own code on traced numbers. Sensors ignore u and dt.
+template <class T>
+struct ModelTrace {
+  using Real = Traced<T>;
+  using Sloped = Dual<Real, 1>;
 
-struct CompiledKernels {
-  const KernelSet* cpu = nullptr;
-  const KernelSet* cuda = nullptr;  ///< Null if the model was compiled without CUDA.
+  /// f(x, u, w, dt) or h(x, w), and its derivative along the slopes of x and w.
+  void (*function)(const Real* parameters, const Sloped* x, const Real* u, const Real& dt,
+                   const Sloped* w, Sloped* image) = nullptr;
+  /// The packed triangle of the noise's covariance.
+  void (*noise)(const Real* parameters, const Real* x, const Real* u, const Real& dt,
+                Real* covariance) = nullptr;
 };
 
 /// A model's function, its Jacobian and its noise covariance at one point. Matrices are by rows.
@@ -38,70 +46,25 @@ struct ModelType {
   Evaluation (*evaluate_with_noise)(const double* parameters, const double* x, const double* u,
                                     double dt, const double* w) = nullptr;
   int noises = 0;
-  /// The size of a linear model that is too large to compile. It has no functions or kernels here.
+  /// Its parameters are the matrices of a linear model, which the library traces by itself.
+  bool matrices = false;
+  /// The size of such a model if it has no type of its own, and so no functions here.
   int large_states = 0;
-  CompiledKernels kernels;
+  ModelTrace<float> in_float;
+  ModelTrace<double> in_double;
+
+  template <class T>
+  const ModelTrace<T>& trace() const {
+    if constexpr (is_single<T>) {
+      return in_float;
+    } else {
+      return in_double;
+    }
+  }
 };
 
 /// Named for the linker's message to someone who has left that CMake call out.
 template <class Model>
 const ModelType& compiled_by_kfbank_add_models();
-
-/// A motion model and a sensor with a kernel of their own. Constructing one makes it known.
-class FusedPair {
- public:
-  FusedPair(const ModelType& motion, const ModelType& sensor, CompiledKernels kernels) noexcept;
-  FusedPair(const FusedPair&) = delete;
-  FusedPair& operator=(const FusedPair&) = delete;
-  ~FusedPair() = default;
-
-  /// Null if the two have to run as separate stages.
-  static const CompiledKernels* find(const ModelType& motion, const ModelType& sensor);
-
- private:
-  const ModelType* motion_;
-  const ModelType* sensor_;
-  CompiledKernels kernels_;
-  const FusedPair* next_;
-};
-
-// The back ends, as template arguments.
-struct CpuRunner;  // Stands for the PackRunner that suits this machine.
-template <InstructionSet Set>
-struct PackRunner;
-struct CudaRunner;
-
-// What can be compiled beside a model: the kernels of a pair, those that depend on the state's size
-// alone, and those of z = H x + v with sizes known at run time.
-template <class Motion, class Sensor>
-struct Fused {};
-template <int N>
-struct StateSize {};
-struct MatrixSensor {};
-
-/// Instantiated in files that kfbank_add_models() writes.
-template <class Runner, class Model>
-const KernelSet* kernels_of();
-
-template <class Sets, class Model>
-const KernelSet* kernels_for_this_cpu() {
-  const KernelSet* kernels = nullptr;
-  Sets::run([&]<InstructionSet Set> { kernels = kernels_of<PackRunner<Set>, Model>(); });
-  return kernels;
-}
-
-/// The library holds the kernels of each StateSize up to this. A larger model compiles its own.
-inline constexpr int prebuilt_states = 9;
-template <class Runner>
-const KernelSet* prebuilt_kernels(int states);
-
-template <class Model>
-CompiledKernels compiled_kernels() {
-#if KFBANK_HAS_CUDA
-  return {kernels_of<CpuRunner, Model>(), kernels_of<CudaRunner, Model>()};
-#else
-  return {kernels_of<CpuRunner, Model>(), nullptr};
-#endif
-}
 
 }  // namespace kfbank::detail

@@ -59,8 +59,10 @@ KFBANK_FN Estimate<Real, Out> carry_linearly(const Function& g, const Vector<Rea
 /// Variances that are larger by a few rounding errors cannot be.
 template <class Real, int N>
 KFBANK_FN Symmetric<Real, N> rounded_up(Symmetric<Real, N> covariance) {
+  int n = N;
+  while (n > 0 && is_known_zero(covariance(n - 1, n - 1))) --n;
   KFBANK_UNROLL
-  for (int i = 0; i < N; ++i) covariance(i, i) *= Real(1 + (N + 1) * rounding_level<Real>);
+  for (int i = 0; i < N; ++i) covariance(i, i) *= Real(1 + (n + 1) * rounding_level<Real>);
   return covariance;
 }
 
@@ -102,7 +104,7 @@ KFBANK_FN Estimate<Real, In + W> augment(const Vector<Real, In>& x,
 template <int Out, bool StateToState, class Function, class Real, int In>
 KFBANK_FN Unscented<Real, Out, In> fit_with_noise(const Function& g, const Vector<Real, In>& x,
                                                   const Symmetric<Real, In>& factors,
-                                                  const SigmaWeights<ScalarOf<Real>>& weights,
+                                                  const SigmaWeights<UniformOf<Real>>& weights,
                                                   EntrySet angles) {
   constexpr int W = Function::noises;
   if constexpr (W == 0) {
@@ -112,7 +114,8 @@ KFBANK_FN Unscented<Real, Out, In> fit_with_noise(const Function& g, const Vecto
     const MaskOf<Real> definite = factorise(noise, W);
     Estimate<Real, In + W> both = augment(x, factors, noise);
     auto wide = unscented_transform<Out, StateToState>(OfStateAndNoise<Function, In>{g}, both.mean,
-                                                       both.spread, weights.augmented(W), angles);
+                                                       both.spread,
+                                                       weights.augmented(g.noise_count()), angles);
 
     Unscented<Real, Out, In> fit{wide.mean, {}, {}, wide.curvature};
     KFBANK_UNROLL

@@ -12,9 +12,9 @@ namespace kfbank::detail {
 // Each of the two methods finds Q in `next.spread` and leaves its prediction in `next`. It returns
 // false where a matrix that it had to factorise was no covariance.
 
-template <Form form, class Model, class Real, int N>
-KFBANK_FN MaskOf<Real> predict_linearised(const Transition<Model>& f,
-                                          const Estimate<Real, N>& prior, Estimate<Real, N>& next) {
+template <Form form, class Function, class Real, int N>
+KFBANK_FN MaskOf<Real> predict_linearised(const Function& f, const Estimate<Real, N>& prior,
+                                          Estimate<Real, N>& next) {
   if constexpr (form == Form::standard) {
     auto FP = jacobian_times<N, N>(f, prior.mean, prior.spread);
     auto FPFt = jacobian_times<N, N>(f, prior.mean, transposed(FP.product));
@@ -25,9 +25,10 @@ KFBANK_FN MaskOf<Real> predict_linearised(const Transition<Model>& f,
       for (int j = 0; j <= i; ++j) next.spread(i, j) += FPFt.product(i, j);
     }
     // Where F picks out an exactly known combination of states, rounding leaves either sign.
-    if (any(least_variance(next.spread) <= Real(0))) {
+    if (const auto spent = least_variance(next.spread) <= Real(0); any(spent)) {
       KFBANK_UNROLL
-      for (int i = 0; i < N; ++i) clear_state(next.spread(i, i) <= Real(0), i, next.spread);
+      for (int i = 0; i < N; ++i)
+        clear_state(spent && next.spread(i, i) <= Real(0), i, next.spread);
     }
     return MaskOf<Real>(true);
   } else {
@@ -42,17 +43,16 @@ KFBANK_FN MaskOf<Real> predict_linearised(const Transition<Model>& f,
   }
 }
 
-template <Form form, class Model, class Real, int N>
-KFBANK_FN MaskOf<Real> predict_unscented(const Transition<Model>& f, const Estimate<Real, N>& prior,
-                                         const SigmaWeights<ScalarOf<Real>>& weights,
-                                         Estimate<Real, N>& next) {
+template <Form form, class Function, class Real, int N>
+KFBANK_FN MaskOf<Real> predict_unscented(const Function& f, const Estimate<Real, N>& prior,
+                                         const SigmaWeights<UniformOf<Real>>& weights,
+                                         EntrySet angles, Estimate<Real, N>& next) {
   Symmetric<Real, N>& spread = next.spread;
   MaskOf<Real> definite(true);
   Symmetric<Real, N> factors = prior.spread;
   if constexpr (form == Form::standard) definite = factorise(factors, N);
 
-  Unscented<Real, N, N> fit =
-      fit_with_noise<N, true>(f, prior.mean, factors, weights, MotionTraits<Model>::angles);
+  Unscented<Real, N, N> fit = fit_with_noise<N, true>(f, prior.mean, factors, weights, angles);
   KFBANK_UNROLL
   for (int i = 0; i < N; ++i) {
     KFBANK_UNROLL
@@ -104,16 +104,16 @@ KFBANK_FN MaskOf<Real> is_timely(const Real& dt) {
 }
 
 /// Moves a filter forward, or leaves it as it is and says why in its status.
-template <Method method, Form form, class Model, class Real, int N, class Recall = RecallCopy>
-KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
-                       [[maybe_unused]] const SigmaWeights<ScalarOf<Real>>& weights,
-                       EntrySet angles, const Recall& recall = {}) {
+template <bool BySigmaPoints, Form form, class Function, class Real, int N>
+KFBANK_FN void predict(State<Real, N>& state, const Function& f,
+                       [[maybe_unused]] const SigmaWeights<UniformOf<Real>>& weights,
+                       EntrySet angles) {
   Estimate<Real, N> next{state.estimate.mean,
-                         added_noise<N, uses_sigma_points<Model>(method)>(f, state.estimate.mean)};
+                         added_noise<N, BySigmaPoints>(f, state.estimate.mean)};
   MaskOf<Real> definite = !has_negative_diagonal(next.spread);
   const MaskOf<Real> finite_noise = is_finite(off_diagonal_sum(next.spread));
-  if constexpr (uses_sigma_points<Model>(method)) {
-    definite = predict_unscented<form>(f, state.estimate, weights, next) && definite;
+  if constexpr (BySigmaPoints) {
+    definite = predict_unscented<form>(f, state.estimate, weights, angles, next) && definite;
   } else {
     definite = predict_linearised<form>(f, state.estimate, next) && definite;
   }
@@ -121,7 +121,7 @@ KFBANK_FN void predict(State<Real, N>& state, const Transition<Model>& f,
 
   settle_prediction(state.status, is_timely(f.dt),
                     finite_noise && is_finite(mean_and_diagonal_sum(next)), definite,
-                    Restore<Real, N, Recall>{recall, state.estimate, next});
+                    Restore<Real, N>{state.estimate, next});
   state.estimate = next;
 }
 

@@ -13,16 +13,17 @@ template <class Map, class Noise, class Reach>
 KFBANK_FN void spread_noise(const Map& F, const Noise& Q, int n, Reach&& reach) {
   using Real = std::remove_cvref_t<decltype(reach[0])>;
   for (int i = 0; i < n; ++i) reach[i] = kfbank::max(Real(Q(i, i)), Real(0));
-  for (bool spreading = true; spreading;) {
-    spreading = false;
-    for (int i = 0; i < n; ++i) {
-      const MaskOf<Real> unreached = reach[i] == Real(0);
-      if (!any(unreached)) continue;
-      Real largest = Real(0);
-      for (int j = 0; j < n; ++j) largest = kfbank::max(F(i, j) * reach[j] * F(i, j), largest);
-      reach[i] = kfbank::select(unreached, largest, reach[i]);
-      spreading = spreading || any(unreached && largest > Real(0));
+  // Down the states and up again, which follows a chain of them in either direction.
+  for (int turn = 0; turn < 2 * n; ++turn) {
+    const int i = turn < n ? turn : 2 * n - 1 - turn;
+    const MaskOf<Real> unreached = reach[i] == Real(0);
+    if (!often_any(unreached)) continue;
+    Real largest = Real(0);
+    for (int j = 0; j < n; ++j) {
+      const Real carried = square(F(i, j)) * reach[j];
+      if (!is_known_zero(carried)) largest = kfbank::max(carried, largest);
     }
+    reach[i] = kfbank::select(unreached, largest, reach[i]);
   }
 }
 

@@ -1,6 +1,6 @@
 // The primitive operations of a number type. Math<T> is specialised here for float and double, in
-// dual.hpp for dual numbers, and by the SIMD back end for its packs. Everything else is built on
-// it.
+// dual.hpp for dual numbers, in traced.hpp for those that record, and by the CPU back end for its
+// packs. Everything else is built on it.
 #pragma once
 
 #include <cmath>
@@ -25,6 +25,20 @@ template <class T>
 using MaskOf = typename Math<T>::Mask;
 
 template <class T>
+inline constexpr bool is_traced = false;
+
+/// The type of a setting that all filters share.
+template <class T>
+using UniformOf = std::conditional_t<is_traced<T>, T, ScalarOf<T>>;
+
+/// Only a traced number can be. The math is traced at its largest sizes, with such zeros in the
+/// entries that a model does not have, so one compiled text serves every size.
+template <class T>
+KFBANK_FN constexpr bool is_known_zero(const T& /*x*/) {
+  return false;
+}
+
+template <class T>
 inline constexpr ScalarOf<T> epsilon = std::numeric_limits<ScalarOf<T>>::epsilon();
 template <class T>
 inline constexpr ScalarOf<T> smallest_normal = std::numeric_limits<ScalarOf<T>>::min();
@@ -44,6 +58,7 @@ struct Encoding {
   static constexpr int fraction_width = std::numeric_limits<T>::digits - 1;
   static constexpr int exponent_bias = std::numeric_limits<T>::max_exponent - 1;
   static constexpr Bits fraction_mask = (Bits{1} << fraction_width) - 1;
+  static constexpr Bits sign_mask = ~(~Bits{0} >> 1U);
 
   static KFBANK_FN Bits bits(T x) {
     Bits result = 0;
@@ -69,6 +84,7 @@ struct Math<T> {
   static KFBANK_FN T abs(T x) { return std::fabs(x); }
   static KFBANK_FN T round(T x) { return std::rint(x); }
   static KFBANK_FN T sqrt(T x) { return std::sqrt(x); }
+  static KFBANK_FN T fma(T a, T b, T c) { return std::fma(a, b, c); }
   static KFBANK_FN T exp(T x) { return std::exp(x); }
   static KFBANK_FN T log(T x) { return std::log(x); }
   static KFBANK_FN T atan2(T y, T x) {
@@ -90,6 +106,11 @@ struct Math<T> {
 
   static KFBANK_FN T bit_and(T a, T b) { return Code::number(Code::bits(a) & Code::bits(b)); }
   static KFBANK_FN T bit_or(T a, T b) { return Code::number(Code::bits(a) | Code::bits(b)); }
+  static KFBANK_FN T bits_down(T x) { return Code::number(Code::bits(x) >> Code::fraction_width); }
+  static KFBANK_FN T bits_up(T x) { return Code::number(Code::bits(x) << Code::fraction_width); }
+  static KFBANK_FN T all_bits_where(bool mask) {
+    return Code::number(mask ? ~typename Code::Bits{0} : 0);
+  }
   /// x / 2^exponent(x).
   static KFBANK_FN T significand(T x) {
     return bit_or(bit_and(x, Code::number(Code::fraction_mask)), 1);
@@ -100,8 +121,10 @@ struct Math<T> {
   }
 };
 
-/// Whether any lane is true. Shared math branches on this only to skip work that no lane needs,
-/// so that a lane's result never depends on its neighbours.
+/// Whether any lane is true, which is to be rare. Shared math branches on this only to skip work
+/// that no lane needs, so that a lane's result never depends on its neighbours.
 KFBANK_FN bool any(bool mask) { return mask; }
+/// The same for what is not rare.
+KFBANK_FN bool often_any(bool mask) { return mask; }
 
 }  // namespace kfbank::detail

@@ -70,10 +70,6 @@ struct LogLikelihood {
     const Real next = sum + corrected;
     return {next, (next - sum) - corrected, determinants.significand};
   }
-  /// Adds the likelihood of one step, with a logarithm, and leaves this significand as it is.
-  KFBANK_FN LogLikelihood plus(const LogLikelihood& step) const {
-    return plus(kfbank::log(step.significand) - step.sum * Real(2), Real(0), {significand});
-  }
   KFBANK_FN double total() const {
     return static_cast<double>(sum) - static_cast<double>(excess) -
            static_cast<double>(kfbank::log(significand)) / 2;
@@ -129,9 +125,11 @@ KFBANK_FN Real off_diagonal_sum(const Symmetric<Real, N>& matrix) {
 
 template <class Real, int N>
 KFBANK_FN Real least_variance(const Symmetric<Real, N>& matrix) {
-  Real least = matrix(0, 0);
+  Real least = is_known_zero(matrix(0, 0)) ? Real(infinity<Real>) : matrix(0, 0);
   KFBANK_UNROLL
-  for (int i = 1; i < N; ++i) least = kfbank::min(least, matrix(i, i));
+  for (int i = 1; i < N; ++i) {
+    if (!is_known_zero(matrix(i, i))) least = kfbank::min(least, matrix(i, i));
+  }
   return least;
 }
 
@@ -147,16 +145,6 @@ KFBANK_FN void clear_state(const MaskOf<Real>& where, int i, Symmetric<Real, N>&
   for (int j = 0; j < N; ++j) P(i, j) = only_where(!where, P(i, j));
 }
 
-/// How a step that fails gets its old estimate back: recall(kept). This one has kept a copy. A
-/// kernel that can fetch the estimate again passes its own, which spares the usual path those
-/// registers.
-struct RecallCopy {
-  template <class Real, int N>
-  KFBANK_FN const Estimate<Real, N>& operator()(const Estimate<Real, N>& kept) const {
-    return kept;  // NOLINT(bugprone-return-const-ref-from-parameter): never a temporary
-  }
-};
-
 /// Puts `old` back into the lanes of `next` where a step is not to take effect.
 template <class Real, int N>
 KFBANK_FN void restore(const MaskOf<Real>& where, const Estimate<Real, N>& old,
@@ -169,13 +157,12 @@ KFBANK_FN void restore(const MaskOf<Real>& where, const Estimate<Real, N>& old,
   }
 }
 
-template <class Real, int N, class Recall>
+template <class Real, int N>
 struct Restore {
-  const Recall& recall;
-  const Estimate<Real, N>& kept;
+  const Estimate<Real, N>& old;
   Estimate<Real, N>& next;
 
-  KFBANK_FN void operator()(const MaskOf<Real>& where) const { restore(where, recall(kept), next); }
+  KFBANK_FN void operator()(const MaskOf<Real>& where) const { restore(where, old, next); }
 };
 
 }  // namespace kfbank::detail

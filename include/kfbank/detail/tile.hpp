@@ -55,6 +55,10 @@ inline constexpr int bookkeeping_fields = 4;
 
 KFBANK_FN constexpr int state_fields(int n) { return bookkeeping_fields + n + triangle_size(n); }
 
+KFBANK_FN constexpr int spread_field(int n, int i, int j) {
+  return bookkeeping_fields + n + triangle_index(i, j);
+}
+
 /// x itself. GCC takes a plain copy of a pack for a copy of a struct, and may then leave the whole
 /// array that it belongs to in memory.
 template <class Real>
@@ -84,68 +88,12 @@ struct StoredState {
 
   KFBANK_FN LogLikelihood<Real> log_likelihood() const { return {sum, excess, significand}; }
 
-  template <int N>
-  KFBANK_FN State<Real, N> load() const {
-    State<Real, N> state;
-    state.status.word = status;
-    state.log_likelihood = log_likelihood();
-    KFBANK_UNROLL
-    for (int i = 0; i < N; ++i) state.estimate.mean[i] = through_register(mean[i]);
-    KFBANK_UNROLL_TRIANGLE
-    for (int k = 0; k < Symmetric<Real, N>::size; ++k)
-      state.estimate.spread.entries[k] = through_register(spread.fields[k]);
-    return state;
-  }
-
-  template <int N>
-  KFBANK_FN void store(const Estimate<Real, N>& estimate) const {
-    KFBANK_UNROLL
-    for (int i = 0; i < N; ++i) mean[i] = through_register(estimate.mean[i]);
-    KFBANK_UNROLL_TRIANGLE
-    for (int k = 0; k < Symmetric<Real, N>::size; ++k)
-      spread.fields[k] = through_register(estimate.spread.entries[k]);
-  }
-
-  template <int N>
-  KFBANK_FN void store(const State<Real, N>& state) const {
-    store(state.estimate);
-    status = state.status.word;
-    store(state.log_likelihood);
-  }
-
   KFBANK_FN void store(const LogLikelihood<Real>& total) const {
     sum = total.sum;
     excess = total.excess;
     significand = total.significand;
   }
 };
-
-/// Recalls an estimate from its tile.
-template <class Real, int Stride>
-struct RecallStored {
-  Slot<Real, Stride> fields;
-
-  template <int N>
-  KFBANK_FN State<Real, N> state() const {
-    Slot<Real, Stride> same = fields;
-    // Hides the address, or the compiler would hold on to the first load's values instead.
-#ifdef __CUDA_ARCH__
-    asm volatile("" : "+l"(same.first));
-#elif !defined(__CUDACC__)
-    asm volatile("" : "+r"(same.first));
-#endif
-    return StoredState<Real, Stride>(same, N).template load<N>();
-  }
-  template <int N>
-  KFBANK_FN Estimate<Real, N> operator()(const Estimate<Real, N>& /*kept*/) const {
-    return state<N>().estimate;
-  }
-};
-
-template <class Real, int Stride>
-KFBANK_FN RecallStored<Real, Stride> recall_from(const StoredState<Real, Stride>& stored) {
-  return {{&stored.status}};
-}
 
 KFBANK_FN constexpr int measurement_fields(int m, int n) {
   return 1 + m + triangle_size(m) + m * n;
@@ -162,7 +110,6 @@ struct StoredMeasurement {
   Fields y;
   TriangleIn<Fields> R;
   MatrixIn<Fields> H;
-  Flags<Real> faults;  ///< Gathered here, then written to fault_word.
 
   KFBANK_FN StoredMeasurement(Fields fields, int m, int n)
       : fault_word(fields[0]),

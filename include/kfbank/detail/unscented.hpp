@@ -55,7 +55,7 @@ struct Unscented {
 template <int Out, bool StateToState, class Function, class Real, int In>
 KFBANK_FN Unscented<Real, Out, In> unscented_transform(const Function& g, const Vector<Real, In>& x,
                                                        const Symmetric<Real, In>& factors,
-                                                       const SigmaWeights<ScalarOf<Real>>& weights,
+                                                       const SigmaWeights<UniformOf<Real>>& weights,
                                                        EntrySet angles) {
   Vector<Real, Out> centre = g(x);
   const Real pair_weight = Real(weights.inverse_reach * weights.inverse_reach);
@@ -64,6 +64,7 @@ KFBANK_FN Unscented<Real, Out, In> unscented_transform(const Function& g, const 
 
   KFBANK_UNROLL
   for (int j = 0; j < In; ++j) {
+    if (is_known_zero(factors(j, j))) continue;
     result.deviation[j] = kfbank::sqrt(factors(j, j));
     const Real distance = Real(weights.reach) * result.deviation[j];
     Vector<Real, In> offset;
@@ -92,7 +93,7 @@ KFBANK_FN Unscented<Real, Out, In> unscented_transform(const Function& g, const 
           minus = wrap_angle(minus);
         }
       }
-      result.response(i, j) = (plus - minus) * Real(weights.inverse_reach / 2);
+      result.response(i, j) = (plus - minus) * Real(weights.inverse_reach * 0.5F);
       even[i] = (plus + minus) * Real(0.5);
 
       const Real weighted = even[i] * pair_weight;

@@ -13,25 +13,19 @@ struct Innovation {
   Real nis;                  ///< Normalised innovation squared; NaN if z was missing or unusable.
 };
 
-struct IgnoreRows {
-  template <class Real>
-  KFBANK_FN void operator()(int /*row*/, const RowResidual<Real>& /*residual*/) const {}
-};
-
 /// Takes the rows of a measurement whose columns belong to the state entries `Entries`.
-template <bool Direct, int... Entries, class Correction, class Real, int M, int K, class Watch>
-KFBANK_FN void add_rows(Correction& correction, const Measurement<Real, M, K>& rows,
-                        const Watch& watch) {
+template <bool Direct, int... Entries, class Correction, class Real, int M, int K>
+KFBANK_FN void add_rows(Correction& correction, const Measurement<Real, M, K>& rows) {
   if constexpr (Direct) {
     int i = 0;
-    ((watch(i, correction.add(Row<Real, Entries>{{Real(1)}}, rows.y[i], rows.R(i, i))), ++i), ...);
+    ((correction.add(Row<Real, Entries>{{Real(1)}}, rows.y[i], rows.R(i, i)), ++i), ...);
   } else {
     KFBANK_UNROLL
     for (int i = 0; i < M; ++i) {
       Row<Real, Entries...> h;
       KFBANK_UNROLL
       for (int k = 0; k < K; ++k) h.coefficient[k] = rows.H(i, k);
-      watch(i, correction.add(h, rows.y[i], rows.R(i, i)));
+      correction.add(h, rows.y[i], rows.R(i, i));
     }
   }
 }
@@ -51,14 +45,11 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
       ((input_entry<Motion, Sensor, Input> >= 0 && input_entry<Motion, Sensor, Input> < N) && ...),
       "the sensor reads a state that the motion model does not have");
 
-  /// `watch(i, residual)` sees each row go in, and `watch.keep()`, if there is one, all beforehand.
-  template <Method method, Form form, class Recall = RecallCopy, class Watch = IgnoreRows>
+  template <Method method, Form form>
   static KFBANK_FN Innovation<Real, M> apply(State<Real, N>& state, const Sensor& sensor,
                                              const Vector<Real, M>& z,
-                                             const SigmaWeights<ScalarOf<Real>>& weights,
-                                             const Gate<ScalarOf<Real>>& gate,
-                                             const Recall& recall = {}, const Watch& watch = {},
-                                             const Iterations& iterations = {}) {
+                                             const SigmaWeights<Real>& weights,
+                                             const Gate<Real>& gate, const Iterations& iterations) {
     // The standard form's marginal is free.
     constexpr Form needed = needs_covariance<Sensor>(method) ? form : Form::standard;
     Vector<int, K> entries{input_entry<Motion, Sensor, Input>...};
@@ -70,14 +61,12 @@ struct Update<Motion, Sensor, std::integer_sequence<int, Input...>> {
     Vector<Real, M> residual = rows.y;
     constexpr bool independent = has_independent_rows<method, Sensor>;
     if constexpr (!independent) decorrelate(rows, M, K);
-    if constexpr (requires { watch.keep(rows, entries, N); }) watch.keep(rows, entries, N);
 
     if constexpr (method == Method::iekf) note_unconverged(state.status, rows.faults);
     Correction<form, Real, N> correction(state);
     add_rows<independent && SensorTraits<Sensor>::direct, input_entry<Motion, Sensor, Input>...>(
-        correction, rows, watch);
-    return {residual,
-            correction.finish(state, rows.faults, MotionTraits<Motion>::angles, gate, M, recall)};
+        correction, rows);
+    return {residual, correction.finish(state, rows.faults, MotionTraits<Motion>::angles, gate, M)};
   }
 };
 

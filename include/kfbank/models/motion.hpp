@@ -152,6 +152,7 @@ struct FixedLinearMotion {
   static constexpr Names parameters{{"F", N, N}, {"Q", N, N}, {"B", N, max_controls, true}};
   static constexpr bool linear = true;
   static constexpr bool anonymous = true;
+  static constexpr bool given_by_matrices = true;
 
   Matrix<Real, N, N> F{};
   Matrix<Real, N, N> Q{};

@@ -2,9 +2,6 @@
 cmake_minimum_required(VERSION 3.22)
 project(consumer CXX)
 
-if(WITH_CUDA)
-  enable_language(CUDA)
-endif()
 if(REPOSITORY)
   include(FetchContent)
   FetchContent_Declare(kfbank GIT_REPOSITORY ${REPOSITORY} GIT_TAG ${TAG})

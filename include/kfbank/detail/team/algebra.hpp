@@ -51,8 +51,6 @@ struct TeamStage {
   struct Context {};
   /// False for a stage that is one thread's work.
   static constexpr bool shared_out = true;
-  /// Whether it reads the matrices of a linear motion model.
-  static constexpr bool reads_motion = false;
   /// If not 0, n is this constant, and the compiler may keep the scratch in registers.
   static constexpr int fixed_states = 0;
 
@@ -119,12 +117,12 @@ struct Extent {
 
 /// The sums of one square of a product. Where it overhangs, it repeats the last row or column.
 template <class Real, int Side, bool Overhangs>
-struct Block {
+struct SquareOfSums {
   Vector<int, Side> rows;
   Vector<int, Side> columns;
   Matrix<Real, Side, Side> sum;
 
-  KFBANK_FN Block(int top, int left, Extent size) {
+  KFBANK_FN SquareOfSums(int top, int left, Extent size) {
     KFBANK_UNROLL
     for (int i = 0; i < Side; ++i) {
       rows[i] = !Overhangs || top + i < size.rows ? top + i : size.rows - 1;
@@ -168,7 +166,7 @@ struct Block {
 
 template <Part part, int Side, bool Overhangs, class Real, class A, class B, class Sink>
 KFBANK_FN void multiply_block(int top, int left, Extent size, A a, B b, const Sink& sink) {
-  Block<Real, Side, Overhangs> block(top, left, size);
+  SquareOfSums<Real, Side, Overhangs> block(top, left, size);
   block.add(0, size.depth, a, b);
   KFBANK_UNROLL
   for (int i = 0; i < Side; ++i) {

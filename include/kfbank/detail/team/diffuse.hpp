@@ -320,7 +320,7 @@ KFBANK_FN auto factorise_with_margin(const Team& team, const Launch<T>& launch, 
                                      const Spread& P, const TriangleIn<Fields>& factors) {
   using Real = typename Team::Real;
   const auto reach = stored_reach(team, launch);
-  constexpr int attempts = is_single<Real> ? 3 : 6;
+  constexpr int attempts = is_single<Real> ? 7 : 16;
   Real margin = Real(2 * rounding_level<Real>);
   const auto raised = [&](int i, int j) {
     if (i != j) return P(i, j);
@@ -329,7 +329,7 @@ KFBANK_FN auto factorise_with_margin(const Team& team, const Launch<T>& launch, 
   for (int attempt = 1;; ++attempt) {
     const auto definite = factorise_copy(team, pool, raised, factors, team.states());
     if (attempt == attempts || !any(!definite)) return definite;
-    margin = kfbank::select(definite, margin, margin * Real(8));
+    margin = kfbank::select(definite, margin, margin * Real(2));
   }
 }
 

@@ -81,7 +81,7 @@ struct Equations {
   template <class Scratch>
   KFBANK_FN void add(Equation<Scratch, Real>& row, bool strict) const {
     for (int j = 0; j < n; ++j) {
-      if (!often(any(row.h[j] != Real(0) && is_finite(row.variance)))) continue;
+      if (!often_any(row.h[j] != Real(0) && is_finite(row.variance))) continue;
       const Real old = factors(j, j);
       const Real inverse_lead = Real(1) / row.h[j];
       const Real on_its_own = row.variance * inverse_lead * inverse_lead;
@@ -163,7 +163,7 @@ KFBANK_FN void carry_back(const Team& team, Pool<Fields> pool, const Known& know
     joint.factors(k, k) = noise(k, k) = kfbank::max(noise(k, k), Q(k, k) * Real(epsilon<Real>));
 
   for (int j = 0; j < n; ++j) {
-    if (!often(any(is_finite(known.factors(j, j))))) continue;
+    if (!often_any(is_finite(known.factors(j, j)))) continue;
     known.get(j, given);
     for (int k = 0; k < n; ++k) {
       Terms<Real> by_noise;

@@ -21,7 +21,7 @@ struct EpisodeStage : TapeStage {
   static KFBANK_FN bool has_work(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
     using Real = typename Team::Real;
     return often(tape.only_episodes) ||
-           often(any(tape.slot(team, launch)[0] != encode<Real>(SlotKind::reverse_model)));
+           often_any(tape.slot(team, launch)[0] != encode<Real>(SlotKind::reverse_model));
   }
 
   /// Makes the prediction of an episode one that has changed nothing.
@@ -53,7 +53,7 @@ struct OpenEpisode : EpisodeStage {
     const auto slot = tape.slot(team, launch);
     if (tape.only_episodes) slot[0] = encode<Real>(SlotKind::episode);
     const auto wanted = is_episode(slot[0]);
-    if (!often(any(wanted))) return;
+    if (!often_any(wanted)) return;
 
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
     const StoredTransit transit(team.slot(launch.workspace, transit_fields(n)), n);
@@ -85,7 +85,7 @@ struct NoteStep : EpisodeStage {
     const int m = launch.measurements;
     const auto slot = tape.slot(team, launch);
     const auto wanted = is_episode(slot[0]);
-    if (!often(any(wanted))) return;
+    if (!often_any(wanted)) return;
 
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
     const Flags<Real> status{filter.status};
@@ -124,7 +124,7 @@ struct StepBack : EpisodeStage {
     const StoredState smoothed(team.slot(launch.tiles, launch.fields), n);
     blank_absent(team, slot[0], smoothed);
     const auto wanted = is_episode(slot[0]);
-    if (!often(any(wanted))) return;
+    if (!often_any(wanted)) return;
 
     const Episode episode(slot, n, is_informed(launch));
     const Equations later(tape.own(team, launch, tape.later, equations_fields(n)), n);
@@ -159,7 +159,7 @@ struct StepBack : EpisodeStage {
     auto pool = team.pool();
     auto row = take_equation(pool, n);
     for (int j = 0; j < n; ++j) {
-      if (!often(any(is_finite(episode.learnt.factors(j, j))))) continue;
+      if (!often_any(is_finite(episode.learnt.factors(j, j)))) continue;
       episode.learnt.get(j, row);
       later.add(row, is_informed(launch));
     }
@@ -191,7 +191,7 @@ struct StepBack : EpisodeStage {
     MaskOf<Real> cancelled(false);
     for (int j = n - 1; j >= 0; --j) {
       const auto present = is_finite(later.factors(j, j));
-      if (!often(any(present))) continue;
+      if (!often_any(present)) continue;
       later.get(j, row);
       const Real residual = only_where(present, row.y - dot(row.h, shift, n));
       const RowVariance<Real> variance =

@@ -9,9 +9,6 @@ namespace kfbank::detail {
 /// The RTS smoother has kernels of its own for each size up to this, in the standard form.
 inline constexpr int fixed_smoother_states = 6;
 
-/// Up to this size a linear model's matrices reach a GPU's teams among the kernel's arguments.
-inline constexpr int most_states_in_arguments = 8;
-
 template <class T>
 struct LargeKernels {
   Kernel<T> predict[2];  ///< By form.

@@ -1,5 +1,5 @@
-// The stages of a linear model with too many states for registers. The math is that of predict.hpp
-// and correct.hpp, arranged as products that a team can share.
+// The stages of a linear model that is too large and dense to trace. The math is that of
+// predict.hpp and correct.hpp, arranged as products that a team can share.
 #pragma once
 
 #include "kfbank/detail/team/algebra.hpp"
@@ -62,10 +62,7 @@ struct LinearModel {
         timely(is_timely(load_interval<Real>(team, launch))) {}
 
   KFBANK_FN EitherMatrix<Team, T> matrix(int position, int shared_columns) const {
-    Field<const T> own = launch.motion.own[position];
-    if constexpr (Team::on_gpu) {
-      if (!own) own = {team.motion_values + position * n * n, 0, 0, 1, n * shared_columns};
-    }
+    const Field<const T>& own = launch.motion.own[position];
     return {{team, own, position < 2 ? n : own.components / n},
             {launch.motion.values + position * n * n, shared_columns}};
   }
@@ -117,8 +114,6 @@ KFBANK_FN void clear_states(const Team& team, const Triangle& P, const Known& kn
 
 /// The new variances show whether the prediction is sound, so the rest of P is written in place.
 struct PredictLarge : TeamStage {
-  static constexpr bool reads_motion = true;
-
   template <class T>
   static int scratch(const Launch<T>& launch) {
     return launch.states * (launch.states + 2);
@@ -155,8 +150,6 @@ struct PredictLarge : TeamStage {
 };
 
 struct PredictLargeFactors : TeamStage {
-  static constexpr bool reads_motion = true;
-
   template <class T>
   static int scratch(const Launch<T>& launch) {
     const int n = launch.states;
@@ -181,8 +174,6 @@ struct PredictLargeFactors : TeamStage {
 };
 
 struct TransitLarge : TeamStage {
-  static constexpr bool reads_motion = true;
-
   template <class T>
   static int scratch(const Launch<T>& /*launch*/) {
     return 0;
@@ -202,12 +193,10 @@ struct TransitLarge : TeamStage {
   }
 };
 
-/// Follows the prediction of a linear model of any size, once F or Q has differed between filters
+/// Follows the prediction of a linear model, once F or Q has differed between filters
 /// or steps.
 struct NoteReach : TeamStage {
   static constexpr bool shared_out = false;
-  static constexpr bool reads_motion = true;
-
   template <class T>
   static int scratch(const Launch<T>& launch) {
     return launch.states;
@@ -216,7 +205,6 @@ struct NoteReach : TeamStage {
   template <class Team, class T>
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
     using Real = typename Team::Real;
-    if (launch.own_reach == nullptr) return;
     const int n = team.states();
     const Flags<Real> status{team.slot(launch.tiles, launch.fields)[0]};
     const LinearModel<Team, T> model(team, launch);

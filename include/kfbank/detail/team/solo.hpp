@@ -16,7 +16,6 @@ struct Solo : Lane {
 
   Fields scratch;
   int size;
-  const ScalarOf<Real>* motion_values = nullptr;  ///< On a GPU, for matrices with no array.
 
   KFBANK_FN int states() const { return N > 0 ? N : size; }
   KFBANK_FN Pool<Fields> pool() const { return {scratch}; }

@@ -90,11 +90,11 @@ template <class T>
 struct FilterPlan {
   Layout layout;
   Launch<T> launch;
-  Kernel<T> predict = nullptr;
-  Kernel<T> linearise = nullptr;
-  Kernel<T> differentiate = nullptr;  ///< Linearise by the Jacobian, whatever the method.
-  Kernel<T> expect = nullptr;         ///< Linearise with no z, and so with no iteration.
-  Kernel<T> correct = nullptr;
+  Kernel<T> predict;
+  Kernel<T> update;
+  Kernel<T> differentiate;  ///< Linearises by the Jacobian, whatever the method.
+  Kernel<T> expect;         ///< Linearises with no z, and so with no iteration.
+  Kernel<T> forecast;
   BirthPrior birth;
   GateSettings gate;
   int max_lag = 0;

@@ -96,7 +96,7 @@ class TileFilters final : public FiltersOf<T> {
       launch.z = rows_of<const T>(zeros_.data(), 0);
       launch.innovation = rows_of(z, m_);
       plan_.expect(launch);
-      Loops::forecast(launch);
+      plan_.forecast(launch);
       loops_.for_each(launch.count,
                       GateFilter<T, width>{index_, plan_.gate, most_evidence_, launch.forecasts,
                                            least_gains, gates, counts_.data(), first});
@@ -113,8 +113,7 @@ class TileFilters final : public FiltersOf<T> {
                                                      index_.detections, launch.tiles,
                                                      next_.lineages.data() + first, z});
       launch.z = rows_of<const T>(z, m_);
-      plan_.linearise(launch);
-      plan_.correct(launch);
+      plan_.update(launch);
     });
     std::swap(now_, next_);
   }

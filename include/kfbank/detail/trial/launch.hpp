@@ -23,21 +23,18 @@ struct TrialLaunch : Launch<T> {
   Field<T> reading;
   const T* true_start = nullptr;  ///< The mean, then the packed root of the covariance.
 
-  EntrySet scored = 0;
-  Vector<std::int8_t, max_states> true_entry;  ///< Of each scored state.
-  const T* start = nullptr;                    ///< A filter's fields.
+  const T* start = nullptr;  ///< A filter's fields.
   T* tally = nullptr;
   T* terms = nullptr;
   double* step_sums = nullptr;  ///< This step's row; for a fused kernel, the first step's.
   double* run_sums = nullptr;
   RunKey* worst = nullptr;
 
-  // A fused kernel has the truth's parameters too, in host memory.
+  // The truth's parameters, in host memory.
   const T* true_motion = nullptr;
   const T* true_sensor = nullptr;
 
   KFBANK_FN StepSums sums() const { return {this->states, this->measurements}; }
-  KFBANK_FN Scoring scoring() const { return {this->form, scored, this->state_angles}; }
 };
 
 template <class T, class Draws, class Truth>

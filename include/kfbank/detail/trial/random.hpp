@@ -7,34 +7,10 @@
 
 #include <cstdint>
 
+#include "kfbank/detail/trial/philox.hpp"
 #include "kfbank/matrix.hpp"
 
 namespace kfbank::detail {
-
-/// The 64-bit product of a word's low half and a constant.
-KFBANK_FN std::uint64_t wide_product(std::uint64_t word, std::uint32_t constant) {
-  return std::uint64_t{static_cast<std::uint32_t>(word)} * constant;
-}
-
-/// Each 32-bit word lives in the low half of a `Word`: a 64-bit integer, or a SIMD register of
-/// them. The high halves are scrap, so no round has to mask them.
-template <class Word>
-KFBANK_FN Vector<Word, 4> philox(Vector<Word, 4> words, std::uint64_t key) {
-  auto low_key = static_cast<std::uint32_t>(key);
-  auto high_key = static_cast<std::uint32_t>(key >> 32U);
-  KFBANK_UNROLL
-  for (int round = 0; round < 10; ++round) {
-    Word first = wide_product(words[0], 0xD2511F53U);
-    Word second = wide_product(words[2], 0xCD9E8D57U);
-    words[0] = (second >> 32) ^ words[1] ^ Word(low_key);
-    words[1] = second;
-    words[2] = (first >> 32) ^ words[3] ^ Word(high_key);
-    words[3] = first;
-    low_key += 0x9E3779B9U;
-    high_key += 0xBB67AE85U;
-  }
-  return words;
-}
 
 /// From a word's upper 31 bits, as a number, to (0, 1]. Normal numbers then reach 6.6 σ.
 template <class Real>
@@ -64,19 +40,24 @@ struct DrawLayout {
   KFBANK_FN constexpr int size() const { return 4 * blocks(); }
 };
 
-/// Fills `draws` for one run. The SIMD back end has the same steps for many runs at once.
+/// Turns the words of one step into its numbers.
+template <class Draws>
+KFBANK_FN void shape_draws(const DrawLayout& layout, Draws& draws) {
+  for (int k = 0; k <= layout.outlier(); k += 2) {
+    auto first = to_uniform(draws[k]);
+    auto second = to_uniform(draws[k + 1]);
+    if (k < layout.detection()) box_muller(first, second);
+    draws[k] = first;
+    draws[k + 1] = second;
+  }
+}
+
+/// Fills `draws` for one run.
 template <class T, class Draws>
 KFBANK_FN void draw(const DrawLayout& layout, std::uint64_t seed, std::uint64_t run,
                     std::uint64_t step, Draws& draws) {
-  for (int block = 0; block < layout.blocks(); ++block) {
-    Vector<std::uint64_t, 4> words =
-        philox<std::uint64_t>({run, step, static_cast<std::uint64_t>(block), 0}, seed);
-    for (int k = 0; k < 4; ++k) {
-      draws[4 * block + k] = to_uniform(static_cast<T>(static_cast<std::uint32_t>(words[k]) >> 1U));
-    }
-  }
-  for (int pair = 0; pair < layout.pairs(); ++pair)
-    box_muller(draws[2 * pair], draws[2 * pair + 1]);
+  draw_words<T>(layout.blocks(), seed, run, step, draws);
+  shape_draws(layout, draws);
 }
 
 }  // namespace kfbank::detail

@@ -22,6 +22,7 @@ struct Tally {
 
 /// Which of a filter's states the truth has, and how the filter keeps them.
 struct Scoring {
+  int states;
   Form form;
   EntrySet scored;
   EntrySet angles;
@@ -40,7 +41,7 @@ template <class Real, int N>
 KFBANK_FN Symmetric<Real, N> scored_factors(const Symmetric<Real, N>& spread,
                                             const Scoring& scoring) {
   Symmetric<Real, N> factors = spread;
-  const bool partial = scoring.scored != (1U << N) - 1;
+  const bool partial = scoring.scored != ~0U >> (32 - scoring.states);
   if (partial) {
     KFBANK_UNROLL
     for (int i = 0; i < N; ++i) {
@@ -116,8 +117,7 @@ KFBANK_FN void score_step(const State<Real, N>& state, const Vector<Real, N>& tr
   sink(StepSums::gated, only_where(alive && state.status.has(Status::gated), Real(1)));
   tally[Tally::was_measured] = only_where(measured, Real(1));
 
-  KFBANK_UNROLL
-  for (int i = 0; i < N; ++i) {
+  for (int i = 0; i < scoring.states; ++i) {
     Real error = only_where(alive, miss.error[i]);
     sink(StepSums::error(i), error);
     sink(StepSums::squared_error(i), square(error));
@@ -125,7 +125,7 @@ KFBANK_FN void score_step(const State<Real, N>& state, const Vector<Real, N>& tr
     sink(StepSums::error_inside(i),
          only_where(alive && square(error) <= Real(9) * miss.variance[i], Real(1)));
   }
-  const StepSums sums{N, components};
+  const StepSums sums{scoring.states, components};
   for (int j = 0; j < components; ++j) {
     Real residual = only_where(measured && is_present(whitened[j]), whitened[j]);
     sink(sums.squared_residual(j), square(residual));

@@ -55,69 +55,48 @@ struct Mishaps {
   }
 };
 
-/// The root of a model's noise. It is taken once unless it depends on the state or the control.
-template <class Real, int N>
-class NoiseRoot {
- public:
-  template <class Function, class Point>
-  KFBANK_FN const Symmetric<Real, N>& at(const Function& g, const Point& x) {
-    if (Function::noise_varies || !known_) {
-      root_ = lower_triangle<Real, N>(g.noise(x));
-      take_root(root_, N);
-      known_ = true;
-    }
-    return root_;
-  }
-
- private:
-  Symmetric<Real, N> root_;
-  bool known_ = false;
-};
-
-/// The noise of a function that takes its own.
-template <int Noises, class Real, class Draws>
-KFBANK_FN Vector<Real, Noises> draw_noise(const Symmetric<Real, Noises>& root, const Draws& draws,
-                                          int first, const Real& scale) {
-  Vector<Real, Noises> noise;
-  KFBANK_UNROLL
-  for (int i = 0; i < Noises; ++i) noise[i] = scale * coloured(root, i, draws, first);
+/// A draw of the noise of g at x, with `count` entries, from `draws[first]` on.
+template <int Size, class Function, class Real, int In, class Draws>
+KFBANK_FN Vector<Real, Size> draw_noise(const Function& g, const Vector<Real, In>& x, int count,
+                                        const Draws& draws, int first) {
+  Symmetric<Real, Size> root = g.noise(x);
+  take_root(root, count);
+  Vector<Real, Size> noise;
+  for (int i = 0; i < count; ++i) noise[i] = coloured(root, i, draws, first);
   return noise;
 }
 
-/// x ← f(x) + w, or f(x, w)
-template <class Model, class Real, int N, int W, class Draws>
-KFBANK_FN void move_truth(Vector<Real, N>& x, const Transition<Model>& f, NoiseRoot<Real, W>& noise,
-                          const Draws& draws, EntrySet angles) {
-  const Symmetric<Real, W>& root = noise.at(f, x);
-  if constexpr (Transition<Model>::noises > 0) {
-    x = f(x, draw_noise(root, draws, 0, Real(1)));
+/// x ← f(x) + w, or f(x, w), for n states.
+template <class Function, class Real, int N, class Draws>
+KFBANK_FN void move_truth(Vector<Real, N>& x, int n, const Function& f, const Draws& draws,
+                          EntrySet angles) {
+  if constexpr (Function::noises > 0) {
+    x = f(x, draw_noise<Function::noises>(f, x, f.noise_count(), draws, 0));
   } else {
+    const Vector<Real, N> w = draw_noise<N>(f, x, n, draws, 0);
     x = f(x);
-    KFBANK_UNROLL
-    for (int i = 0; i < N; ++i) x[i] += coloured(root, i, draws, 0);
+    for (int i = 0; i < n; ++i) x[i] += w[i];
   }
   wrap_angles(x, angles);
 }
 
-/// z = h(inputs) + v, or h(inputs, v)
-template <class Model, class Real, int K, int V, class Draws, int M = SensorTraits<Model>::size>
-KFBANK_FN Vector<Real, M> observe_truth(const Vector<Real, K>& inputs, const Observation<Model>& h,
-                                        NoiseRoot<Real, V>& noise,
-                                        const Mishaps<ScalarOf<Real>>& mishaps, const Draws& draws,
+/// z = h(inputs) + v, or h(inputs, v), for m components.
+template <int M, class Function, class Real, int K, class Draws>
+KFBANK_FN Vector<Real, M> observe_truth(const Vector<Real, K>& inputs, int m, const Function& h,
+                                        const Mishaps<Real>& mishaps, const Draws& draws,
                                         const DrawLayout& layout) {
-  constexpr bool additive = Observation<Model>::noises == 0;
-  const Symmetric<Real, V>& root = noise.at(h, inputs);
   Vector<Real, M> z;
-  if constexpr (additive) {
-    z = h(inputs);
+  Vector<Real, M> added;
+  if constexpr (Function::noises > 0) {
+    auto v = draw_noise<Function::noises>(h, inputs, h.noise_count(), draws, layout.states);
+    for (Real& entry : v.entries) entry *= mishaps.scale(draws, layout);
+    z = h(inputs, v);
   } else {
-    z = h(inputs, draw_noise(root, draws, layout.states, mishaps.scale(draws, layout)));
+    added = draw_noise<M>(h, inputs, m, draws, layout.states);
+    z = h(inputs);
   }
-  KFBANK_UNROLL
-  for (int i = 0; i < M; ++i) {
-    z[i] = mishaps.reading(z[i], additive ? coloured(root, i, draws, layout.states) : Real(0),
-                           contains(SensorTraits<Model>::angles, i), draws, layout);
-  }
+  for (int i = 0; i < m; ++i)
+    z[i] = mishaps.reading(z[i], added[i], contains(h.angles, i), draws, layout);
   return z;
 }
 

@@ -1,0 +1,26 @@
+# The kernels that are built with the library. They belong to no model, and loop over sizes that are
+# known at run time. Each family is one file for each back end and instruction set.
+kfbank_instruction_sets(sets)
+
+function(kfbank_write_family file header family teams)
+  string(TOLOWER ${family} name)
+  set(source "#include \"${header}\"\nnamespace kfbank::detail {\n")
+  foreach(type float double)
+    string(APPEND source "template const ${family}Kernels<${type}>& ${name}_kernels<${teams}, ${type}>();\n")
+  endforeach()
+  file(CONFIGURE OUTPUT ${file} @ONLY CONTENT "${source}}\n")
+  target_sources(kfbank PRIVATE ${file})
+endfunction()
+
+foreach(family Large Smoother Recovery Mixture)
+  string(TOLOWER ${family} name)
+  set(stem ${CMAKE_CURRENT_BINARY_DIR}/looped/${name})
+  foreach(set IN LISTS sets)
+    kfbank_write_family(${stem}_${set}.cpp host/simd/teams.hpp ${family} "PackTeams<InstructionSet::${set}>")
+    kfbank_kernel_flags(flags ${set})
+    set_property(SOURCE ${stem}_${set}.cpp APPEND PROPERTY COMPILE_OPTIONS ${flags})
+  endforeach()
+  if(KFBANK_HAS_CUDA)
+    kfbank_write_family(${stem}_cuda.cu kernels/teams.cuh ${family} CudaTeams)
+  endif()
+endforeach()

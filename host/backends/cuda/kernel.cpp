@@ -1,0 +1,147 @@
+// A traced kernel on CUDA.
+#include <algorithm>
+#include <atomic>
+#include <map>
+#include <mutex>
+
+#include "host/backends/cuda/nvrtc.hpp"
+#include "host/backends/cuda/source.hpp"
+#include "host/backends/kernels.hpp"
+#include "host/cuda/runtime.hpp"
+#include "kernels/filter/trace.hpp"
+#include "kfbank/detail/trial/launch.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// The head of the frame's Call. The table follows the arrays that a kernel has.
+struct CallHead {
+  struct Array {
+    void* data;
+    Index step_stride;
+    Index filter_stride;
+    Index component_stride;
+  };
+
+  Index filters;
+  int steps;
+  std::uint32_t first_run;
+  std::uint64_t seed;
+};
+
+/// The limit of every GPU since Volta. No traced kernel comes near it.
+constexpr std::size_t most_parameter_bytes = 32764;
+
+int architecture_of(int device) {
+  int major = 0;
+  int minor = 0;
+  check(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device),
+        "describing a device");
+  check(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device),
+        "describing a device");
+  return 10 * major + minor;
+}
+
+/// Lets this thread load code while a stream is being captured into a graph.
+class RelaxedCapture {
+ public:
+  RelaxedCapture() { cudaThreadExchangeStreamCaptureMode(&mode_); }
+  RelaxedCapture(const RelaxedCapture&) = delete;
+  RelaxedCapture& operator=(const RelaxedCapture&) = delete;
+  ~RelaxedCapture() { cudaThreadExchangeStreamCaptureMode(&mode_); }
+
+ private:
+  cudaStreamCaptureMode mode_ = cudaStreamCaptureModeRelaxed;
+};
+
+/// The library is never unloaded: a caller's CUDA graph may hold its kernel.
+cudaError_t try_loading(const std::string& image, const std::string& name, cudaKernel_t& kernel) {
+  if (image.empty()) return cudaErrorNoKernelImageForDevice;
+  const RelaxedCapture relaxed;
+  cudaLibrary_t library = nullptr;
+  cudaError_t result =
+      cudaLibraryLoadData(&library, image.data(), nullptr, nullptr, 0, nullptr, nullptr, 0);
+  if (result == cudaSuccess) result = cudaLibraryGetKernel(&kernel, library, name.c_str());
+  if (result != cudaSuccess) cudaGetLastError();
+  return result;
+}
+
+/// Set once a GPU has refused a cubin and taken PTX, which saves compiling each kernel twice.
+std::atomic<bool> takes_only_ptx = false;
+
+template <class T>
+class CudaKernel final : public CompiledKernel<T> {
+ public:
+  explicit CudaKernel(TracedKernel traced)
+      : traced_(std::move(traced)), passed_(traced_.program.passed_arrays()) {
+    on_current_device();
+  }
+
+  void run(const Launch<T>& launch) const override {
+    if (launch.count == 0) return;
+    const std::size_t arrays = std::max<std::size_t>(passed_.size(), 1);
+    alignas(CallHead) std::array<std::byte, most_parameter_bytes> call;
+    auto* head = new (call.data()) CallHead{launch.count, static_cast<int>(launch.steps), 0, 0};
+    auto* next = reinterpret_cast<CallHead::Array*>(head + 1);
+    for (std::size_t k = 0; k < passed_.size(); ++k) {
+      const Field<T> field = array_of(launch, passed_[k]);
+      next[k] = {field.data, field.step_stride, field.filter_stride, field.component_stride};
+      if (traced_.program.arrays[passed_[k]].kind != ArrayKind::terms) continue;
+      const auto& study = static_cast<const TrialLaunch<T>&>(launch);
+      next[k] = {study.step_sums, study.sums().size(), 0, 1};
+      head->first_run = study.first_run;
+      head->seed = study.seed;
+    }
+    T arguments[most_arguments];
+    gather_arguments(traced_.arguments, launch, arguments);
+    run_setup(traced_.program, arguments, reinterpret_cast<T*>(next + arrays));
+
+    constexpr unsigned block_size = 128;
+    const auto blocks = static_cast<unsigned>(padded(launch.count, block_size) / block_size);
+    std::array<void*, 1> parameters{call.data()};
+    check(cudaLaunchKernel(on_current_device(), {blocks}, {block_size}, parameters.data(), 0,
+                           static_cast<cudaStream_t>(launch.stream)),
+          "launching a kernel");
+  }
+
+ private:
+  cudaKernel_t on_current_device() const {
+    const int device = current_device();
+    const std::scoped_lock lock(mutex_);
+    Loaded& loaded = by_device_[device];
+    if (loaded.kernel != nullptr) return loaded.kernel;
+
+    const std::string source = emit_cuda(traced_.program, traced_.name, traced_.many_steps);
+    const auto load = [&](DeviceCode code) {
+      loaded.image = compile_with_nvrtc(source, architecture_of(device), code);
+      return try_loading(loaded.image, traced_.name, loaded.kernel);
+    };
+    // A cubin comes first, since a driver that is older than NVRTC refuses its PTX.
+    if (!takes_only_ptx && load(DeviceCode::cubin) == cudaSuccess) return loaded.kernel;
+    check(load(DeviceCode::ptx), "loading a compiled kernel");
+    takes_only_ptx = true;
+    return loaded.kernel;
+  }
+
+  struct Loaded {
+    std::string image;  ///< The driver may read it as late as the first launch.
+    cudaKernel_t kernel = nullptr;
+  };
+
+  TracedKernel traced_;
+  std::vector<int> passed_;
+  mutable std::mutex mutex_;
+  mutable std::map<int, Loaded> by_device_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<CompiledKernel<T>> compile_for_cuda(TracedKernel traced) {
+  return std::make_unique<CudaKernel<T>>(std::move(traced));
+}
+
+template std::unique_ptr<CompiledKernel<float>> compile_for_cuda(TracedKernel);
+template std::unique_ptr<CompiledKernel<double>> compile_for_cuda(TracedKernel);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,136 @@
+#include "kernels/filter/binding.hpp"
+
+#include "kernels/filter/shared_step.hpp"
+#include "kfbank/detail/tracking/forecast.hpp"
+#include "kfbank/detail/transit.hpp"
+#include "kfbank/detail/trial/launch.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+template <class T>
+const TrialLaunch<T>& of_study(const Launch<T>& launch) {
+  return static_cast<const TrialLaunch<T>&>(launch);
+}
+
+template <class T>
+T value_of(const Argument& argument, const Launch<T>& launch) {
+  const int k = argument.index;
+  switch (argument.source) {
+    case Source::motion:
+      return launch.motion.values[k];
+    case Source::sensor:
+      return launch.sensor.values[k];
+    case Source::dt:
+      return launch.shared_dt;
+    case Source::gate:
+      return launch.gate.limit[k];
+    case Source::reach:
+      return launch.noise_reach[k];
+    case Source::sigma_weights: {
+      const auto& [reach, inverse_reach, centre, alpha] = launch.weights;
+      return std::array{reach, inverse_reach, centre, alpha}[k];
+    }
+    case Source::iterations:
+      return static_cast<T>(k == 0 ? launch.iterations.most : launch.iterations.tolerance);
+    case Source::mishaps: {
+      const auto& [detection, outlier, scale] = of_study(launch).mishaps;
+      return std::array{detection, outlier, scale}[k];
+    }
+    case Source::true_motion:
+      return of_study(launch).true_motion[k];
+    case Source::true_sensor:
+      return of_study(launch).true_sensor[k];
+    default:
+      return launch.motion
+          .values[launch.step_number * shared_step_numbers(launch.states + launch.measurements) +
+                  k];
+  }
+}
+
+}  // namespace
+
+std::string_view name_of(Source source) {
+  constexpr std::array names{"motion",      "sensor",        "dt",          "gate",
+                             "reach",       "sigma_weights", "iterations",  "sensor_faults",
+                             "true_motion", "true_sensor",   "step_numbers"};
+  static_assert(names.size() == static_cast<std::size_t>(Source::step_numbers) + 1);
+  return names.at(static_cast<std::size_t>(source));
+}
+
+void declare_arrays(Program& program) {
+  using enum ArrayKind;
+  program.arrays.insert(program.arrays.end(), {{"state", tiles},
+                                               {"rows", tiles},
+                                               {"transit", tiles},
+                                               {"reach", tiles},
+                                               {"dt", rows},
+                                               {"control", rows},
+                                               {"z", rows},
+                                               {"innovation", rows},
+                                               {"whitened", rows},
+                                               {"nis", rows},
+                                               {"forecast", tiles},
+                                               {"truth", tiles},
+                                               {"draws", tiles},
+                                               {"reading", rows},
+                                               {"tally", tiles},
+                                               {"terms", tiles},
+                                               {"words", random},
+                                               {"sums", terms}});
+  for (const std::string model : {"motion_", "sensor_"}) {
+    for (int k = 0; k < Names::capacity; ++k)
+      program.arrays.push_back({model + std::to_string(k), rows});
+  }
+}
+
+template <class T>
+Field<T> array_of(const Launch<T>& launch, int position) {
+  const int n = launch.states;
+  const int m = launch.measurements;
+  const auto tiles = [](T* data, int fields) {
+    return Field<T>{.data = data, .filter_stride = fields};
+  };
+  const auto input = [](const Field<const T>& field) {
+    return Field<T>{const_cast<T*>(field.data), field.step_stride, field.filter_stride,
+                    field.component_stride};
+  };
+  // clang-format off
+  switch (position) {
+    case Arrays::state: return tiles(launch.tiles, launch.fields);
+    case Arrays::rows: return tiles(launch.workspace, measurement_fields(m, n));
+    case Arrays::transit: return tiles(launch.workspace, transit_fields(n));
+    case Arrays::reach: return tiles(launch.own_reach + launch.first_filter * n, n);
+    case Arrays::dt: return input(launch.dt);
+    case Arrays::control: return input(launch.control);
+    case Arrays::z: return input(launch.z);
+    case Arrays::innovation: return launch.innovation;
+    case Arrays::whitened: return launch.whitened;
+    case Arrays::nis: return launch.nis;
+    case Arrays::forecast:
+      return tiles(static_cast<const ForecastLaunch<T>&>(launch).forecasts, forecast_fields(m));
+    case Arrays::truth: return tiles(of_study(launch).truth, of_study(launch).true_states);
+    case Arrays::draws: return tiles(of_study(launch).draws, of_study(launch).layout.size());
+    case Arrays::reading: return of_study(launch).reading;
+    case Arrays::tally: return tiles(of_study(launch).tally, Tally::size(m));
+    case Arrays::terms: return tiles(of_study(launch).terms, of_study(launch).sums().size());
+    case Arrays::random_words:
+    case Arrays::summed_terms: return {};
+    default:
+      if (position < Arrays::sensor) return input(launch.motion.own[position - Arrays::motion]);
+      return input(launch.sensor.own[position - Arrays::sensor]);
+  }
+  // clang-format on
+}
+
+template <class T>
+void gather_arguments(std::span<const Argument> arguments, const Launch<T>& launch, T* values) {
+  for (const Argument& argument : arguments) values[argument.position] = value_of(argument, launch);
+}
+
+template Field<float> array_of(const Launch<float>&, int);
+template Field<double> array_of(const Launch<double>&, int);
+template void gather_arguments(std::span<const Argument>, const Launch<float>&, float*);
+template void gather_arguments(std::span<const Argument>, const Launch<double>&, double*);
+
+}  // namespace kfbank::detail

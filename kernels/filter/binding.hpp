@@ -1,0 +1,73 @@
+// Where a traced program finds its arrays and its uniform values in a Launch.
+#pragma once
+
+#include <span>
+
+#include "host/compiler/program.hpp"
+#include "kfbank/detail/launch.hpp"
+
+namespace kfbank::detail {
+
+/// Positions among a program's arrays.
+struct Arrays {
+  enum Position : std::uint8_t {
+    state = local_array + 1,
+    rows,
+    transit,
+    reach,
+    dt,
+    control,
+    z,
+    innovation,
+    whitened,
+    nis,
+    forecast,
+    truth,
+    draws,
+    reading,
+    tally,
+    terms,
+    random_words,
+    summed_terms,
+    motion,  ///< One for each parameter.
+    sensor = motion + Names::capacity,
+    end = sensor + Names::capacity,
+  };
+};
+
+/// Gives a new program all of those.
+void declare_arrays(Program& program);
+
+/// For an array in tiles, filter_stride is the fields of a filter.
+template <class T>
+Field<T> array_of(const Launch<T>& launch, int position);
+
+enum class Source : std::uint8_t {
+  motion,
+  sensor,
+  dt,
+  gate,
+  reach,
+  sigma_weights,  ///< In the order of their declaration, as are the next two.
+  iterations,
+  mishaps,
+  true_motion,
+  true_sensor,
+  step_numbers,  ///< Of a shared covariance.
+};
+
+std::string_view name_of(Source source);
+
+struct Argument {
+  Source source;
+  int index;
+  int position;  ///< Among the program's arguments.
+};
+
+/// The matrices of the largest linear models, twice for a study, and the settings.
+inline constexpr int most_arguments = 4096;
+
+template <class T>
+void gather_arguments(std::span<const Argument> arguments, const Launch<T>& launch, T* values);
+
+}  // namespace kfbank::detail

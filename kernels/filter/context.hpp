@@ -1,0 +1,123 @@
+// What the traced stages work with: a filter's arrays and a call's settings, as traced numbers.
+#pragma once
+
+#include <map>
+
+#include "host/compiler/tracer.hpp"
+#include "kernels/filter/trace.hpp"
+
+namespace kfbank::detail {
+
+/// The math is traced at these sizes, with known zeros in the entries that a model does not have.
+inline constexpr int traced_states = max_linear_states;
+inline constexpr int traced_components = max_measurements;
+
+/// Where the local array keeps what one block leaves for another.
+struct Locals {
+  static constexpr int offset = 0;  ///< Of the iterated EKF's point.
+  static constexpr int iterations = offset + max_states;
+  static constexpr int unconverged = iterations + 1;
+  static constexpr int z = unconverged + 1;
+  static constexpr int whitened = z + max_measurements;
+  static constexpr int nis = whitened + max_measurements;
+  static constexpr int size = nis + 1;
+};
+
+template <class T>
+class TraceContext : public Tracer<T> {
+ public:
+  using Real = Traced<T>;
+  using Fields = Slot<Real, 1>;
+  using Filter = State<Real, traced_states>;
+
+  const KernelSpec& spec;
+  const int n;
+  const int m;
+
+  TraceContext(const KernelSpec& wanted, TracedKernel& kernel)
+      : Tracer<T>(kernel.program),
+        spec(wanted),
+        n(spec.states),
+        m(spec.sensor.outputs),
+        arguments_(kernel.arguments) {}
+
+  Fields array(int position, int size) { return {this->fields(position, size)}; }
+  Fields locals(int first) { return array(local_array, Locals::size).from(first); }
+
+  /// Whole runs of a study keep these three to themselves.
+  Fields z() { return passed_or_local(Arrays::z, Locals::z, m); }
+  Fields whitened() { return passed_or_local(Arrays::whitened, Locals::whitened, m); }
+  Real& nis() { return passed_or_local(Arrays::nis, Locals::nis, 1)[0]; }
+
+  Real uniform(Source source, int index = 0) {
+    const auto next = static_cast<int>(arguments_.size());
+    const auto [entry, is_new] = positions_.try_emplace({source, index}, next);
+    if (is_new) arguments_.push_back({source, index, next});
+    return this->argument(entry->second);
+  }
+
+  Real dt() { return spec.dt_per_filter ? array(Arrays::dt, 1)[0] : uniform(Source::dt); }
+
+  SigmaWeights<Real> sigma_weights() {
+    SigmaWeights<Real> weights;
+    int k = 0;
+    for (Real* each : {&weights.reach, &weights.inverse_reach, &weights.centre, &weights.alpha})
+      *each = uniform(Source::sigma_weights, k++);
+    return weights;
+  }
+
+  /// Call it once in a block.
+  StoredState<Real, 1> stored_filter() {
+    const StoredState stored(array(Arrays::state, state_fields(n)), n);
+    for (int i = 0; i < n; ++i) {
+      for (int j = 0; j < i; ++j) {
+        if (!spec.coupling.couples(i, j)) this->assume_zero({Arrays::state, spread_field(n, i, j)});
+      }
+    }
+    return stored;
+  }
+
+  Filter load(const StoredState<Real, 1>& stored) const {
+    Filter filter{{}, stored.log_likelihood(), {stored.status}};
+    std::copy_n(&stored.mean[0], n, filter.estimate.mean.entries);
+    std::copy_n(&stored.spread(0, 0), triangle_size(n), filter.estimate.spread.entries);
+    return filter;
+  }
+
+  void store(const Filter& filter, const StoredState<Real, 1>& stored) const {
+    stored.status = filter.status.word;
+    stored.store(filter.log_likelihood);
+    std::copy_n(filter.estimate.mean.entries, n, &stored.mean[0]);
+    std::copy_n(filter.estimate.spread.entries, triangle_size(n), &stored.spread(0, 0));
+  }
+
+ private:
+  Fields passed_or_local(int position, int first_local, int size) {
+    return spec.kind == KernelKind::whole_runs ? locals(first_local) : array(position, size);
+  }
+
+  std::vector<Argument>& arguments_;
+  std::map<std::pair<Source, int>, int> positions_;
+};
+
+// The stages. Each adds its blocks to the program.
+
+template <class T>
+void trace_prediction(TraceContext<T>& context);
+template <class T>
+void trace_transit(TraceContext<T>& context);
+/// Without `corrects` it only stores the rows.
+template <class T>
+void trace_update(TraceContext<T>& context, bool corrects);
+template <class T>
+void trace_shared_step(TraceContext<T>& context);
+template <class T>
+void trace_take_spread(TraceContext<T>& context);
+template <class T>
+void trace_forecast(TraceContext<T>& context);
+template <class T>
+void trace_simulation(TraceContext<T>& context);
+template <class T>
+void trace_score(TraceContext<T>& context);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,101 @@
+#include "kernels/filter/trace.hpp"
+
+#include <fmt/core.h>
+
+#include "host/compiler/passes.hpp"
+#include "kernels/filter/context.hpp"
+#include "kfbank/options.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+std::string name_of_kernel(KernelKind kind) {
+  constexpr std::array names{"step",     "predict",     "update",      "linearise",
+                             "transit",  "shared_step", "take_spread", "forecast",
+                             "simulate", "score",       "whole_runs"};
+  static_assert(names.size() == static_cast<std::size_t>(KernelKind::whole_runs) + 1);
+  return names.at(static_cast<std::size_t>(kind));
+}
+
+std::string title_of(const KernelSpec& spec, Precision precision) {
+  std::string title = name_of_kernel(spec.kind);
+  if (spec.motion.type != nullptr) title += fmt::format(" of {}", spec.motion.type->name);
+  if (spec.sensor.type != nullptr) title += fmt::format(" with {}", spec.sensor.type->name);
+  return fmt::format("{}: {} states, {}, {}, {}", title, spec.states, to_string(spec.method),
+                     to_string(spec.form), precision == Precision::f32 ? "f32" : "f64");
+}
+
+template <class T>
+void trace_stages(TraceContext<T>& context) {
+  using enum KernelKind;
+  const KernelKind kind = context.spec.kind;
+  const bool steps = kind == step || kind == whole_runs;
+  if (kind == simulate || kind == whole_runs) trace_simulation(context);
+  if (steps || kind == predict) trace_prediction(context);
+  if (steps || kind == update || kind == linearise) trace_update(context, kind != linearise);
+  if (kind == score || kind == whole_runs) trace_score(context);
+  if (kind == transit) trace_transit(context);
+  if (kind == shared_step) trace_shared_step(context);
+  if (kind == take_spread) trace_take_spread(context);
+  if (kind == forecast) trace_forecast(context);
+}
+
+/// The coupling, with the states joined whose entry the program stores.
+Coupling after(const Program& program, int n, Coupling coupling) {
+  std::vector<bool> stored(state_fields(n));
+  for (const Block& block : program.blocks) {
+    for (const Store& store : block.stores) {
+      if (store.address.array == Arrays::state) stored[store.address.field] = true;
+    }
+  }
+  for (int i = 0; i < n; ++i) {
+    for (int j = 0; j < i; ++j) {
+      if (stored[spread_field(n, i, j)]) coupling.join(i, j);
+    }
+  }
+  return coupling;
+}
+
+void drop_unused_arguments(TracedKernel& kernel) {
+  const Graph& setup = kernel.program.setup.graph;
+  std::vector<bool> used(kernel.arguments.size());
+  for (NodeId id = 0; id < setup.size(); ++id) {
+    if (setup[id].is_load()) used[setup[id].address.field] = true;
+  }
+  std::erase_if(kernel.arguments, [&](const Argument& each) { return !used[each.position]; });
+}
+
+}  // namespace
+
+template <class T>
+TracedKernel trace_kernel(KernelSpec spec) {
+  for (;;) {
+    TracedKernel kernel{Program(precision_of<T>, title_of(spec, precision_of<T>)),
+                        "kfbank_" + name_of_kernel(spec.kind), spec.many_steps};
+    declare_arrays(kernel.program);
+    {
+      TraceContext<T> context(spec, kernel);
+      trace_stages(context);
+    }
+    kernel.coupling = after(kernel.program, spec.states, spec.coupling);
+    if (std::exchange(spec.coupling, kernel.coupling) != kernel.coupling) continue;
+    optimise(kernel.program);
+    drop_unused_arguments(kernel);
+    return kernel;
+  }
+}
+
+std::string describe_call(const TracedKernel& kernel) {
+  const Program& program = kernel.program;
+  std::string text = "\n// Launch it with blocks of block_size threads. call.arrays holds:";
+  for (const int array : program.passed_arrays()) text += " " + program.arrays[array].name;
+  text += ".\n// call.table holds what the setup makes of these arguments:\n";
+  for (const auto& [source, index, position] : kernel.arguments)
+    text += fmt::format("//   arguments[{}] is {}[{}]\n", position, name_of(source), index);
+  return text + "/*" + describe(program, program.setup, "setup") + "*/\n";
+}
+
+template TracedKernel trace_kernel<float>(KernelSpec);
+template TracedKernel trace_kernel<double>(KernelSpec);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,157 @@
+// The stages that apply a sensor.
+#include "kernels/filter/traced_model.hpp"
+#include "kfbank/detail/iterate.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// One block's view of a filter and its reading.
+template <class T>
+class TracedUpdate {
+ public:
+  using Real = Traced<T>;
+  using Rows = Measurement<Real, traced_components, traced_states>;
+
+  explicit TracedUpdate(TraceContext<T>& context)
+      : context_(context),
+        spec_(context.spec),
+        sensor_(context, spec_.sensor, Source::sensor, context.n),
+        entries_(sensor_.entries()),
+        stored_(context.stored_filter()),
+        filter_(context.load(stored_)) {
+    const bool needs_covariance = iterates(spec_) || takes_sigma_points(spec_, spec_.sensor);
+    inputs_ =
+        marginal<Real>(filter_.estimate.mean, filter_.estimate.spread,
+                       needs_covariance ? spec_.form : Form::standard, entries_, sensor_.inputs);
+    std::ranges::fill(z_.entries, Real(not_a_number<T>));
+    std::copy_n(&context.z()[0], context.m, z_.entries);
+  }
+
+  static bool iterates(const KernelSpec& spec) {
+    return spec.method == Method::iekf && !spec.sensor.type->linear;
+  }
+
+  /// One turn of the iterated EKF's search.
+  void iterate() {
+    Vector<Real, traced_states> offset = stored_offset();
+    Real& done = context_.locals(Locals::iterations)[0];
+    done += Real(1);
+    const TracedMask allowed = done < context_.uniform(Source::iterations, 0);
+    const TracedMask far =
+        gauss_newton_step(inputs_, spec_.form, rows_aside(),
+                          context_.uniform(Source::iterations, 1), allowed, offset);
+    std::copy_n(offset.entries, sensor_.inputs, &context_.locals(Locals::offset)[0]);
+    context_.locals(Locals::unconverged)[0] = only_where(far, Real(1));
+    context_.repeat_while(far && allowed);
+  }
+
+  Rows independent_rows() {
+    Rows rows = linearised();
+    if (spec_.innovation)
+      std::copy_n(rows.y.entries, context_.m, &context_.array(Arrays::innovation, context_.m)[0]);
+    // Sigma points leave variances that have to be checked.
+    if (!is_known_zero(off_diagonal_sum(rows.R)) || takes_sigma_points(spec_, spec_.sensor))
+      decorrelate(rows, context_.m, sensor_.inputs);
+    return rows;
+  }
+
+  void store(const Rows& rows) {
+    const int m = context_.m;
+    const int n = context_.n;
+    const StoredMeasurement out(context_.array(Arrays::rows, measurement_fields(m, n)), m, n);
+    out.fault_word = rows.faults.word;
+    std::copy_n(rows.y.entries, m, &out.y[0]);
+    std::copy_n(rows.R.entries, triangle_size(m), &out.R(0, 0));
+    for (int i = 0; i < m; ++i)
+      std::copy_n(about_all_states(rows, i).coefficient.entries, n, &out.H(i, 0));
+  }
+
+  template <Form form>
+  void correct(const Rows& rows) {
+    const auto reach = [&](int i) {
+      if (spec_.own_reach) return context_.array(Arrays::reach, context_.n)[i];
+      return context_.uniform(Source::reach, i);
+    };
+    Gate<Real> gate{spec_.gated, {}};
+    for (int k = 0; k < context_.m; ++k) gate.limit[k] = context_.uniform(Source::gate, k);
+
+    if (iterates(spec_)) note_unconverged(filter_.status, rows.faults);
+    Correction<form, Real, traced_states, decltype(reach)> correction(filter_, reach);
+    for (int i = 0; i < context_.m; ++i) {
+      const RowResidual<Real> residual =
+          correction.add(about_all_states(rows, i), rows.y[i], rows.R(i, i), is_present(z_[i]));
+      if (spec_.whitened) context_.whitened()[i] = residual.whitened();
+    }
+    const Real nis = correction.finish(filter_, rows.faults, spec_.state_angles, gate, context_.m);
+    if (spec_.nis) context_.nis() = nis;
+    context_.store(filter_, stored_);
+  }
+
+ private:
+  Vector<Real, traced_states> stored_offset() {
+    Vector<Real, traced_states> offset;
+    std::copy_n(&context_.locals(Locals::offset)[0], sensor_.inputs, offset.entries);
+    return offset;
+  }
+
+  Rows rows_aside() {
+    Rows rows;
+    with_traced_function<traced_components>(sensor_, [&](const auto& h) {
+      rows = linearise_aside(h, z_, inputs_.mean, stored_offset());
+    });
+    return rows;
+  }
+
+  Rows linearised() {
+    Rows rows;
+    if (iterates(spec_)) {
+      rows = rows_aside();
+      rows.faults.raise(context_.locals(Locals::unconverged)[0] > Real(0), Status::unconverged);
+      return rows;
+    }
+    with_traced_function<traced_components>(sensor_, [&](const auto& h) {
+      with_constant<true, false>(takes_sigma_points(spec_, spec_.sensor), [&]<bool BySigmaPoints> {
+        rows = linearise<BySigmaPoints>(h, z_, inputs_, spec_.form, context_.sigma_weights());
+      });
+    });
+    return rows;
+  }
+
+  FullRow<Real, traced_states> about_all_states(const Rows& rows, int i) const {
+    FullRow<Real, traced_states> h;
+    for (int k = 0; k < sensor_.inputs; ++k) h.coefficient[entries_[k]] += rows.H(i, k);
+    return h;
+  }
+
+  TraceContext<T>& context_;
+  const KernelSpec& spec_;
+  TracedModel<T> sensor_;
+  Vector<int, traced_states> entries_;
+  StoredState<Real, 1> stored_;
+  State<Real, traced_states> filter_;
+  Estimate<Real, traced_states> inputs_;
+  Vector<Real, traced_components> z_;
+};
+
+}  // namespace
+
+template <class T>
+void trace_update(TraceContext<T>& context, bool corrects) {
+  if (TracedUpdate<T>::iterates(context.spec)) {
+    context.block([&] { std::fill_n(&context.locals(0)[0], Locals::unconverged, Traced<T>(0)); });
+    context.block([&] { TracedUpdate<T>(context).iterate(); });
+  }
+  context.block([&] {
+    TracedUpdate<T> update(context);
+    const auto rows = update.independent_rows();
+    if (context.spec.keeps_rows || !corrects) update.store(rows);
+    if (!corrects) return;
+    with_constant<Form::standard, Form::square_root>(
+        context.spec.form, [&]<Form form> { update.template correct<form>(rows); });
+  });
+}
+
+template void trace_update(TraceContext<float>&, bool);
+template void trace_update(TraceContext<double>&, bool);
+
+}  // namespace kfbank::detail
