@@ -4,7 +4,7 @@
 #include <kfbank/kfbank.hpp>
 
 #include "contestant.hpp"
-#include "host/bank/step_listing.hpp"
+#include "host/estimators/bank/step_listing.hpp"
 
 namespace bench {
 

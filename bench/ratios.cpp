@@ -10,8 +10,8 @@
 #include <string>
 #include <vector>
 
-#include "host/report/chart.hpp"
-#include "host/report/page.hpp"
+#include "host/app/report/chart.hpp"
+#include "host/app/report/page.hpp"
 
 namespace bench {
 namespace {

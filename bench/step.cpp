@@ -10,7 +10,7 @@
 #include <thread>
 
 #include "bank_loop.hpp"
-#include "host/simd/aligned.hpp"
+#include "host/support/aligned.hpp"
 #include "ratios.hpp"
 
 #if KFBANK_HAS_CUDA

@@ -1,9 +1,9 @@
 # The program.
 
 # Configs and the command line do little work, and take three times as long to compile optimised.
-add_library(kfbank_config OBJECT host/config/grid.cpp host/config/imm.cpp host/config/models.cpp
-  host/config/setting.cpp host/config/study.cpp host/config/toml.cpp host/config/toml_guard.cpp
-  host/config/writer.cpp)
+add_library(kfbank_config OBJECT host/app/config/grid.cpp host/app/config/imm.cpp host/app/config/models.cpp
+  host/app/config/setting.cpp host/app/config/study.cpp host/app/config/toml.cpp host/app/config/toml_guard.cpp
+  host/app/config/writer.cpp)
 target_include_directories(kfbank_config PRIVATE .)
 target_link_libraries(kfbank_config PRIVATE kfbank fmt::fmt kfbank::toml)
 target_compile_options(kfbank_config PRIVATE -O0)
@@ -11,21 +11,21 @@ target_compile_options(kfbank_config PRIVATE -O0)
 # What the program does, apart from its command line. The tests and the Python module link it too.
 add_library(kfbank_jobs STATIC
   $<TARGET_OBJECTS:kfbank_config>
-  host/fit/fit.cpp host/fit/knobs.cpp host/fit/maximise.cpp
-  host/logs/carmen.cpp host/logs/config.cpp host/logs/journey.cpp host/logs/report.cpp
-  host/logs/tables.cpp
-  host/io/cells.cpp host/io/dates.cpp host/io/header.cpp host/io/records.cpp host/io/table.cpp
-  host/io/text_file.cpp host/io/time_column.cpp
-  host/scans/config.cpp host/scans/mot.cpp host/scans/recording.cpp host/scans/report.cpp
-  host/scans/run.cpp host/scans/scoring.cpp host/scans/simulate.cpp host/scans/writer.cpp
-  host/series/config.cpp host/series/dataset.cpp host/series/estimate.cpp host/series/lanes.cpp
-  host/series/projection.cpp host/series/report.cpp host/series/results.cpp host/series/start.cpp)
+  host/app/fit/fit.cpp host/app/fit/free_parameters.cpp host/estimators/fit/maximise.cpp
+  host/app/localize/carmen.cpp host/app/localize/config.cpp host/app/localize/journey.cpp host/app/localize/report.cpp
+  host/app/localize/tables.cpp
+  host/app/io/cells.cpp host/app/io/dates.cpp host/app/io/header.cpp host/app/io/records.cpp host/app/io/table.cpp
+  host/app/io/text_file.cpp host/app/io/time_column.cpp
+  host/app/track/config.cpp host/app/track/mot.cpp host/app/track/recording.cpp host/app/track/report.cpp
+  host/app/track/run.cpp host/app/track/scoring.cpp host/app/track/simulate.cpp host/app/track/writer.cpp
+  host/app/filter/config.cpp host/app/filter/dataset.cpp host/app/filter/estimate.cpp host/app/filter/lanes.cpp
+  host/app/filter/projection.cpp host/app/filter/report.cpp host/app/filter/results.cpp host/app/filter/start.cpp)
 target_include_directories(kfbank_jobs PUBLIC .)
 target_link_libraries(kfbank_jobs PUBLIC kfbank fmt::fmt OpenMP::OpenMP_CXX PRIVATE ZLIB::ZLIB)
 
-set(program_sources host/cli/compile.cpp host/cli/devices.cpp host/cli/filter.cpp host/cli/fit.cpp host/cli/main.cpp
-    host/cli/robots.cpp host/cli/scene.cpp
-    host/cli/study.cpp host/cli/track.cpp host/cli/world.cpp)
+set(program_sources host/app/cli/compile.cpp host/app/cli/devices.cpp host/app/cli/filter.cpp host/app/cli/fit.cpp host/app/cli/main.cpp
+    host/app/cli/robots.cpp host/app/cli/scene.cpp
+    host/app/cli/study.cpp host/app/cli/track.cpp host/app/cli/world.cpp)
 add_executable(kfbank_program ${program_sources})
 set_target_properties(kfbank_program PROPERTIES OUTPUT_NAME kfbank)
 target_compile_definitions(kfbank_program PRIVATE KFBANK_VERSION="${PROJECT_VERSION}")

@@ -3,8 +3,8 @@
 
 #include <memory>
 
+#include "kernels/filter/launch.hpp"
 #include "kernels/filter/spec.hpp"
-#include "kfbank/detail/launch.hpp"
 
 namespace kfbank::detail {
 

@@ -1,9 +1,9 @@
 #include "kernels/filter/binding.hpp"
 
+#include "kernels/filter/linear_prediction.hpp"
 #include "kernels/filter/shared_step.hpp"
-#include "kfbank/detail/tracking/forecast.hpp"
-#include "kfbank/detail/transit.hpp"
-#include "kfbank/detail/trial/launch.hpp"
+#include "kernels/study/launch.hpp"
+#include "kernels/tracking/forecast.hpp"
 
 namespace kfbank::detail {
 namespace {

@@ -4,7 +4,7 @@
 #include <span>
 
 #include "host/compiler/program.hpp"
-#include "kfbank/detail/launch.hpp"
+#include "kernels/filter/launch.hpp"
 
 namespace kfbank::detail {
 

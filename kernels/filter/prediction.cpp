@@ -1,7 +1,7 @@
 // The stages that apply a motion model.
+#include "kernels/filter/linear_prediction.hpp"
+#include "kernels/filter/reach.hpp"
 #include "kernels/filter/traced_model.hpp"
-#include "kfbank/detail/reach.hpp"
-#include "kfbank/detail/transit.hpp"
 
 namespace kfbank::detail {
 namespace {

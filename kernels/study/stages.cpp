@@ -2,7 +2,7 @@
 //
 //   draw → simulate → the filter's own step → score → sum
 #include "kernels/filter/traced_model.hpp"
-#include "kfbank/detail/trial/launch.hpp"
+#include "kernels/study/launch.hpp"
 
 namespace kfbank::detail {
 namespace {

@@ -1,4 +1,4 @@
-#include "kfbank/detail/tracking/forecast.hpp"
+#include "kernels/tracking/forecast.hpp"
 
 #include "kernels/filter/context.hpp"
 #include "kfbank/detail/inverse.hpp"

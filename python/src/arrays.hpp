@@ -12,7 +12,7 @@
 #include "python/src/bindings.hpp"
 
 #if KFBANK_HAS_CUDA
-#include "host/cuda/runtime.hpp"
+#include "host/backends/cuda/runtime.hpp"
 #endif
 
 namespace kfbank::python {

@@ -7,9 +7,9 @@
 #include <mutex>
 #include <variant>
 
-#include "host/bank/checks.hpp"
-#include "host/bank/resolution.hpp"
-#include "host/config/imm.hpp"
+#include "host/app/config/imm.hpp"
+#include "host/estimators/bank/checks.hpp"
+#include "host/estimators/bank/resolution.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/bank.hpp"
 #include "python/src/arrays.hpp"

@@ -1,4 +1,4 @@
-#include "host/fit/fit.hpp"
+#include "host/app/fit/fit.hpp"
 
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>

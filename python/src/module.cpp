@@ -3,7 +3,7 @@
 
 #include <system_error>
 
-#include "host/bank/backends.hpp"
+#include "host/backends/backends.hpp"
 #include "kfbank/error.hpp"
 #include "python/src/settings.hpp"
 

@@ -1,7 +1,7 @@
 // Python's dicts as configs, so that models and options mean what they mean in a file.
 #pragma once
 
-#include "host/config/setting.hpp"
+#include "host/app/config/setting.hpp"
 #include "host/support/precision.hpp"
 #include "kfbank/options.hpp"
 #include "python/src/bindings.hpp"

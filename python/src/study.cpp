@@ -1,4 +1,4 @@
-#include "host/config/study.hpp"
+#include "host/app/config/study.hpp"
 
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>

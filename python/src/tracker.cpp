@@ -8,7 +8,7 @@
 #include <sstream>
 #include <variant>
 
-#include "host/scans/config.hpp"
+#include "host/app/track/config.hpp"
 #include "python/src/arrays.hpp"
 #include "python/src/settings.hpp"
 

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "host/simd/pack.hpp"
+#include "host/backends/cpu/pack.hpp"
 
 namespace kfbank::detail {
 namespace {

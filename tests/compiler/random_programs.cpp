@@ -5,7 +5,7 @@
 #include <cmath>
 #include <random>
 
-#include "host/simd/aligned.hpp"
+#include "host/support/aligned.hpp"
 
 namespace kfbank::test {
 namespace {

@@ -1,5 +1,5 @@
 // Checkpoints of banks and trackers.
-#include "host/storage/archive.hpp"
+#include "host/support/archive.hpp"
 #include "support/checkpoints.hpp"
 #include "support/files.hpp"
 

@@ -1,7 +1,7 @@
 // Kills, full disks, small devices, and input beyond the limits.
 #include <csignal>
 
-#include "host/storage/output_file.hpp"
+#include "host/support/output_file.hpp"
 #include "support/banks.hpp"
 #include "support/files.hpp"
 

@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <map>
 
-#include "host/io/dates.hpp"
+#include "host/app/io/dates.hpp"
 #include "support/banks.hpp"
 #include "support/files.hpp"
 

@@ -5,9 +5,9 @@
 #include <ctime>
 #include <numeric>
 
-#include "host/io/cells.hpp"
-#include "host/io/dates.hpp"
-#include "host/io/table.hpp"
+#include "host/app/io/cells.hpp"
+#include "host/app/io/dates.hpp"
+#include "host/app/io/table.hpp"
 #include "support/checkpoints.hpp"
 #include "support/files.hpp"
 

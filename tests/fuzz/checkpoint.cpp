@@ -2,7 +2,7 @@
 #include <kfbank/kfbank.hpp>
 
 #include "harness.hpp"
-#include "host/storage/archive.hpp"
+#include "host/support/archive.hpp"
 
 void kfbank::fuzz::try_input(std::string_view bytes) {
   if (bytes.size() < 8) return;

@@ -1,9 +1,9 @@
 // The configs of all jobs.
-#include "host/logs/config.hpp"
+#include "host/app/localize/config.hpp"
 
 #include "harness.hpp"
-#include "host/config/study.hpp"
-#include "host/scans/config.hpp"
+#include "host/app/config/study.hpp"
+#include "host/app/track/config.hpp"
 
 void kfbank::fuzz::try_input(std::string_view bytes) {
   using detail::Precision, detail::RobotJob;

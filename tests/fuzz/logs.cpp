@@ -1,8 +1,8 @@
 // CARMEN logs, MOTChallenge text and a robot's tables.
 #include "harness.hpp"
-#include "host/logs/carmen.hpp"
-#include "host/logs/tables.hpp"
-#include "host/scans/mot.hpp"
+#include "host/app/localize/carmen.hpp"
+#include "host/app/localize/tables.hpp"
+#include "host/app/track/mot.hpp"
 
 void kfbank::fuzz::try_input(std::string_view bytes) {
   const std::filesystem::path file = as_file(bytes);

@@ -1,6 +1,6 @@
 // Encodings, delimited text, numbers and dates.
 #include "harness.hpp"
-#include "host/io/time_column.hpp"
+#include "host/app/io/time_column.hpp"
 
 void kfbank::fuzz::try_input(std::string_view bytes) {
   may_refuse([&] {

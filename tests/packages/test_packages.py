@@ -130,7 +130,7 @@ def test_nvcc_takes_the_flags_of_a_portable_build(tmp_path):
         pytest.skip("no nvcc")
     options = ("-DKFBANK_INSTRUCTION_SETS=portable", "-DKFBANK_WERROR=ON", "-DKFBANK_TESTS=OFF")
     run("cmake", "-S", ROOT, "-B", tmp_path, "-GNinja", *options)
-    compiled = "CMakeFiles/kfbank.dir/kernels/transfer.cu.o"
+    compiled = "CMakeFiles/kfbank.dir/kernels/cuda/transfer.cu.o"
     run("ninja", "-C", tmp_path, compiled)
     assert (tmp_path / compiled).exists()
 

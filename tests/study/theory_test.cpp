@@ -1,5 +1,5 @@
 // Studies against what theory says that they must find.
-#include <kfbank/detail/trial/random.hpp>
+#include <kernels/study/random.hpp>
 
 #include <cmath>
 

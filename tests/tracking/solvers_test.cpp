@@ -6,8 +6,8 @@
 #include <random>
 #include <set>
 
-#include "host/tracking/contest.hpp"
-#include "host/tracking/marginals.hpp"
+#include "host/estimators/tracking/marginals.hpp"
+#include "host/estimators/tracking/selection.hpp"
 
 namespace kfbank::detail {
 namespace {

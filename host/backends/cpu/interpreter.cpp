@@ -6,9 +6,9 @@
 #include <cstring>
 #include <utility>
 
+#include "host/backends/cpu/instruction_sets.hpp"
 #include "host/backends/cpu/pack_code.hpp"
 #include "host/compiler/evaluate.hpp"
-#include "host/simd/instruction_sets.hpp"
 
 namespace kfbank::detail {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <cstddef>
 
-#include "kfbank/detail/instruction_set.hpp"
+#include "host/support/instruction_set.hpp"
 #include "kfbank/detail/traced.hpp"
 
 namespace kfbank::detail {

@@ -1,6 +1,6 @@
 #include "host/backends/cpu/interpreter.hpp"
+#include "host/backends/cpu/pack.hpp"
 #include "host/compiler/evaluate.hpp"
-#include "host/simd/pack.hpp"
 
 namespace kfbank::detail {
 

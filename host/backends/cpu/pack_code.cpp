@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "host/simd/instruction_sets.hpp"
+#include "host/backends/cpu/instruction_sets.hpp"
 
 namespace kfbank::detail {
 namespace {

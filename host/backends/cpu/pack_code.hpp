@@ -8,7 +8,7 @@
 #include <string>
 
 #include "host/compiler/program.hpp"
-#include "kfbank/detail/instruction_set.hpp"
+#include "host/support/instruction_set.hpp"
 
 namespace kfbank::detail {
 

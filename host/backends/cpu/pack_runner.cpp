@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/simd/aligned.hpp"
+#include "host/support/aligned.hpp"
 
 namespace kfbank::detail {
 

@@ -5,11 +5,11 @@
 #include <mutex>
 
 #include "host/backends/cuda/nvrtc.hpp"
+#include "host/backends/cuda/runtime.hpp"
 #include "host/backends/cuda/source.hpp"
 #include "host/backends/kernels.hpp"
-#include "host/cuda/runtime.hpp"
 #include "kernels/filter/trace.hpp"
-#include "kfbank/detail/trial/launch.hpp"
+#include "kernels/study/launch.hpp"
 
 namespace kfbank::detail {
 namespace {

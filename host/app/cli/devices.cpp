@@ -1,0 +1,29 @@
+// `kfbank devices`.
+#include <fmt/core.h>
+
+#include "host/app/cli/jobs.hpp"
+#include "host/app/cli/json.hpp"
+#include "host/backends/backends.hpp"
+
+namespace kfbank::cli {
+
+void list_devices(bool json) {
+  const std::string_view chosen = to_string(detail::resolve(Backend::automatic));
+  Json list = Json::array();
+  for (const Device& device : devices()) {
+    list.push_back({{"backend", to_string(device.backend)},
+                    {"available", device.available},
+                    {"description", device.description}});
+    if (!json) {
+      fmt::print("{:<10} {}{}\n", to_string(device.backend),
+                 device.available ? "" : "not available: ", device.description);
+    }
+  }
+  if (json) {
+    print({{"auto", chosen}, {"devices", list}});
+  } else {
+    fmt::print("--backend auto chooses {}\n", chosen);
+  }
+}
+
+}  // namespace kfbank::cli

@@ -1,0 +1,90 @@
+// `kfbank track`.
+#include <sstream>
+
+#include "host/app/cli/json.hpp"
+#include "host/app/cli/outputs.hpp"
+#include "host/app/track/run.hpp"
+#include "host/backends/backends.hpp"
+
+namespace kfbank::cli {
+namespace {
+
+Json to_json(const detail::TrackOutcome& outcome, const detail::TrackConfig& config) {
+  const TrackerSummary& summary = outcome.summary;
+  const TrackerCuts& cuts = summary.cuts;
+  Json seconds;
+  for (const auto& [stage, time] : detail::list_stages(summary.seconds)) seconds[stage] = time;
+  return {{"backend", to_string(summary.backend)},
+          {"precision", to_string(config.models.precision)},
+          {"association", to_string(config.tracker.association)},
+          {"method", to_string(config.tracker.filter.method)},
+          {"form", to_string(config.tracker.filter.form)},
+          {"lag", config.tracker.max_lag},
+          {"scans", summary.scans},
+          {"detections", summary.detections},
+          {"tracks", summary.tracks},
+          {"rows", outcome.rows},
+          {"peak_hypotheses", summary.peak_hypotheses},
+          {"largest_cluster", summary.largest_cluster},
+          {"failed_filters", summary.failed_filters},
+          {"cuts",
+           {{"narrowed_gates", cuts.narrowed_gates},
+            {"full_gates", cuts.full_gates},
+            {"tree_leaves", cuts.tree_leaves},
+            {"leaves", cuts.leaves},
+            {"inexact_clusters", cuts.inexact_clusters},
+            {"largest_gap", cuts.largest_gap}}},
+          {"seconds", seconds},
+          {"bytes_to_device", summary.bytes_to_device},
+          {"bytes_to_host", summary.bytes_to_host},
+          {"warnings", outcome.warnings}};
+}
+
+std::vector<std::string> to_lines(const detail::TrackOutcome& outcome,
+                                  const detail::TrackConfig& config) {
+  std::stringstream text;
+  text << to_string(config.tracker.association) << ": " << outcome.summary;
+  std::vector<std::string> lines;
+  for (std::string line; std::getline(text, line);) lines.push_back(line);
+  return lines;
+}
+
+}  // namespace
+
+void track(const TrackArguments& arguments, const Common& common) {
+  detail::TrackConfig config =
+      detail::read_track_config(detail::read_toml(arguments.config), common.precision());
+  if (common.backend == Backend::cuda) detail::resolve(common.backend);  // To refuse it early.
+  config.tracker.filter.threads = common.threads;
+  config.tracker.max_lag = arguments.lag.value_or(0);
+  const Outputs outputs(common, {arguments.config, arguments.detections}, common.report.empty());
+
+  const detail::Recording recording = detail::read_recording(arguments.detections, config);
+  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
+  const Index hypotheses = 10 * std::ssize(recording.lines);
+  config.tracker.filter.backend = detail::resolve_job(
+      common.backend, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
+      10.0 * hypotheses);
+  const auto writer = outputs.rows
+                          ? std::make_unique<detail::TrackWriter>(*outputs.rows, config, recording)
+                          : nullptr;
+  const auto sketch =
+      outputs.report ? std::make_unique<detail::Sketch>(recording, config) : nullptr;
+  const detail::TrackOutcome outcome =
+      detail::track_recording(recording, config, writer.get(), sketch.get());
+
+  if (sketch) {
+    std::vector<std::string> lead = to_lines(outcome, config);
+    lead.insert(lead.end(), outcome.warnings.begin(), outcome.warnings.end());
+    outputs.report->write(sketch->html(lead, outcome.summary));
+  }
+  outputs.commit();
+  if (common.json) {
+    print(to_json(outcome, config));
+  } else {
+    for (const std::string& line : to_lines(outcome, config)) outputs.print_summary(line + "\n");
+  }
+  print_warnings(outcome.warnings);
+}
+
+}  // namespace kfbank::cli

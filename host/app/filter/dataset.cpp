@@ -1,0 +1,240 @@
+#include "host/app/filter/dataset.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <unordered_map>
+
+#include "host/app/io/time_column.hpp"
+#include "host/support/memory.hpp"
+#include "host/support/parallel.hpp"
+#include "host/support/text.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// 0 for a sensor column that means metres east, 1 for north, and -1 for a column of the file.
+int projected_axis(const std::string& column, const DataConfig& data) {
+  if (data.latitude.empty()) return -1;
+  if (column == data.longitude) return 0;
+  if (column == data.latitude) return 1;
+  if (column == "x") return 0;
+  return column == "y" ? 1 : -1;
+}
+
+std::vector<Column> wanted_columns(const FilterConfig& config) {
+  std::vector<Column> columns;
+  const auto want = [&](const std::string& name, const char* asked_by, bool numeric = true) {
+    if (!name.empty()) columns.push_back({name, asked_by, numeric});
+  };
+  want(config.data.id, "data.id", false);
+  want(config.data.time, "data.time");
+  want(config.data.latitude, "data.latitude");
+  want(config.data.longitude, "data.longitude");
+  for (const std::string& name : config.motion.control_columns) want(name, "motion.control");
+  for (const SensorConfig& sensor : config.sensors) {
+    for (const std::string& name : sensor.columns) {
+      if (projected_axis(name, config.data) < 0) want(name, "sensor.columns");
+    }
+  }
+  return columns;
+}
+
+/// A position sensor reads x first, however its columns list latitude and longitude.
+std::vector<std::string> in_sensor_order(const SensorConfig& sensor, const DataConfig& data) {
+  std::vector<std::string> columns = sensor.columns;
+  const bool by_name = sensor.model.columns() == 0;
+  if (by_name && columns.size() >= 2 && columns[0] == data.latitude &&
+      columns[1] == data.longitude) {
+    std::swap(columns[0], columns[1]);
+  }
+  return columns;
+}
+
+}  // namespace
+
+Rows::Rows(Index rows, int row_width) : width(row_width) {
+  reserve_large(values, rows * width);
+  values.resize(rows * width, std::numeric_limits<double>::quiet_NaN());
+}
+
+Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
+    : columns_(wanted_columns(config)),
+      table_(path, columns_, config.data.dialect.decimal_mark),
+      id_(position(config.data.id)),
+      time_(position(config.data.time)),
+      forecast_(config.forecast),
+      times_(rows_of_file()),
+      control_(rows(), static_cast<int>(config.motion.control_columns.size())) {
+  group(config.data);
+  read_control(config);
+  const Rows local = config.data.latitude.empty() ? Rows(0, 2) : project(config.data);
+
+  for (const SensorConfig& sensor : config.sensors) {
+    Rows& z = z_.emplace_back(rows(), sensor.model.size());
+    const std::vector<std::string> names = in_sensor_order(sensor, config.data);
+    for (int k = 0; k < z.width; ++k) {
+      const int axis = projected_axis(names[k], config.data);
+      const int column = position(names[k]);
+      for_each_in_parallel(rows(), 1, [&](Index row) {
+        z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
+      });
+    }
+  }
+  if (forecast_ > 0) add_forecasts(config.data);
+}
+
+Dataset::Dataset(Index steps, std::span<const double> times, Rows z, Rows control)
+    : times_(times.begin(), times.end()), control_(std::move(control)) {
+  z_.push_back(std::move(z));
+  for (Index first = 0; first < rows(); first += steps) {
+    Series& series = series_.emplace_back(steps);
+    std::iota(series.begin(), series.end(), first);
+  }
+}
+
+Index Dataset::source(Index row) const {
+  if (row < rows_of_file()) return row;
+  const Series& series = series_[(row - rows_of_file()) / forecast_];
+  return series[series.size() - 1 - forecast_];
+}
+
+std::string Dataset::time_text(Index row) const {
+  if (time_ < 0) return "";
+  const std::string_view written = table_.text(source(row), time_);
+  if (row < rows_of_file()) return std::string(written);
+  if (dated_) return format_date(time(row));
+  // Beyond 15 digits only whole ticks count.
+  const bool large = std::abs(times_[row]) >= 1e14 && std::abs(times_[row]) < 9e18;
+  return large ? std::to_string(std::llround(times_[row]))
+               : fmt::format("{:.15g}", static_cast<double>(times_[row]));
+}
+
+/// They are `dt` apart if the config gives it, and else the series' median interval.
+void Dataset::add_forecasts(const DataConfig& data) {
+  for (Series& series : series_) {
+    std::vector<long double> gaps;
+    for (std::size_t k = 1; k < series.size(); ++k) {
+      const long double gap = times_[series[k]] - times_[series[k - 1]];
+      if (gap > 0) gaps.push_back(gap);
+    }
+    std::sort(gaps.begin(), gaps.end());
+    const long double dt =
+        data.dt || gaps.empty() ? data.dt.value_or(1) / tick_ : gaps[gaps.size() / 2];
+    const long double last = times_[series.back()];
+    for (Index step = 1; step <= forecast_; ++step) {
+      series.push_back(rows());
+      times_.push_back(last + static_cast<long double>(step) * dt);
+    }
+  }
+  control_.values.resize(rows() * control_.width, 0);
+  for (Rows& z : z_) z.values.resize(rows() * z.width, not_a_number<double>);
+}
+
+int Dataset::position(const std::string& column) const {
+  const auto found = std::find_if(columns_.begin(), columns_.end(),
+                                  [&](const Column& c) { return c.name == column; });
+  return found == columns_.end() ? -1 : static_cast<int>(found - columns_.begin());
+}
+
+void Dataset::group(const DataConfig& data) {
+  std::unordered_map<std::string_view, std::size_t> by_id;
+  std::vector<std::string_view> ids;
+  std::size_t current = 0;
+  for (Index row = 0; row < rows(); ++row) {
+    const std::string_view id = id_text(row);
+    if (id_ >= 0 && id.empty()) table_.refuse_cell(row, id_, "the id of the row's series");
+    // Most files go series by series, or take the series in turn.
+    if (current + 1 < ids.size() && ids[current + 1] == id) {
+      ++current;
+    } else if (ids.empty() || ids[current] != id) {
+      current = by_id.try_emplace(id, ids.size()).first->second;
+    }
+    if (current == ids.size()) {
+      ids.push_back(id);
+      series_.emplace_back();
+    }
+    Series& series = series_[current];
+    if (time_ < 0) times_[row] = data.dt.value_or(1) * static_cast<double>(series.size());
+    series.push_back(row);
+  }
+  if (time_ < 0) return;
+  const TimeColumn column(table_, time_, data.dialect);
+  dated_ = column.has_dates();
+  tick_ = column.unit();
+  for_each_in_parallel(rows(), 1, [&](Index row) { times_[row] = column.ticks(row); });
+  const auto earlier = [&](Index a, Index b) { return times_[a] < times_[b]; };
+  for_each_in_parallel(std::ssize(series_), 1 + rows() / std::ssize(series_), [&](Index k) {
+    if (!std::ranges::is_sorted(series_[k], earlier)) std::ranges::stable_sort(series_[k], earlier);
+  });
+}
+
+Rows Dataset::project(const DataConfig& data) {
+  const int latitude = position(data.latitude);
+  const int longitude = position(data.longitude);
+  std::vector<Geodetic> points;
+  std::vector<Index> point_rows;
+  for (Index row = 0; row < rows(); ++row) {
+    const Geodetic point{table_.number(row, latitude), table_.number(row, longitude)};
+    if (std::abs(point.latitude) > 90) table_.refuse_cell(row, latitude, "degrees from -90 to 90");
+    if (std::abs(point.longitude) > 360)
+      table_.refuse_cell(row, longitude, "degrees from -180 to 360");
+    if (std::isnan(point.latitude) || std::isnan(point.longitude)) continue;
+    points.push_back(point);
+    point_rows.push_back(row);
+  }
+
+  const Projection& projection = projection_.emplace(data.origin.value_or(centre_of(points)));
+  Rows local(rows(), 2);
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    const Local point = projection.forward(points[k]);
+    local[point_rows[k]][0] = point.east;
+    local[point_rows[k]][1] = point.north;
+    stretch_ = std::max(stretch_, projection.stretch(point));
+  }
+  return local;
+}
+
+void Dataset::read_control(const FilterConfig& config) {
+  for (int k = 0; k < control_.width; ++k) {
+    const int column = position(config.motion.control_columns[k]);
+    for (const Series& series : series_) {
+      for (const Index row : series) {
+        control_[row][k] = table_.number(row, column);
+        // No prediction leads to a first row, so it needs no control.
+        if (std::isnan(control_[row][k]) && row != series[0]) {
+          table_.refuse_cell(row, column, "a number: a control cannot be missing");
+        }
+      }
+    }
+  }
+}
+
+std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& config) {
+  std::vector<std::string> warnings;
+  // In seconds since 1970, such a time is beyond the year 5000.
+  if (data.time(0) > 1e11 && !config.data.dialect.time_unit &&
+      !config.motion.model.type().anonymous) {
+    warnings.push_back(fmt::format(
+        R"(times such as {} are taken as seconds; if they are not, set time_unit = "ms", "us" or "ns" under [data])",
+        data.time_text(0)));
+  }
+  Index matched = 0;
+  for (const Series& series : data.series())
+    matched += config.own_values.contains(data.id_text(series[0])) ? 1 : 0;
+  if (const Index unused = std::ssize(config.own_values) - matched; unused > 0) {
+    warnings.push_back(
+        fmt::format("the data has no series for {} of the config's [[series]] tables", unused));
+  }
+  if (data.stretch() > 0.01) {
+    warnings.push_back(
+        fmt::format("the positions spread so far that the projection stretches lengths and speeds "
+                    "by up to {:.0f}%; "
+                    "take each region on its own",
+                    100 * data.stretch()));
+  }
+  return warnings;
+}
+
+}  // namespace kfbank::detail

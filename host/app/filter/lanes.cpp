@@ -1,0 +1,121 @@
+#include "host/app/filter/lanes.hpp"
+
+#include <algorithm>
+
+#include "host/support/parallel.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// The models and options of `config` with other values, if there are any.
+std::optional<FilterConfig> with_values(const FilterConfig& config, const Values* values) {
+  if (values == nullptr) return std::nullopt;
+  FilterConfig varied{config.options, config.precision, config.motion, config.sensors, {}, {}};
+  varied.set_values(*values);
+  return varied;
+}
+
+constexpr Index cost_of_a_start = 100;
+
+/// For each series of the data; only those that are attempted get one.
+std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const FilterConfig& config,
+                                                  const std::vector<Attempt>& attempts) {
+  const std::vector<Series>& all = data.series();
+  std::vector<bool> wanted(all.size());
+  for (const Attempt& attempt : attempts) wanted[attempt.series - all.data()] = true;
+  std::vector<std::optional<StartPlan>> plans(all.size());
+  for_each_in_parallel(std::ssize(all), cost_of_a_start, [&](std::size_t k) {
+    if (!wanted[k]) return;
+    const std::optional<FilterConfig> stated =
+        with_values(config, config.own_values_of(data.id_text(all[k][0])));
+    plans[k] = plan_start(all[k], data, stated ? *stated : config);
+  });
+  return plans;
+}
+
+}  // namespace
+
+std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
+                             const std::vector<Attempt>& attempts) {
+  const bool has_prior = config.prior || !config.components.empty();
+  std::vector<std::optional<StartPlan>> plans;
+  if (!has_prior) plans = plan_starts(data, config, attempts);
+  std::vector<Lane> lanes(attempts.size());
+  for_each_in_parallel(std::ssize(attempts), cost_of_a_start, [&](std::size_t k) {
+    const auto [series, values] = attempts[k];
+    lanes[k] = {k, has_prior ? std::span(*series) : std::span<const Index>(), nullptr, values};
+    if (has_prior) return;
+    const std::optional<StartPlan>& plan = plans[series - data.series().data()];
+    if (!plan) return;
+    const std::optional<FilterConfig> tried = with_values(config, values);
+    std::optional<Start> start = make_start(*plan, *series, data, tried ? *tried : config);
+    if (!start) return;
+    lanes[k].rows = std::span(*series).subspan(plan->position);
+    lanes[k].start = std::make_shared<Start>(std::move(*start));
+  });
+  std::erase_if(lanes, [](const Lane& lane) { return lane.rows.empty(); });
+  std::stable_sort(lanes.begin(), lanes.end(),
+                   [](const Lane& a, const Lane& b) { return a.rows.size() > b.rows.size(); });
+  return lanes;
+}
+
+const AnyModel& model_of(const FilterConfig& config, std::size_t model) {
+  if (model == 0) return config.motion.model;
+  return config.sensors[model - 1].model;
+}
+
+std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model,
+                                      int parameter) {
+  std::size_t first = 0;
+  for (std::size_t k = 0; k < model; ++k) first += model_of(config, k).values().size();
+  const Names& names = model_of(config, model).type().parameters;
+  Name shape = names[parameter];
+  int offset = names.offset(parameter);
+  if (const Sensor* sensor = model > 0 ? &config.sensors[model - 1].model : nullptr;
+      sensor != nullptr && sensor->columns() != 0) {
+    shape = {"", sensor->size(), parameter == 0 ? sensor->columns() : sensor->size()};
+    offset = parameter * sensor->size() * sensor->columns();
+  }
+  const int used = shape.by_control ? config.motion.model.controls() : shape.columns;
+  std::vector<std::size_t> positions;
+  for (int k = 0; k < shape.rows * used; ++k) {
+    positions.push_back(first + offset + k / used * shape.columns + k % used);
+  }
+  return positions;
+}
+
+template <class T>
+LaneParameters<T>::LaneParameters(std::span<const Lane> lanes, const FilterConfig& config,
+                                  std::size_t model) {
+  const Values shared = config.values();
+  const Names& names = model_of(config, model).type().parameters;
+  for (int parameter = 0; parameter < names.size(); ++parameter) {
+    const std::vector<std::size_t> positions = positions_of(config, model, parameter);
+    const auto differs = [&](const Lane& lane) {
+      return lane.values != nullptr && std::ranges::any_of(positions, [&](std::size_t k) {
+               return (*lane.values)[k] != shared[k];
+             });
+    };
+    if (std::ranges::none_of(lanes, differs)) continue;
+    Parameter& own =
+        parameters_.emplace_back(Parameter{names[parameter].text, positions.size(), {}});
+    for (const Lane& lane : lanes) {
+      const Values& values = lane.values != nullptr ? *lane.values : shared;
+      for (const std::size_t k : positions) own.values.push_back(static_cast<T>(values[k]));
+    }
+  }
+}
+
+template <class T>
+Overrides<T> LaneParameters<T>::overrides(Index count) const {
+  Overrides<T> result;
+  for (const auto& [name, size, values] : parameters_) {
+    result.add(name, per_filter(std::span(values).first(count * size)));
+  }
+  return result;
+}
+
+template class LaneParameters<float>;
+template class LaneParameters<double>;
+
+}  // namespace kfbank::detail

@@ -1,0 +1,50 @@
+// Series as the filters of a bank.
+#pragma once
+
+#include <memory>
+
+#include "host/app/filter/estimate.hpp"
+#include "host/app/filter/start.hpp"
+#include "kfbank/step_data.hpp"
+
+namespace kfbank::detail {
+
+/// An attempt from its start on.
+struct Lane {
+  std::size_t attempt;
+  std::span<const Index> rows;
+  std::shared_ptr<const Start> start;  ///< Null where the config has a prior.
+  const Values* values;
+
+  double log_likelihood = 0;
+  Status status = Status::ok;  ///< At its end.
+};
+
+/// The longest first. A series with no start has no lane.
+std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
+                             const std::vector<Attempt>& attempts);
+
+/// The parameters of one model in which some lanes differ from the config.
+template <class T>
+class LaneParameters {
+ public:
+  /// `model` is 0 for the motion model, and 1 + k for sensor k.
+  LaneParameters(std::span<const Lane> lanes, const FilterConfig& config, std::size_t model);
+
+  /// For the first `count` lanes.
+  Overrides<T> overrides(Index count) const;
+
+ private:
+  struct Parameter {
+    std::string_view name;
+    std::size_t size;
+    std::vector<T> values;
+  };
+  std::vector<Parameter> parameters_;
+};
+
+/// Where the numbers of one of that model's parameters stand among the config's values.
+std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model, int parameter);
+const AnyModel& model_of(const FilterConfig& config, std::size_t model);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,44 @@
+// Maximum-likelihood noise parameters for the series of a file.
+#pragma once
+
+#include "host/app/filter/dataset.hpp"
+#include "host/app/fit/free_parameters.hpp"
+#include "host/estimators/fit/maximise.hpp"
+
+namespace kfbank::detail {
+
+struct FitConfig {
+  std::vector<std::string> parameters;
+  bool per_series = false;
+  int iterations = Search{}.most_rounds;
+  std::function<void()> pulse = [] {};  ///< Called before each bank of candidates. It may throw.
+};
+
+/// From the [fit] table, if there is one.
+FitConfig read_fit_config(const Setting& root);
+
+/// Of all series together, or of one.
+struct Fit {
+  std::string id;              ///< Empty if pooled.
+  std::vector<double> values;  ///< For each knob.
+  std::vector<double> standard_errors;
+  double log_likelihood;
+  double first_log_likelihood;
+  int iterations;
+  bool converged;
+};
+
+/// Settles `automatic` for a fit to so much data.
+Backend resolve_fit(Backend backend, Index series, Index rows);
+
+/// A gate is left out, since a filter could otherwise gain by rejecting the data.
+std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
+                            const std::vector<Knob>& knobs, const FitConfig& settings);
+
+/// `root` with the fitted values, as `kfbank filter` reads it.
+Setting fitted_config(const Setting& root, const FilterConfig& config,
+                      const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
+
+std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
+
+}  // namespace kfbank::detail

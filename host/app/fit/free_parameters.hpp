@@ -1,0 +1,30 @@
+// The noise parameters that a fit may turn, by their names in a config.
+#pragma once
+
+#include "host/app/filter/config.hpp"
+
+namespace kfbank::detail {
+
+/// One number of a config, such as motion.q, sensor.sigma[1] or the variance sensor.R[0].
+struct Knob {
+  std::string name;
+  std::size_t model;  ///< 0 for the motion model, and 1 + k for sensor k.
+  std::string key;
+  std::vector<std::size_t> positions;  ///< Of the key's numbers, among the config's values.
+  int side = 0;                        ///< Of the matrix that they form, if they do.
+  int entry = 0;                       ///< −1 where one number stands for all of them.
+
+  double get(const Values& values) const;
+  /// A matrix keeps its correlations.
+  void set(Values& values, double value) const;
+};
+
+/// A name without an index stands for all its entries that are not 0.
+std::vector<Knob> find_knobs(const std::vector<std::string>& names, const Setting& root,
+                             const FilterConfig& config);
+
+/// Writes the knobs' keys into `target`, which is `root` itself or one of its [[series]] tables.
+void write_knobs(const std::vector<Knob>& knobs, const Values& values, const Setting& root,
+                 Setting& target);
+
+}  // namespace kfbank::detail

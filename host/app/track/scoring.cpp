@@ -1,0 +1,78 @@
+#include "host/app/track/scoring.hpp"
+
+#include <cmath>
+#include <map>
+#include <unordered_map>
+
+#include "host/app/io/time_column.hpp"
+#include "host/app/track/mot.hpp"
+#include "host/support/text.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// By time.
+using Scans = std::map<long double, std::vector<Object>>;
+
+Scans read_boxes(const std::filesystem::path& path, bool is_truth) {
+  Scans scans;
+  for (const MotRow& row : read_mot(path)) {
+    // In the truth the confidence is a flag, and 0 means "do not score".
+    if (is_truth && row.confidence == 0) continue;
+    scans[static_cast<long double>(row.frame)].push_back(
+        {row.id, Eigen::Map<const VectorX>(row.box.data(), 4)});
+  }
+  return scans;
+}
+
+Scans read_points(const std::filesystem::path& path, const std::string& id_column,
+                  const std::vector<std::string>& names, const Dialect& dialect) {
+  std::vector<Column> columns{{"time", "score"}, {id_column, "score", false}};
+  for (const std::string& name : names) columns.push_back({name, "--columns"});
+  const Table table(path, columns, dialect.decimal_mark, Table::Rows::any_number);
+  const TimeColumn times(table, 0, dialect);
+
+  Scans scans;
+  std::unordered_map<std::string_view, Index> ids;
+  for (Index row = 0; row < table.rows(); ++row) {
+    Object object{ids.try_emplace(table.text(row, 1), std::ssize(ids) + 1).first->second,
+                  VectorX(names.size())};
+    for (int k = 0; k < object.state.size(); ++k) {
+      object.state(k) = table.number(row, 2 + k);
+      if (std::isnan(object.state(k))) table.refuse_cell(row, 2 + k, "a number");
+    }
+    scans[times.seconds(row)].push_back(std::move(object));
+  }
+  return scans;
+}
+
+}  // namespace
+
+TrackScores score_files(const ScoreJob& job) {
+  ScoreOptions options = job.options;
+  options.dimensions = static_cast<int>(job.columns.size());
+  Scorer scorer(options);
+  Dialect dialect = job.dialect;
+  if (dialect.time_unit) dialect.time_unit = 1;  // `from` and `to` are in the files' unit.
+  Scans truth = options.boxes ? read_boxes(job.truth, true)
+                              : read_points(job.truth, "target", job.columns, dialect);
+  dialect.decimal_mark = 0;
+  Scans tracks = options.boxes ? read_boxes(job.tracks, false)
+                               : read_points(job.tracks, "track", job.columns, dialect);
+
+  for (const auto& [time, objects] : tracks) truth.try_emplace(time);
+  for (const auto& [time, targets] : truth) {
+    if (static_cast<double>(time) < job.from || static_cast<double>(time) > job.to) continue;
+    try {
+      scorer.add(targets, tracks[time]);
+    } catch (const InputError&) {
+      refuse("{} or {} has one id twice at time {}; expected each once", job.truth.string(),
+             job.tracks.string(), static_cast<double>(time));
+    }
+  }
+  const TrackScores scores = scorer.scores();
+  if (scores.targets == 0) refuse("{}: has no target at the times scored", job.truth.string());
+  return scores;
+}
+
+}  // namespace kfbank::detail

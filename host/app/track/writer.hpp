@@ -1,0 +1,30 @@
+// Tracks as rows of CSV or of MOTChallenge text.
+#pragma once
+
+#include "host/app/io/cells.hpp"
+#include "host/app/track/recording.hpp"
+#include "host/support/output_file.hpp"
+#include "kfbank/tracker.hpp"
+
+namespace kfbank::detail {
+
+/// The values that the config's sensor would see of a state, without noise.
+std::vector<double> as_seen(const VectorX& state, const TrackConfig& config);
+
+class TrackWriter {
+ public:
+  /// Writes the header, if the format has one.
+  TrackWriter(OutputFile& file, const TrackConfig& config, const Recording& recording);
+
+  void write(const ScanRows& scan, const std::vector<Track>& tracks);
+
+ private:
+  void add_box(CsvLine& line, const Track& track) const;
+  void add_state(CsvLine& line, const ScanRows& scan, const Track& track) const;
+
+  OutputFile& file_;
+  const TrackConfig& config_;
+  const Recording& recording_;
+};
+
+}  // namespace kfbank::detail

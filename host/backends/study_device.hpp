@@ -1,0 +1,41 @@
+// What a back end does for a study, beside running the models' stages.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+
+#include "kernels/study/launch.hpp"
+
+namespace kfbank::detail {
+
+template <class T>
+class TrialDevice {
+ public:
+  TrialDevice() = default;
+  TrialDevice(const TrialDevice&) = delete;
+  TrialDevice& operator=(const TrialDevice&) = delete;
+  virtual ~TrialDevice() = default;
+
+  /// Zeros that last as long as this object.
+  virtual void* allocate(std::size_t bytes) = 0;
+  virtual void copy_in(void* target, const void* source, std::size_t bytes) = 0;
+  /// Waits for the work so far.
+  virtual void copy_out(void* target, const void* source, std::size_t bytes) = 0;
+
+  virtual void draw(const TrialLaunch<T>& truth) = 0;
+  virtual void start_truth(const TrialLaunch<T>& truth) = 0;
+  virtual void start_filter(const TrialLaunch<T>& filter) = 0;
+  /// Adds the terms that ScoreFilter has left to the step's sums.
+  virtual void sum_terms(const TrialLaunch<T>& filter) = 0;
+  virtual void end_runs(const TrialLaunch<T>& filter) = 0;
+  /// Reports a failed launch, and waits for the batch.
+  virtual void end_batch() {}
+};
+
+template <class T>
+std::unique_ptr<TrialDevice<T>> make_cpu_trial_device();
+/// `device` is taken modulo the number of GPUs; -1 is the current one.
+template <class T>
+std::unique_ptr<TrialDevice<T>> make_cuda_trial_device(int device);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,222 @@
+#include "host/estimators/bank/stages.hpp"
+
+#include <algorithm>
+
+#include "host/estimators/bank/sparsity.hpp"
+#include "kernels/smoother/slot_ring.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+/// Adds the stages of a bank's filters to a job, or those of their candidates.
+template <class T>
+class Chooser {
+ public:
+  Chooser(KernelSpec& spec, const Options& options, Job<T>& job, bool candidates = false)
+      : spec_(spec),
+        options_(options),
+        job_(job),
+        teams_(team_kernels<T>(options.backend)),
+        n_(job.launch.states),
+        form_(spec.form == Form::square_root ? 1 : 0),
+        looped_(spec.motion.type != nullptr && is_too_dense_to_trace(spec)),
+        informed_(options.form == Form::information && !candidates),
+        candidates_(candidates) {
+    // Only traced kernels keep to a coupling.
+    if (looped_ || informed_ || job.recovers) spec.coupling = {};
+  }
+
+  void step() {
+    if (!job_.recovers) return own_step();
+    KernelSpec aside = for_candidates(spec_);
+    aside.innovation = aside.whitened = aside.nis = aside.own_reach = false;
+    Chooser candidates(aside, options_, job_, true);
+    if (job_.motion != nullptr) {
+      candidates.open_slot();
+      candidates.predict();
+    }
+    own_step();
+    add_team(teams_.recovery.start_candidates);
+    if (job_.sensor == nullptr) return;
+    candidates.update();
+    candidates.close_slot();
+    add_team(teams_.recovery.restart);
+  }
+
+  void forecast() {
+    predict();
+    if (spec_.method == Method::iekf) spec_.method = Method::ekf;
+    linearise();
+    add_team(teams_.large.expect);
+  }
+
+  void recall() {
+    if (!goes_forward_and_backward(options_)) add_rts(rts().retreat);
+    add_team(teams_.smoother.step_back);
+  }
+
+ private:
+  Kernel<T> traced(KernelKind kind) const {
+    spec_.keeps_rows = needs_rows();
+    return kernel_of<T>(kind, spec_);
+  }
+  void need_workspace(int fields) {
+    job_.workspace_fields = std::max(job_.workspace_fields, fields);
+  }
+  void add(Kernel<T> stage) {
+    if (candidates_) job_.for_candidates |= 1U << static_cast<unsigned>(job_.stage_count);
+    job_.add(stage);
+  }
+  void add_team(Kernel<T> stage) {
+    add(stage);
+    job_.scratch_fields = most_scratch(n_, job_.launch.measurements);
+  }
+
+  bool has_fixed_rts() const { return form_ == 0 && n_ <= fixed_smoother_states; }
+  const auto& rts() const {
+    return has_fixed_rts() ? teams_.smoother.of_size[n_ - 1] : teams_.smoother.by_form[form_];
+  }
+  void add_rts(Kernel<T> stage) { has_fixed_rts() ? add(stage) : add_team(stage); }
+  bool needs_rows() const { return job_.remembers || job_.recovers; }
+
+  void own_step() {
+    const bool predicts = job_.motion != nullptr;
+    const bool updates = job_.sensor != nullptr;
+    if (looped_ || informed_) {
+      if (predicts) open_slot();
+      if (predicts) predict();
+      if (updates) update();
+      return close_slot();
+    }
+    job_.fused = predicts && updates && !needs_rows();
+    spec_.many_steps =
+        spec_.on_gpu && job_.fused && job_.launch.steps > 1 && !job_.history.wanted();
+    // It comes first, since the stages before it in a later step meet the coupling that it leaves.
+    const Kernel<T> whole =
+        traced(!updates ? KernelKind::predict : (predicts ? KernelKind::step : KernelKind::update));
+    if (predicts) open_slot();
+    if (updates && needs_rows()) need_rows();
+    add(whole);
+    close_slot();
+  }
+
+  void open_slot() {
+    if (!job_.remembers) return;
+    transit();
+    if (!keeps_only_episodes(options_, job_)) add_rts(rts().reverse);
+    add_team(teams_.smoother.open_episode);
+  }
+  void close_slot() {
+    if (job_.remembers) add_team(teams_.smoother.note_step);
+  }
+
+  void need_rows() { need_workspace(measurement_fields(job_.launch.measurements, n_)); }
+
+  /// A looped kernel of a GPU takes the motion's matrices as arrays that all filters share.
+  void add_looped_motion(Kernel<T> stage) {
+    add_team(stage);
+    if (!spec_.on_gpu) return;
+    ModelArguments<T>& motion = job_.launch.motion;
+    const T* values = motion.values;
+    int position = 0;
+    for (const int size : {n_ * n_, n_ * n_, job_.launch.control ? n_ * max_controls : 0}) {
+      Field<const T>& own = motion.own[position++];
+      if (!own && size > 0) own = {.data = values, .components = size};
+      values += size;
+    }
+  }
+
+  void transit() {
+    need_workspace(transit_fields(n_));
+    looped_ ? add_looped_motion(teams_.large.transit) : add(traced(KernelKind::transit));
+  }
+
+  void predict() {
+    if (informed_) {
+      if (!job_.remembers) transit();
+      return add_team(teams_.large.predict_information);
+    }
+    if (!looped_) return add(traced(KernelKind::predict));
+    add_looped_motion(teams_.large.predict[form_]);
+    if (spec_.own_reach) add_team(teams_.large.note_reach);
+  }
+
+  void linearise() {
+    need_rows();
+    add(traced(KernelKind::linearise));
+  }
+
+  void update() {
+    if (!informed_ && !looped_) {
+      need_rows();
+      return add(traced(KernelKind::update));
+    }
+    linearise();
+    add_team(informed_ ? teams_.large.correct_information : teams_.large.correct[form_]);
+  }
+
+  KernelSpec& spec_;
+  const Options& options_;
+  Job<T>& job_;
+  TeamKernels<T> teams_;
+  int n_;
+  int form_;
+  bool looped_;
+  bool informed_;
+  bool candidates_;
+};
+
+}  // namespace
+
+template <class T>
+Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
+  using enum KernelKind;
+  KernelSpec key = spec;
+  key.kind = kind;
+  if (kind != step && kind != whole_runs && kind != predict && kind != transit) {
+    key.motion = {};
+    key.dt_per_filter = false;
+  }
+  if (kind == predict || kind == transit) {
+    key.sensor = {};
+    key.gated = key.keeps_rows = key.innovation = key.whitened = key.nis = false;
+  }
+  const auto is_curved = [](const ModelShape& model) {
+    return model.type != nullptr && !model.type->linear;
+  };
+  const bool unscented =
+      key.method == Method::ukf && (is_curved(key.motion) || is_curved(key.sensor));
+  if (!unscented && !(key.method == Method::iekf && is_curved(key.sensor)))
+    key.method = Method::ekf;
+
+  const Kernel<T> kernel = find_kernel<T>(key);
+  spec.coupling = key.coupling;
+  return kernel;
+}
+
+template <class T>
+void choose_stages(KernelSpec& spec, const Options& options, Job<T>& job) {
+  Chooser<T>(spec, options, job).step();
+}
+
+template <class T>
+void choose_forecast_stages(KernelSpec& spec, const Options& options, Job<T>& job) {
+  Chooser<T>(spec, options, job).forecast();
+}
+
+template <class T>
+void choose_recall_stages(const Options& options, Job<T>& job) {
+  KernelSpec spec{.form = job.launch.form};
+  Chooser<T>(spec, options, job).recall();
+}
+
+template Kernel<float> kernel_of(KernelKind, KernelSpec&);
+template Kernel<double> kernel_of(KernelKind, KernelSpec&);
+template void choose_stages(KernelSpec&, const Options&, Job<float>&);
+template void choose_stages(KernelSpec&, const Options&, Job<double>&);
+template void choose_forecast_stages(KernelSpec&, const Options&, Job<float>&);
+template void choose_forecast_stages(KernelSpec&, const Options&, Job<double>&);
+template void choose_recall_stages(const Options&, Job<float>&);
+template void choose_recall_stages(const Options&, Job<double>&);
+
+}  // namespace kfbank::detail

@@ -1,0 +1,61 @@
+// A step of a bank of mixtures, as a sequence of jobs on its planes. Banks and studies both run it.
+#pragma once
+
+#include <deque>
+#include <functional>
+
+#include "host/estimators/bank/planner.hpp"
+#include "host/estimators/mixture/spec.hpp"
+
+namespace kfbank::detail {
+
+/// In place of a component: the tiles that the combined estimates are written to.
+inline constexpr int combined_plane = -1;
+
+template <class T>
+struct MixtureJob {
+  std::vector<Job<T>> predictions;  ///< None, or one for each model.
+  std::vector<Job<T>> updates;
+  Job<T> probe;    ///< An update of the combined prediction, for its innovation alone.
+  Job<T> combine;  ///< Has the history and the weights.
+  bool probes = false;
+  bool combines = false;
+
+  const Job<T>& prediction(int k) const { return predictions[predictions.size() > 1 ? k : 0]; }
+  const Job<T>& update(int k) const { return updates[updates.size() > 1 ? k : 0]; }
+
+  /// Moves each array on by one step.
+  void next_step() {
+    const auto move_on = [](Job<T>& job) { job = part_of(job, {1, 1}, {0, job.launch.count}); };
+    for (Job<T>& job : predictions) move_on(job);
+    for (Job<T>& job : updates) move_on(job);
+    move_on(probe);
+    move_on(combine);
+  }
+};
+
+template <class T>
+class MixtureSteps {
+ public:
+  /// Runs a job on one plane.
+  using Run = std::function<void(const Job<T>&, int)>;
+
+  MixtureSteps(const MixtureSpec& spec, const Options& options);
+
+  /// Its owner says here where the tiles are.
+  Planes<T>& planes() { return planes_; }
+
+  /// The first step of the request.
+  MixtureJob<T> plan(const Request<T>& request, const View<T>& weights);
+  void step(const MixtureJob<T>& job, const Run& run) const;
+  /// A job of one mixture stage.
+  Job<T> stage(Kernel<T> MixtureKernels<T>::* kernel, Index mixtures) const;
+
+ private:
+  const MixtureSpec& spec_;
+  std::deque<Planner<T>> planners_;
+  Planner<T> combined_;
+  Planes<T> planes_;
+};
+
+}  // namespace kfbank::detail

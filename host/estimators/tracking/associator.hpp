@@ -1,0 +1,69 @@
+// What tells the trackers apart: how gated detections become the next generation of filters.
+#pragma once
+
+#include <chrono>
+#include <utility>
+
+#include "host/backends/tracking_backend.hpp"
+#include "host/estimators/tracking/identities.hpp"
+#include "host/estimators/tracking/rules.hpp"
+#include "kfbank/tracker_summary.hpp"
+
+namespace kfbank::detail {
+
+/// Books the time since the last lap, once the device has caught up.
+class Stopwatch {
+ public:
+  explicit Stopwatch(TrackingDevice& device) : device_(device) {}
+
+  void lap(double& seconds) {
+    device_.wait();
+    const auto now = std::chrono::steady_clock::now();
+    seconds += std::chrono::duration<double>(now - std::exchange(last_, now)).count();
+  }
+
+ private:
+  TrackingDevice& device_;
+  std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
+};
+
+/// A scan whose gates are known.
+struct GatedScan {
+  Gates gates;
+  const Detection* detections;
+  Place count;
+  Origin first_origin;
+};
+
+/// What an associator works with. The tracker owns all of it.
+struct Workshop {
+  TrackingBackend& device;
+  Filters& filters;
+  const Policy& policy;
+  const TrackerOptions& options;  ///< Its number of threads is settled.
+  TrackerSummary& summary;
+};
+
+class Associator {
+ public:
+  Associator() = default;
+  Associator(const Associator&) = delete;
+  Associator& operator=(const Associator&) = delete;
+  virtual ~Associator() = default;
+
+  /// For Filters::gate().
+  virtual const Gain* least_gains() = 0;
+  /// Advances the filters, and returns the confirmed tracks, which have no ids yet.
+  virtual std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) = 0;
+  virtual std::vector<Pick> leaves() = 0;
+
+  virtual SavedTrees save() = 0;
+  /// As Forest::restore().
+  virtual void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) = 0;
+};
+
+std::unique_ptr<Associator> make_mht(const Workshop& shop);
+/// NN, GNN, PDA or JPDA: one filter for each track, and each scan decided at once.
+std::unique_ptr<Associator> make_single_scan(const Workshop& shop);
+
+}  // namespace kfbank::detail

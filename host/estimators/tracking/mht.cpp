@@ -1,0 +1,77 @@
+// One scan of the track-oriented MHT: branch on the device, decide on the host, prune on the
+// device.
+#include <algorithm>
+
+#include "host/estimators/tracking/associator.hpp"
+#include "host/estimators/tracking/selection.hpp"
+
+namespace kfbank::detail {
+namespace {
+
+class Mht final : public Associator {
+ public:
+  explicit Mht(const Workshop& shop) : shop_(shop) {
+    Rules rules = shop.policy.rules;
+    rules.prospects = shop.device.upload(prospects_, shop.policy.prospects);
+    forest_ = shop.device.make_forest(rules);
+  }
+
+  const Gain* least_gains() override { return forest_->least_gains(); }
+  std::vector<Pick> leaves() override { return forest_->leaves(); }
+  SavedTrees save() override { return forest_->save(); }
+  void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) override {
+    forest_->restore(saved, scan_sizes);
+  }
+
+  std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
+    StageSeconds& seconds = shop_.summary.seconds;
+    const Contest contest =
+        forest_->branch(scan.gates, scan.detections, scan.count, scan.first_origin);
+    watch.lap(seconds.branch);
+
+    const Decision decision =
+        decide(contest, shop_.options.limits.solver_work, shop_.options.filter.threads);
+    std::vector<Place> chosen;
+    chosen.reserve(decision.winners.size());
+    for (const Place winner : decision.winners) chosen.push_back(contest.contenders[winner].branch);
+    watch.lap(seconds.solve);
+
+    const Pruned pruned = forest_->prune(chosen);
+    watch.lap(seconds.prune);
+    shop_.filters.advance(pruned.descents, pruned.leaves);
+    watch.lap(seconds.update);
+    count(decision, pruned);
+
+    std::vector<Confirmed> confirmed;
+    for (std::size_t k = 0; k < chosen.size(); ++k) {
+      const Pick& pick = pruned.picks[k];
+      if (!pick.leaf.confirmed || pick.filter == nowhere) continue;
+      const Index first_token = Index{decision.winners[k]} * contest.window;
+      confirmed.push_back({pick, contest.tokens.subspan(first_token, contest.window)});
+    }
+    return confirmed;
+  }
+
+ private:
+  void count(const Decision& decision, const Pruned& pruned) const {
+    TrackerSummary& summary = shop_.summary;
+    summary.trees = pruned.trees;
+    summary.hypotheses = pruned.leaves;
+    summary.largest_cluster = std::max(summary.largest_cluster, decision.largest_cluster);
+    TrackerCuts& cuts = summary.cuts;
+    cuts.tree_leaves += pruned.cut_from_trees;
+    cuts.leaves += pruned.cut_from_all;
+    cuts.inexact_clusters += decision.inexact_clusters;
+    cuts.largest_gap = std::max(cuts.largest_gap, to_logarithm(decision.largest_gap));
+  }
+
+  Workshop shop_;
+  DeviceArray<Prospect> prospects_;
+  std::unique_ptr<Forest> forest_;
+};
+
+}  // namespace
+
+std::unique_ptr<Associator> make_mht(const Workshop& shop) { return std::make_unique<Mht>(shop); }
+
+}  // namespace kfbank::detail

@@ -1,0 +1,103 @@
+// One step of the simulated world, from the same model text that the filters run.
+#pragma once
+
+#include "kernels/study/random.hpp"
+#include "kfbank/detail/factor.hpp"
+#include "kfbank/detail/state.hpp"
+
+namespace kfbank::detail {
+
+/// Replaces a covariance by its Cholesky factor, which may be singular; or by NaN if it has none.
+template <class Triangle>
+KFBANK_FN void take_root(Triangle& A, int n) {
+  using Real = std::remove_cvref_t<decltype(A(0, 0))>;
+  const auto valid = factorise(A, n);
+  KFBANK_UNROLL
+  for (int j = 0; j < n; ++j) {
+    A(j, j) = kfbank::select(valid, kfbank::sqrt(A(j, j)), Real(not_a_number<Real>));
+    KFBANK_UNROLL
+    for (int i = j + 1; i < n; ++i) A(i, j) *= A(j, j);
+  }
+}
+
+/// Entry i of root · w, where w starts at draws[first].
+template <class Root, class Draws>
+KFBANK_FN auto coloured(const Root& root, int i, const Draws& draws, int first) {
+  auto sum = root(i, 0) * draws[first];
+  KFBANK_UNROLL
+  for (int j = 1; j <= i; ++j) sum += root(i, j) * draws[first + j];
+  return sum;
+}
+
+/// What goes wrong with the true sensor.
+template <class T>
+struct Mishaps {
+  T detection_probability = 1;
+  T outlier_probability = 0;
+  T outlier_scale = 1;
+
+  /// By how much this step's noise is multiplied.
+  template <class Draws>
+  KFBANK_FN auto scale(const Draws& draws, const DrawLayout& layout) const {
+    using Real = std::remove_cvref_t<decltype(draws[0])>;
+    return kfbank::select(draws[layout.outlier()] <= Real(outlier_probability), Real(outlier_scale),
+                          Real(1));
+  }
+
+  /// A component of z, from its exact value and its ordinary noise.
+  template <class Real, class Draws>
+  KFBANK_FN Real reading(const Real& exact, const Real& noise, bool is_angle, const Draws& draws,
+                         const DrawLayout& layout) const {
+    Real z = exact + scale(draws, layout) * noise;
+    if (is_angle) z = wrap_angle(z);
+    return kfbank::select(draws[layout.detection()] <= Real(detection_probability), z,
+                          Real(not_a_number<Real>));
+  }
+};
+
+/// A draw of the noise of g at x, with `count` entries, from `draws[first]` on.
+template <int Size, class Function, class Real, int In, class Draws>
+KFBANK_FN Vector<Real, Size> draw_noise(const Function& g, const Vector<Real, In>& x, int count,
+                                        const Draws& draws, int first) {
+  Symmetric<Real, Size> root = g.noise(x);
+  take_root(root, count);
+  Vector<Real, Size> noise;
+  for (int i = 0; i < count; ++i) noise[i] = coloured(root, i, draws, first);
+  return noise;
+}
+
+/// x ← f(x) + w, or f(x, w), for n states.
+template <class Function, class Real, int N, class Draws>
+KFBANK_FN void move_truth(Vector<Real, N>& x, int n, const Function& f, const Draws& draws,
+                          EntrySet angles) {
+  if constexpr (Function::noises > 0) {
+    x = f(x, draw_noise<Function::noises>(f, x, f.noise_count(), draws, 0));
+  } else {
+    const Vector<Real, N> w = draw_noise<N>(f, x, n, draws, 0);
+    x = f(x);
+    for (int i = 0; i < n; ++i) x[i] += w[i];
+  }
+  wrap_angles(x, angles);
+}
+
+/// z = h(inputs) + v, or h(inputs, v), for m components.
+template <int M, class Function, class Real, int K, class Draws>
+KFBANK_FN Vector<Real, M> observe_truth(const Vector<Real, K>& inputs, int m, const Function& h,
+                                        const Mishaps<Real>& mishaps, const Draws& draws,
+                                        const DrawLayout& layout) {
+  Vector<Real, M> z;
+  Vector<Real, M> added;
+  if constexpr (Function::noises > 0) {
+    auto v = draw_noise<Function::noises>(h, inputs, h.noise_count(), draws, layout.states);
+    for (Real& entry : v.entries) entry *= mishaps.scale(draws, layout);
+    z = h(inputs, v);
+  } else {
+    added = draw_noise<M>(h, inputs, m, draws, layout.states);
+    z = h(inputs);
+  }
+  for (int i = 0; i < m; ++i)
+    z[i] = mishaps.reading(z[i], added[i], contains(h.angles, i), draws, layout);
+  return z;
+}
+
+}  // namespace kfbank::detail
