@@ -13,7 +13,7 @@ template <class T>
 struct LargeKernels {
   Kernel<T> predict[2];  ///< By form.
   Kernel<T> correct[2];
-  Kernel<T> transit;
+  Kernel<T> linear_prediction;
   Kernel<T> note_reach;
   Kernel<T> predict_information;
   Kernel<T> correct_information;
@@ -24,7 +24,7 @@ template <class T>
 struct SmootherKernels {
   struct Rts {
     Kernel<T> reverse;
-    Kernel<T> retreat;
+    Kernel<T> step_back;
   };
   Rts of_size[fixed_smoother_states];
   Rts by_form[2];

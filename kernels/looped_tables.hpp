@@ -22,7 +22,7 @@ const LargeKernels<T>& large_kernels() {
   static constexpr LargeKernels<T> table{
       {kernel<Teams, T, PredictLarge>, kernel<Teams, T, PredictLargeFactors>},
       {kernel<Teams, T, CorrectLarge>, kernel<Teams, T, CorrectLargeFactors>},
-      kernel<Teams, T, TransitLarge>,
+      kernel<Teams, T, LinearPredictionLarge>,
       kernel<Teams, T, NoteReach>,
       kernel<Teams, T, PredictInformation>,
       kernel<Teams, T, CorrectInformation>,
@@ -32,7 +32,7 @@ const LargeKernels<T>& large_kernels() {
 
 template <class Teams, class T, Form form, int N = 0>
 inline constexpr typename SmootherKernels<T>::Rts rts{kernel<Teams, T, Reverse<form, N>>,
-                                                      kernel<Teams, T, Retreat<form, N>>};
+                                                      kernel<Teams, T, RtsStepBack<form, N>>};
 
 template <class Teams, class T, int... Smaller>
 constexpr SmootherKernels<T> list_smoothers(std::integer_sequence<int, Smaller...> /*sizes*/) {

@@ -23,7 +23,7 @@ struct Job {
   Vector<Kernel<T>, 16> stages;  ///< To run in this order, once for each step.
   int stage_count = 0;
   bool fused = false;        ///< The one stage is a whole step, and can take many at once.
-  bool remembers = false;    ///< It writes to a tape, for smoothing.
+  bool remembers = false;    ///< It writes to a ring, for smoothing.
   int workspace_fields = 0;  ///< For each filter, to pass results between stages.
   int scratch_fields = 0;    ///< For each filter that a team is at work on.
 
@@ -34,8 +34,8 @@ struct Job {
   T* candidates = nullptr;
   const void* candidates_context = nullptr;
 
-  bool own_reach = false;      ///< Each filter needs its own; see reach.hpp.
-  bool reads_exactly = false;  ///< Some component of the sensor has no noise.
+  bool reach_per_filter = false;  ///< Each filter needs its own; see reach.hpp.
+  bool reads_exactly = false;     ///< Some component of the sensor has no noise.
 
   void add(Kernel<T> stage) { stages[stage_count++] = stage; }
   void run_stages(const Launch<T>& part) const {
@@ -82,8 +82,8 @@ void for_each_input(const Launch<T>& a, Same& b, const Visit& visit) {
   if (a.control) visit(a.control, b.control);
   if (a.z) visit(a.z, b.z);
   for (int k = 0; k < Names::capacity; ++k) {
-    if (a.motion.own[k]) visit(a.motion.own[k], b.motion.own[k]);
-    if (a.sensor.own[k]) visit(a.sensor.own[k], b.sensor.own[k]);
+    if (a.motion.per_filter[k]) visit(a.motion.per_filter[k], b.motion.per_filter[k]);
+    if (a.sensor.per_filter[k]) visit(a.sensor.per_filter[k], b.sensor.per_filter[k]);
   }
 }
 

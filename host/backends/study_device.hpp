@@ -9,12 +9,12 @@
 namespace kfbank::detail {
 
 template <class T>
-class TrialDevice {
+class StudyDevice {
  public:
-  TrialDevice() = default;
-  TrialDevice(const TrialDevice&) = delete;
-  TrialDevice& operator=(const TrialDevice&) = delete;
-  virtual ~TrialDevice() = default;
+  StudyDevice() = default;
+  StudyDevice(const StudyDevice&) = delete;
+  StudyDevice& operator=(const StudyDevice&) = delete;
+  virtual ~StudyDevice() = default;
 
   /// Zeros that last as long as this object.
   virtual void* allocate(std::size_t bytes) = 0;
@@ -22,20 +22,20 @@ class TrialDevice {
   /// Waits for the work so far.
   virtual void copy_out(void* target, const void* source, std::size_t bytes) = 0;
 
-  virtual void draw(const TrialLaunch<T>& truth) = 0;
-  virtual void start_truth(const TrialLaunch<T>& truth) = 0;
-  virtual void start_filter(const TrialLaunch<T>& filter) = 0;
+  virtual void draw(const StudyLaunch<T>& truth) = 0;
+  virtual void start_truth(const StudyLaunch<T>& truth) = 0;
+  virtual void start_filter(const StudyLaunch<T>& filter) = 0;
   /// Adds the terms that ScoreFilter has left to the step's sums.
-  virtual void sum_terms(const TrialLaunch<T>& filter) = 0;
-  virtual void end_runs(const TrialLaunch<T>& filter) = 0;
+  virtual void sum_terms(const StudyLaunch<T>& filter) = 0;
+  virtual void end_runs(const StudyLaunch<T>& filter) = 0;
   /// Reports a failed launch, and waits for the batch.
   virtual void end_batch() {}
 };
 
 template <class T>
-std::unique_ptr<TrialDevice<T>> make_cpu_trial_device();
+std::unique_ptr<StudyDevice<T>> make_cpu_study_device();
 /// `device` is taken modulo the number of GPUs; -1 is the current one.
 template <class T>
-std::unique_ptr<TrialDevice<T>> make_cuda_trial_device(int device);
+std::unique_ptr<StudyDevice<T>> make_cuda_study_device(int device);
 
 }  // namespace kfbank::detail

@@ -43,22 +43,22 @@ void copy(Numbers<T> source, int count, Numbers<T> target) {
   std::copy_n(source.first, count, target.first);
 }
 
-/// A slot had its kind, the whole filter before the prediction, the transit, the anchor, and
-/// equations with weights in place of variances.
+/// A slot had its kind, the whole filter before the prediction, the linear prediction, the anchor,
+/// and equations with weights in place of variances.
 template <class T>
 void convert_episode(Numbers<T> old, const Layout& layout, const Episode<Numbers<T>>& episode) {
   const int n = layout.states;
   const StoredState before(old.from(1), n);
   const Numbers<T> after_filter = old.from(1 + filter_fields(n, layout.informed));
-  const StoredTransit transit(after_filter, n);
+  const StoredLinearPrediction linear_prediction(after_filter, n);
 
   episode.head[0] = old[0];
   episode.head[1] = before.status;
   copy(before.mean, n, episode.mean);
-  copy(transit.mean, n, episode.predicted);
-  copy(transit.Q.fields, triangle_size(n), episode.Q.fields);
-  copy(transit.F.fields, n * n, episode.F.fields);
-  copy(after_filter.from(transit_fields(n)), n + equations_fields(n), episode.anchor);
+  copy(linear_prediction.mean, n, episode.predicted);
+  copy(linear_prediction.Q.fields, triangle_size(n), episode.Q.fields);
+  copy(linear_prediction.F.fields, n * n, episode.F.fields);
+  copy(after_filter.from(linear_prediction_fields(n)), n + equations_fields(n), episode.anchor);
   if (old[0] == encode<T>(SlotKind::absent)) return;
 
   episode.head[0] = encode<T>(SlotKind::episode);
@@ -99,7 +99,7 @@ template <class T>
 std::vector<T> episodes(const ArchiveReader& archive, std::vector<T> rows, const Layout& layout) {
   const int n = layout.states;
   const int old_fields =
-      1 + filter_fields(n, layout.informed) + transit_fields(n) + n + equations_fields(n);
+      1 + filter_fields(n, layout.informed) + linear_prediction_fields(n) + n + equations_fields(n);
   return convert_rows(archive, rows, old_fields, episode_fields(n, layout.informed),
                       [&](Numbers<T> old, Numbers<T> row) {
                         convert_episode<T>(old, layout, {row, n, layout.informed});

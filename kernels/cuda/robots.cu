@@ -1,4 +1,4 @@
-// Crews on the GPU: a block for each item.
+// ThreadGroups on the GPU: a block for each item.
 #include "kernels/cuda/grid.cuh"
 #include "kernels/robots/matching.hpp"
 #include "kernels/robots/slam.hpp"
@@ -56,18 +56,18 @@ struct Block {
 };
 
 template <class Body>
-__global__ void __launch_bounds__(block_size, 1) crew_kernel(const __grid_constant__ Body body) {
+__global__ void __launch_bounds__(block_size, 1) group_kernel(const __grid_constant__ Body body) {
   body(Block{static_cast<int>(threadIdx.x)}, Index{blockIdx.x});
 }
 
 }  // namespace
 
 template <class Body>
-void run_crews_on_cuda(Index items, CUstream_st* stream, const Body& body) {
-  launch(crew_kernel<Body>, items * block_size, stream, body);
+void run_groups_on_cuda(Index items, CUstream_st* stream, const Body& body) {
+  launch(group_kernel<Body>, items * block_size, stream, body);
 }
 
-#define KFBANK_COMPILE(Body) template void run_crews_on_cuda(Index, CUstream_st*, const Body&);
-KFBANK_FOR_EACH_CREW_BODY(KFBANK_COMPILE)
+#define KFBANK_COMPILE(Body) template void run_groups_on_cuda(Index, CUstream_st*, const Body&);
+KFBANK_FOR_EACH_GROUP_BODY(KFBANK_COMPILE)
 
 }  // namespace kfbank::detail

@@ -6,12 +6,12 @@
 namespace kfbank::detail {
 
 template <class T>
-struct TrialKernels {
-  static void draw(const TrialLaunch<T>& truth);
-  static void start_truth(const TrialLaunch<T>& truth);
-  static void start_filter(const TrialLaunch<T>& filter);
-  static void sum_terms(const TrialLaunch<T>& filter);
-  static void end_runs(const TrialLaunch<T>& filter);
+struct StudyKernels {
+  static void draw(const StudyLaunch<T>& truth);
+  static void start_truth(const StudyLaunch<T>& truth);
+  static void start_filter(const StudyLaunch<T>& filter);
+  static void sum_terms(const StudyLaunch<T>& filter);
+  static void end_runs(const StudyLaunch<T>& filter);
 };
 
 }  // namespace kfbank::detail

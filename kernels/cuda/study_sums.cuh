@@ -17,7 +17,7 @@ __device__ void add_to(double* total, double term) {
 
 /// A thread without a run passes an empty RunEnd.
 template <class T>
-__device__ void add_run(const TrialLaunch<T>& launch, const RunEnd& end) {
+__device__ void add_run(const StudyLaunch<T>& launch, const RunEnd& end) {
   KFBANK_UNROLL
   for (int k = 0; k < RunSums::size; ++k)
     add_to<cuda_tile_width>(launch.run_sums + k, end.terms[k]);

@@ -9,8 +9,8 @@ namespace kfbank::detail {
 namespace {
 
 template <class T>
-const TrialLaunch<T>& of_study(const Launch<T>& launch) {
-  return static_cast<const TrialLaunch<T>&>(launch);
+const StudyLaunch<T>& of_study(const Launch<T>& launch) {
+  return static_cast<const StudyLaunch<T>&>(launch);
 }
 
 template <class T>
@@ -33,8 +33,8 @@ T value_of(const Argument& argument, const Launch<T>& launch) {
     }
     case Source::iterations:
       return static_cast<T>(k == 0 ? launch.iterations.most : launch.iterations.tolerance);
-    case Source::mishaps: {
-      const auto& [detection, outlier, scale] = of_study(launch).mishaps;
+    case Source::sensor_faults: {
+      const auto& [detection, outlier, scale] = of_study(launch).sensor_faults;
       return std::array{detection, outlier, scale}[k];
     }
     case Source::true_motion:
@@ -62,7 +62,7 @@ void declare_arrays(Program& program) {
   using enum ArrayKind;
   program.arrays.insert(program.arrays.end(), {{"state", tiles},
                                                {"rows", tiles},
-                                               {"transit", tiles},
+                                               {"linear_prediction", tiles},
                                                {"reach", tiles},
                                                {"dt", rows},
                                                {"control", rows},
@@ -99,8 +99,8 @@ Field<T> array_of(const Launch<T>& launch, int position) {
   switch (position) {
     case Arrays::state: return tiles(launch.tiles, launch.fields);
     case Arrays::rows: return tiles(launch.workspace, measurement_fields(m, n));
-    case Arrays::transit: return tiles(launch.workspace, transit_fields(n));
-    case Arrays::reach: return tiles(launch.own_reach + launch.first_filter * n, n);
+    case Arrays::linear_prediction: return tiles(launch.workspace, linear_prediction_fields(n));
+    case Arrays::reach: return tiles(launch.reach_per_filter + launch.first_filter * n, n);
     case Arrays::dt: return input(launch.dt);
     case Arrays::control: return input(launch.control);
     case Arrays::z: return input(launch.z);
@@ -117,8 +117,8 @@ Field<T> array_of(const Launch<T>& launch, int position) {
     case Arrays::random_words:
     case Arrays::summed_terms: return {};
     default:
-      if (position < Arrays::sensor) return input(launch.motion.own[position - Arrays::motion]);
-      return input(launch.sensor.own[position - Arrays::sensor]);
+      if (position < Arrays::sensor) return input(launch.motion.per_filter[position - Arrays::motion]);
+      return input(launch.sensor.per_filter[position - Arrays::sensor]);
   }
   // clang-format on
 }

@@ -13,7 +13,7 @@ struct Arrays {
   enum Position : std::uint8_t {
     state = local_array + 1,
     rows,
-    transit,
+    linear_prediction,
     reach,
     dt,
     control,
@@ -50,7 +50,7 @@ enum class Source : std::uint8_t {
   reach,
   sigma_weights,  ///< In the order of their declaration, as are the next two.
   iterations,
-  mishaps,
+  sensor_faults,
   true_motion,
   true_sensor,
   step_numbers,  ///< Of a shared covariance.

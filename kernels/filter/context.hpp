@@ -105,7 +105,7 @@ class TraceContext : public Tracer<T> {
 template <class T>
 void trace_prediction(TraceContext<T>& context);
 template <class T>
-void trace_transit(TraceContext<T>& context);
+void trace_linear_prediction(TraceContext<T>& context);
 /// Without `corrects` it only stores the rows.
 template <class T>
 void trace_update(TraceContext<T>& context, bool corrects);

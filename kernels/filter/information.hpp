@@ -7,7 +7,7 @@
 
 namespace kfbank::detail {
 
-/// Runs after Transit.
+/// Runs after LinearPrediction.
 struct PredictInformation : TeamStage {
   static constexpr bool shared_out = false;
 
@@ -16,23 +16,24 @@ struct PredictInformation : TeamStage {
     using Real = typename Team::Real;
     const int n = team.states();
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
-    const StoredTransit transit(team.slot(launch.workspace, transit_fields(n)), n);
+    const StoredLinearPrediction linear_prediction(
+        team.slot(launch.workspace, linear_prediction_fields(n)), n);
     auto pool = team.pool();
     const auto P = take_diffuse(pool, n, true);
     const auto noise = pool.triangle(n);
     load_diffuse(team, launch, pool, P);
 
-    const auto definite = factorise_copy(team, pool, transit.Q, noise, n);
-    carry<Form::square_root>(team, pool, transit.F, P.factors, noise, P.factors);
-    if (any(P.has_unknowns())) P.move_unknowns(transit.F, pool.vector(n));
+    const auto definite = factorise_copy(team, pool, linear_prediction.Q, noise, n);
+    carry<Form::square_root>(team, pool, linear_prediction.F, P.factors, noise, P.factors);
+    if (any(P.has_unknowns())) P.move_unknowns(linear_prediction.F, pool.vector(n));
 
     Flags<Real> status{filter.status};
     MaskOf<Real> undone(false);
-    settle_prediction(status, !transit.has(Status::bad_input),
-                      !transit.has(Status::not_finite) && is_finite(P.checksum()), definite,
-                      NoteUndone<MaskOf<Real>>{undone});
+    settle_prediction(status, !linear_prediction.has(Status::bad_input),
+                      !linear_prediction.has(Status::not_finite) && is_finite(P.checksum()),
+                      definite, NoteUndone<MaskOf<Real>>{undone});
     filter.status = status.word;
-    commit(team, undone, transit.mean, filter.mean, n);
+    commit(team, undone, linear_prediction.mean, filter.mean, n);
     store_diffuse(team, launch, P, undone);
   }
 };

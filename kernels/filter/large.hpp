@@ -62,7 +62,7 @@ struct LinearModel {
         timely(is_timely(load_interval<Real>(team, launch))) {}
 
   KFBANK_FN EitherMatrix<Team, T> matrix(int position, int shared_columns) const {
-    const Field<const T>& own = launch.motion.own[position];
+    const Field<const T>& own = launch.motion.per_filter[position];
     return {{team, own, position < 2 ? n : own.components / n},
             {launch.motion.values + position * n * n, shared_columns}};
   }
@@ -173,7 +173,7 @@ struct PredictLargeFactors : TeamStage {
   }
 };
 
-struct TransitLarge : TeamStage {
+struct LinearPredictionLarge : TeamStage {
   template <class T>
   static int scratch(const Launch<T>& /*launch*/) {
     return 0;
@@ -182,7 +182,7 @@ struct TransitLarge : TeamStage {
   template <class Team, class T>
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Context<T>& /*none*/) {
     const int n = team.states();
-    const StoredTransit out(team.slot(launch.workspace, transit_fields(n)), n);
+    const StoredLinearPrediction out(team.slot(launch.workspace, linear_prediction_fields(n)), n);
     LinearModel<Team, T> model(team, launch);
     model.move(StoredState(team.slot(launch.tiles, launch.fields), n).mean, out.mean);
     team.each(n, n, [&](int i, int j) {
@@ -211,7 +211,7 @@ struct NoteReach : TeamStage {
     const auto reach = team.pool().vector(n);
     spread_noise(model.F, model.Q, n, reach);
     commit(team, status.has(Status::inactive | Status::prediction_failed), reach,
-           team.slot(launch.own_reach + launch.first_filter * n, n), n);
+           team.slot(launch.reach_per_filter + launch.first_filter * n, n), n);
   }
 };
 

@@ -31,8 +31,9 @@ struct Field {
 
 template <class T>
 struct ModelArguments {
-  const T* values = nullptr;                    ///< The parameters all filters share; host memory.
-  Vector<Field<const T>, Names::capacity> own;  ///< For each parameter, values that replace it.
+  const T* values = nullptr;  ///< The parameters all filters share; host memory.
+  Vector<Field<const T>, Names::capacity>
+      per_filter;  ///< For each parameter, values that replace it.
 };
 
 /// Work for `count` filters. On CUDA the fields are the caller's arrays; on the CPU they have been
@@ -61,7 +62,7 @@ struct Launch {
   Iterations iterations;
   Gate<T> gate;
   Vector<T, max_linear_states> noise_reach;  ///< See reach.hpp.
-  T* own_reach = nullptr;  ///< If not null, tiles of it from the job's first filter on.
+  T* reach_per_filter = nullptr;  ///< If not null, tiles of it from the job's first filter on.
 
   ModelArguments<T> motion;
   T shared_dt = 0;

@@ -7,9 +7,9 @@
 
 namespace kfbank::detail {
 
-/// In the workspace a transit lies as a measurement of n rows would.
+/// In the workspace a linear prediction lies as a measurement of n rows would.
 template <class Real, int Stride>
-struct StoredTransit {
+struct StoredLinearPrediction {
   using Fields = Slot<Real, Stride>;
 
   Real& fault_word;
@@ -17,7 +17,7 @@ struct StoredTransit {
   TriangleIn<Fields> Q;
   MatrixIn<Fields> F;
 
-  KFBANK_FN StoredTransit(Fields fields, int n)
+  KFBANK_FN StoredLinearPrediction(Fields fields, int n)
       : fault_word(fields[0]),
         mean(fields.from(1)),
         Q{mean.from(n)},
@@ -34,6 +34,6 @@ struct StoredTransit {
   KFBANK_FN MaskOf<Real> has(Status fault) const { return Flags<Real>{fault_word}.has(fault); }
 };
 
-KFBANK_FN constexpr int transit_fields(int n) { return measurement_fields(n, n); }
+KFBANK_FN constexpr int linear_prediction_fields(int n) { return measurement_fields(n, n); }
 
 }  // namespace kfbank::detail

@@ -17,7 +17,7 @@ void note_reach(TraceContext<T>& context, const TracedModel<T>& motion,
 }
 
 template <bool BySigmaPoints, class T, class Function>
-void store_transit(TraceContext<T>& context, const Function& f) {
+void store_linear_prediction(TraceContext<T>& context, const Function& f) {
   using Real = Traced<T>;
   constexpr int N = traced_states;
   const KernelSpec& spec = context.spec;
@@ -37,7 +37,8 @@ void store_transit(TraceContext<T>& context, const Function& f) {
   next.mean = line.value;
   wrap_angles(next.mean, spec.state_angles);
 
-  const StoredTransit out(context.array(Arrays::transit, transit_fields(context.n)), context.n);
+  const StoredLinearPrediction out(
+      context.array(Arrays::linear_prediction, linear_prediction_fields(context.n)), context.n);
   out.store_faults(is_timely(f.dt),
                    is_finite(mean_and_diagonal_sum(next) + off_diagonal_sum(next.spread)),
                    definite);
@@ -74,20 +75,21 @@ void trace_prediction(TraceContext<T>& context) {
       predict<BySigmaPoints, form>(filter, f, context.sigma_weights(), spec.state_angles);
     });
     context.store(filter, stored);
-    if (spec.own_reach && spec.motion.type->matrices) note_reach(context, motion, filter.status);
+    if (spec.reach_per_filter && spec.motion.type->matrices)
+      note_reach(context, motion, filter.status);
   });
 }
 
 template <class T>
-void trace_transit(TraceContext<T>& context) {
+void trace_linear_prediction(TraceContext<T>& context) {
   with_motion(context, [&]<bool BySigmaPoints>(const TracedModel<T>& /*motion*/, const auto& f) {
-    store_transit<BySigmaPoints>(context, f);
+    store_linear_prediction<BySigmaPoints>(context, f);
   });
 }
 
 template void trace_prediction(TraceContext<float>&);
 template void trace_prediction(TraceContext<double>&);
-template void trace_transit(TraceContext<float>&);
-template void trace_transit(TraceContext<double>&);
+template void trace_linear_prediction(TraceContext<float>&);
+template void trace_linear_prediction(TraceContext<double>&);
 
 }  // namespace kfbank::detail

@@ -33,8 +33,8 @@ KFBANK_FN auto stored_reach(const Lane& lane, const Launch<T>& launch) {
   return [&](int i) {
     using Real = std::remove_cvref_t<decltype(lane.slot(launch.tiles, 1)[0])>;
     const int n = launch.states;
-    if (launch.own_reach == nullptr) return Real(launch.noise_reach[i]);
-    return lane.slot(launch.own_reach + launch.first_filter * n, n)[i];
+    if (launch.reach_per_filter == nullptr) return Real(launch.noise_reach[i]);
+    return lane.slot(launch.reach_per_filter + launch.first_filter * n, n)[i];
   };
 }
 

@@ -12,7 +12,7 @@
 namespace kfbank::detail {
 
 template <class T>
-struct Recovery : Tape<T> {
+struct Recovery : SlotRing<T> {
   T* candidates = nullptr;  ///< Tiles, of the job's first filter.
   T* streaks = nullptr;
   EntrySet curved = 0;  ///< The states in which the motion is not linear.

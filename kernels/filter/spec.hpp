@@ -20,7 +20,7 @@ enum class KernelKind : std::uint8_t {
   update,
   // For looped kernels to go on from.
   linearise,
-  transit,
+  linear_prediction,
   // For a run with a shared covariance.
   shared_step,
   take_spread,
@@ -94,7 +94,7 @@ struct KernelSpec {
   bool many_steps = false;  ///< On a GPU: a launch may take more than one.
   bool gated = false;
   bool dt_per_filter = false;
-  bool own_reach = false;
+  bool reach_per_filter = false;
 
   // What it stores beside the filter.
   bool keeps_rows = false;

@@ -10,9 +10,9 @@ namespace kfbank::detail {
 namespace {
 
 std::string name_of_kernel(KernelKind kind) {
-  constexpr std::array names{"step",     "predict",     "update",      "linearise",
-                             "transit",  "shared_step", "take_spread", "forecast",
-                             "simulate", "score",       "whole_runs"};
+  constexpr std::array names{
+      "step",        "predict",  "update",   "linearise", "linear_prediction", "shared_step",
+      "take_spread", "forecast", "simulate", "score",     "whole_runs"};
   static_assert(names.size() == static_cast<std::size_t>(KernelKind::whole_runs) + 1);
   return names.at(static_cast<std::size_t>(kind));
 }
@@ -34,7 +34,7 @@ void trace_stages(TraceContext<T>& context) {
   if (steps || kind == predict) trace_prediction(context);
   if (steps || kind == update || kind == linearise) trace_update(context, kind != linearise);
   if (kind == score || kind == whole_runs) trace_score(context);
-  if (kind == transit) trace_transit(context);
+  if (kind == linear_prediction) trace_linear_prediction(context);
   if (kind == shared_step) trace_shared_step(context);
   if (kind == take_spread) trace_take_spread(context);
   if (kind == forecast) trace_forecast(context);

@@ -69,7 +69,7 @@ class TracedUpdate {
   template <Form form>
   void correct(const Rows& rows) {
     const auto reach = [&](int i) {
-      if (spec_.own_reach) return context_.array(Arrays::reach, context_.n)[i];
+      if (spec_.reach_per_filter) return context_.array(Arrays::reach, context_.n)[i];
       return context_.uniform(Source::reach, i);
     };
     Gate<Real> gate{spec_.gated, {}};

@@ -116,8 +116,8 @@ struct MatchScan {
     return sums;
   }
 
-  template <class Crew>
-  KFBANK_FN void operator()(const Crew& crew, Index item) const {
+  template <class ThreadGroup>
+  KFBANK_FN void operator()(const ThreadGroup& group, Index item) const {
     const Pose guess = guesses[item];
     Symmetric<double, 3> steadying = guess.spread;
     invert(steadying, 3);
@@ -127,7 +127,7 @@ struct MatchScan {
     for (int done = 0;; ++done, slack /= 3) {
       const bool last = done == rules.iterations;
       const SinCos<double> heading = kfbank::sincos(match.pose[2]);
-      const Sums sums = crew.sum(beam_count, [&](int k) {
+      const Sums sums = group.sum(beam_count, [&](int k) {
         const Point beam = beams[k];
         const double doubt = guess.spread(0, 0) + guess.spread(1, 1) +
                              guess.spread(2, 2) * (square(beam[0]) + square(beam[1]));
@@ -142,7 +142,7 @@ struct MatchScan {
       if (last) break;
       step(match, guess, steadying);
     }
-    crew.each(1, [&](int /*only*/) { matches[item] = match; });
+    group.each(1, [&](int /*only*/) { matches[item] = match; });
   }
 
   KFBANK_FN void step(Match& match, const Pose& guess,

@@ -12,9 +12,9 @@
 
 namespace kfbank::detail {
 
-template <class Crew, class Body>
-KFBANK_FN void by_one(const Crew& crew, const Body& body) {
-  crew.each(1, [&](int /*only*/) { body(); });
+template <class ThreadGroup, class Body>
+KFBANK_FN void by_one(const ThreadGroup& group, const Body& body) {
+  group.each(1, [&](int /*only*/) { body(); });
 }
 
 template <class T>
@@ -25,8 +25,8 @@ struct MoveRobot {
   T dt;
   const double* controls;
 
-  template <class Crew>
-  KFBANK_FN void operator()(const Crew& crew, Index item) const {
+  template <class ThreadGroup>
+  KFBANK_FN void operator()(const ThreadGroup& group, Index item) const {
     const SlamRun<T> run = runs[item];
     const Vector<T, 2> u{static_cast<T>(controls[2 * item]),
                          static_cast<T>(controls[2 * item + 1])};
@@ -34,19 +34,19 @@ struct MoveRobot {
     const Vector<T, 3> pose{run.mean[0], run.mean[1], run.mean[2]};
     const Estimate<T, 3> next{f(pose), added_noise<3, false>(f, pose)};
     if (!is_finite(mean_and_diagonal_sum(next))) {
-      by_one(crew, [&] { run.head.status = run.head.status | Status::not_finite; });
+      by_one(group, [&] { run.head.status = run.head.status | Status::not_finite; });
       return;
     }
 
     // F is the identity, but for how an error in heading swings the step.
     const T* origin = first_estimates ? run.first : run.mean;
     const Vector<T, 2> swing{origin[1] - next.mean[1], next.mean[0] - origin[0]};
-    crew.each(run.size() - 3, [&](int k) {
+    group.each(run.size() - 3, [&](int k) {
       T* row = &run.lower(3 + k, 0);
       row[0] += swing[0] * row[2];
       row[1] += swing[1] * row[2];
     });
-    by_one(crew, [&] {
+    by_one(group, [&] {
       const Vector<T, 3> with_heading{run.P(0, 2), run.P(1, 2), run.P(2, 2)};
       for (int i = 0; i < 3; ++i) {
         run.mean[i] = run.first[i] = i == 2 ? wrap_angle(next.mean[i]) : next.mean[i];
@@ -132,18 +132,18 @@ struct TakeSightings {
     return rows;
   }
 
-  template <class Crew>
-  KFBANK_FN void update(const Crew& crew, const SlamRun<T>& run, int landmark,
+  template <class ThreadGroup>
+  KFBANK_FN void update(const ThreadGroup& group, const SlamRun<T>& run, int landmark,
                         const Seen& seen) const {
     const Rows rows = compare(run, landmark, seen);
     if (!(rows.nis() <= rules.gate)) {
-      by_one(crew, [&] {
+      by_one(group, [&] {
         ++run.head.rejected;
         if (!is_finite(rows.nis())) run.head.status = run.head.status | Status::not_finite;
       });
       return;
     }
-    crew.each(run.size(), [&](int i) {
+    group.each(run.size(), [&](int i) {
       run.u[i] = run.v[i] = 0;
       for (int a = 0; a < 5; ++a) {
         run.u[i] += run.P(i, rows.entries[a]) * rows.H(0, a);
@@ -151,10 +151,10 @@ struct TakeSightings {
       }
       run.mean[i] += run.u[i] * rows.y[0] + run.v[i] * rows.y[1];
     });
-    crew.each_lower(run.size(), [run](int i, int j) {
+    group.each_lower(run.size(), [run](int i, int j) {
       run.lower(i, j) -= run.u[i] * run.u[j] + run.v[i] * run.v[j];
     });
-    by_one(crew, [&] {
+    by_one(group, [&] {
       run.mean[2] = wrap_angle(run.mean[2]);
       ++run.head.updates;
       ++run.notes[landmark].sightings;
@@ -162,9 +162,9 @@ struct TakeSightings {
     });
   }
 
-  template <class Crew>
-  KFBANK_FN void add(const Crew& crew, const SlamRun<T>& run, const Seen& seen) const {
-    if (run.head.landmarks == runs.room) return by_one(crew, [&] { ++run.head.rejected; });
+  template <class ThreadGroup>
+  KFBANK_FN void add(const ThreadGroup& group, const SlamRun<T>& run, const Seen& seen) const {
+    if (run.head.landmarks == runs.room) return by_one(group, [&] { ++run.head.rejected; });
     const int at = run.size();
     const auto range = static_cast<T>(seen.range);
     const SinCos<T> ray = kfbank::sincos(run.mean[2] + static_cast<T>(seen.bearing));
@@ -174,10 +174,10 @@ struct TakeSightings {
     const T* origin = rules.first_estimates ? run.first : run.mean;
     const Vector<T, 2> swing{origin[1] - place[1], place[0] - origin[0]};
 
-    crew.each(at, [&](int j) {
+    group.each(at, [&](int j) {
       for (int i = 0; i < 2; ++i) run.lower(at + i, j) = run.P(i, j) + swing[i] * run.P(2, j);
     });
-    by_one(crew, [&] {
+    by_one(group, [&] {
       for (int i = 0; i < 2; ++i) {
         run.mean[at + i] = run.first[at + i] = place[i];
         for (int j = 0; j <= i; ++j) {
@@ -194,10 +194,11 @@ struct TakeSightings {
 
   /// The nearest landmark by NIS. A sighting that two could have made, or that lies just outside a
   /// gate, would do more harm if it were wrong than good if it were right.
-  template <class Crew>
-  KFBANK_FN void associate(const Crew& crew, const SlamRun<T>& run, const Seen& seen) const {
+  template <class ThreadGroup>
+  KFBANK_FN void associate(const ThreadGroup& group, const SlamRun<T>& run,
+                           const Seen& seen) const {
     const int landmarks = run.head.landmarks;
-    crew.each(landmarks, [&](int k) {
+    group.each(landmarks, [&](int k) {
       run.u[k] = run.notes[k].last_scan == scan ? infinity<T> : compare(run, k, seen).nis();
     });
     int best = -1;
@@ -206,22 +207,22 @@ struct TakeSightings {
       inside += run.u[k] <= rules.gate ? 1 : 0;
       if (run.u[k] <= rules.new_landmark && (best < 0 || run.u[k] < run.u[best])) best = k;
     }
-    if (best < 0) return add(crew, run, seen);
-    if (inside == 1) return update(crew, run, best, seen);
-    by_one(crew, [&] { ++run.head.rejected; });
+    if (best < 0) return add(group, run, seen);
+    if (inside == 1) return update(group, run, best, seen);
+    by_one(group, [&] { ++run.head.rejected; });
   }
 
   /// Puts the last landmark in this one's place.
-  template <class Crew>
-  KFBANK_FN void drop(const Crew& crew, const SlamRun<T>& run, int landmark) const {
+  template <class ThreadGroup>
+  KFBANK_FN void drop(const ThreadGroup& group, const SlamRun<T>& run, int landmark) const {
     const int at = 3 + 2 * landmark;
     const int last = run.size() - 2;
-    crew.each(last, [&](int j) {
+    group.each(last, [&](int j) {
       const int source = j == at || j == at + 1 ? j - at + last : j;
       for (int i = j == at + 1 ? 1 : 0; i < 2 && at < last; ++i)
         run.P(at + i, j) = run.P(last + i, source);
     });
-    by_one(crew, [&] {
+    by_one(group, [&] {
       for (int i = 0; i < 2; ++i) {
         run.mean[at + i] = run.mean[last + i];
         run.first[at + i] = run.first[last + i];
@@ -230,8 +231,8 @@ struct TakeSightings {
     });
   }
 
-  template <class Crew>
-  KFBANK_FN void operator()(const Crew& crew, Index item) const {
+  template <class ThreadGroup>
+  KFBANK_FN void operator()(const ThreadGroup& group, Index item) const {
     const SlamRun<T> run = runs[item];
     for (int k = 0; k < count; ++k) {
       const Seen seen = sightings[item * count + k];
@@ -239,17 +240,17 @@ struct TakeSightings {
       int known = run.head.landmarks - 1;
       while (known >= 0 && run.notes[known].id != seen.landmark) --known;
       if (seen.landmark < 0) {
-        associate(crew, run, seen);
+        associate(group, run, seen);
       } else {
-        known >= 0 ? update(crew, run, known, seen) : add(crew, run, seen);
+        known >= 0 ? update(group, run, known, seen) : add(group, run, seen);
       }
     }
     for (int k = run.head.landmarks - 1; k >= 0; --k) {
       const LandmarkNote note = run.notes[k];
       if (note.sightings < rules.confirmation && scan - note.last_scan > rules.patience)
-        drop(crew, run, k);
+        drop(group, run, k);
     }
-    by_one(crew, [&] { run.publish(); });
+    by_one(group, [&] { run.publish(); });
   }
 };
 

@@ -74,22 +74,22 @@ struct CopyRun {
   SlamRuns<T> from;
   SlamRuns<T> to;
 
-  template <class Crew>
-  KFBANK_FN void operator()(const Crew& crew, Index item) const {
+  template <class ThreadGroup>
+  KFBANK_FN void operator()(const ThreadGroup& group, Index item) const {
     const SlamRun<T> run = to[item];
     if (from.numbers == nullptr) {
-      crew.each(3, [&](int i) { run.mean[i] = run.first[i] = static_cast<T>(run.head.pose[i]); });
-      crew.each_lower(
+      group.each(3, [&](int i) { run.mean[i] = run.first[i] = static_cast<T>(run.head.pose[i]); });
+      group.each_lower(
           3, [&](int i, int j) { run.lower(i, j) = static_cast<T>(run.head.covariance(i, j)); });
       return;
     }
     const SlamRun<T> old = from[item];
-    crew.each(run.head.landmarks, [&](int k) { run.notes[k] = old.notes[k]; });
-    crew.each(run.size(), [&](int i) {
+    group.each(run.head.landmarks, [&](int k) { run.notes[k] = old.notes[k]; });
+    group.each(run.size(), [&](int i) {
       run.mean[i] = old.mean[i];
       run.first[i] = old.first[i];
     });
-    crew.each_lower(run.size(), [&](int i, int j) { run.lower(i, j) = old.lower(i, j); });
+    group.each_lower(run.size(), [&](int i, int j) { run.lower(i, j) = old.lower(i, j); });
   }
 };
 

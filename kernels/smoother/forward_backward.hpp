@@ -3,7 +3,7 @@
 // measurement, by Bierman's update. No covariance is inverted and none is subtracted, so it serves
 // singular models and wide priors alike. Both passes use the forward pass's linearisations.
 //
-//   forwards:   Transit → OpenEpisode → predict → Linearise → correct → NoteStep
+//   forwards:   LinearPrediction → OpenEpisode → predict → Linearise → correct → NoteStep
 //   backwards:  StepBack
 //
 // Each stage passes by the filters whose slot is no Episode.
@@ -13,15 +13,16 @@
 
 namespace kfbank::detail {
 
-struct EpisodeStage : TapeStage {
+struct EpisodeStage : RingStage {
   static constexpr bool shared_out = false;
 
   /// A CPU asks this first, in a loop of its own that is far shorter than the stage's.
   template <class Team, class T>
-  static KFBANK_FN bool has_work(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+  static KFBANK_FN bool has_work(const Team& team, const Launch<T>& launch,
+                                 const SlotRing<T>& ring) {
     using Real = typename Team::Real;
-    return often(tape.only_episodes) ||
-           often_any(tape.slot(team, launch)[0] != encode<Real>(SlotKind::reverse_model));
+    return often(ring.only_episodes) ||
+           often_any(ring.slot(team, launch)[0] != encode<Real>(SlotKind::reverse_model));
   }
 
   /// Makes the prediction of an episode one that has changed nothing.
@@ -47,16 +48,17 @@ struct EpisodeStage : TapeStage {
 
 struct OpenEpisode : EpisodeStage {
   template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const SlotRing<T>& ring) {
     using Real = typename Team::Real;
     const int n = team.states();
-    const auto slot = tape.slot(team, launch);
-    if (tape.only_episodes) slot[0] = encode<Real>(SlotKind::episode);
+    const auto slot = ring.slot(team, launch);
+    if (ring.only_episodes) slot[0] = encode<Real>(SlotKind::episode);
     const auto wanted = is_episode(slot[0]);
     if (!often_any(wanted)) return;
 
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
-    const StoredTransit transit(team.slot(launch.workspace, transit_fields(n)), n);
+    const StoredLinearPrediction linear_prediction(
+        team.slot(launch.workspace, linear_prediction_fields(n)), n);
     const int fields = episode_fields(n, is_informed(launch));
     auto pool = team.pool();
     const Episode episode(pool.vector(fields), n, is_informed(launch));
@@ -66,12 +68,12 @@ struct OpenEpisode : EpisodeStage {
     episode.head[1] = status.word;
     for (int i = 0; i < n; ++i) {
       episode.mean[i] = filter.mean[i];
-      episode.predicted[i] = episode.anchor[i] = transit.mean[i];
-      for (int j = 0; j < n; ++j) episode.F(i, j) = transit.F(i, j);
-      for (int j = 0; j <= i; ++j) episode.Q(i, j) = transit.Q(i, j);
+      episode.predicted[i] = episode.anchor[i] = linear_prediction.mean[i];
+      for (int j = 0; j < n; ++j) episode.F(i, j) = linear_prediction.F(i, j);
+      for (int j = 0; j <= i; ++j) episode.Q(i, j) = linear_prediction.Q(i, j);
     }
     episode.learnt.clear();
-    stand_still(episode, !will_move(filter, transit));
+    stand_still(episode, !will_move(filter, linear_prediction));
     commit(team, !wanted, episode.head, slot, fields);
   }
 };
@@ -79,18 +81,18 @@ struct OpenEpisode : EpisodeStage {
 /// Records the outcome of a prediction, of an update, or of both.
 struct NoteStep : EpisodeStage {
   template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const SlotRing<T>& ring) {
     using Real = typename Team::Real;
     const int n = team.states();
     const int m = launch.measurements;
-    const auto slot = tape.slot(team, launch);
+    const auto slot = ring.slot(team, launch);
     const auto wanted = is_episode(slot[0]);
     if (!often_any(wanted)) return;
 
     const StoredState filter(team.slot(launch.tiles, launch.fields), n);
     const Flags<Real> status{filter.status};
     const Episode episode(slot, n, is_informed(launch));
-    if (tape.predicts) stand_still(episode, wanted && status.has(Status::prediction_failed));
+    if (ring.predicts) stand_still(episode, wanted && status.has(Status::prediction_failed));
     if (m == 0) return;
 
     const StoredMeasurement rows(team.slot(launch.workspace, measurement_fields(m, n)), m, n);
@@ -117,17 +119,17 @@ struct NoteStep : EpisodeStage {
 /// Takes the smoothed estimates in `launch.tiles` one prediction back.
 struct StepBack : EpisodeStage {
   template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const SlotRing<T>& ring) {
     using Real = typename Team::Real;
     const int n = team.states();
-    const auto slot = tape.slot(team, launch);
+    const auto slot = ring.slot(team, launch);
     const StoredState smoothed(team.slot(launch.tiles, launch.fields), n);
     blank_absent(team, slot[0], smoothed);
     const auto wanted = is_episode(slot[0]);
     if (!often_any(wanted)) return;
 
     const Episode episode(slot, n, is_informed(launch));
-    const Equations later(tape.own(team, launch, tape.later, equations_fields(n)), n);
+    const Equations later(ring.own(team, launch, ring.later, equations_fields(n)), n);
     if (launch.step_number == 0) later.clear();
     go_back(team, launch, episode, later);
     later.clear(slot[0] != encode<Real>(SlotKind::episode));

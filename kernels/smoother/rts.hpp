@@ -3,8 +3,8 @@
 //
 //   x | x' ~ N(x + G (x' − x⁻), P − G P⁻ Gᵀ),   where G = P Fᵀ (P⁻)⁻¹.
 //
-// Retreat then only has to predict backwards with that model, so a fixed lag solves for each gain
-// once.
+// RtsStepBack then only has to predict backwards with that model, so a fixed lag solves for each
+// gain once.
 //
 // G magnifies rounding errors by the condition of P⁻. Where that is too much, as it is when P⁻ is
 // singular, Reverse marks the slot as an Episode, and leaves the filter to forward_backward.hpp.
@@ -58,7 +58,7 @@ KFBANK_FN void divide_by_lower(const Team& team, const Gain& G, const Factors& f
 }
 
 template <Form form, int N = 0>
-struct Reverse : TapeStage {
+struct Reverse : RingStage {
   static constexpr int fixed_states = N;
 
   template <class Mask>
@@ -67,8 +67,9 @@ struct Reverse : TapeStage {
     Mask ill_conditioned;
   };
 
-  template <class Team, class Spread, class Transit, class Model>
-  static KFBANK_FN auto from_covariance(const Team& team, const Spread& P, const Transit& transit,
+  template <class Team, class Spread, class LinearPrediction, class Model>
+  static KFBANK_FN auto from_covariance(const Team& team, const Spread& P,
+                                        const LinearPrediction& linear_prediction,
                                         const Model& model) {
     using Real = typename Team::Real;
     const int n = team.states();
@@ -77,19 +78,19 @@ struct Reverse : TapeStage {
     const auto gain = pool.matrix(n, n);
     const auto factors = pool.triangle(n);
     const auto inverse = pool.vector(n);
-    const auto Q = transit.Q;
-    multiply<Part::whole>(team, {n, n, n}, transit.F, P,
+    const auto Q = linear_prediction.Q;
+    multiply<Part::whole>(team, {n, n, n}, linear_prediction.F, P,
                           [=](int a, int i, const Real& entry) { cross(i, a) = entry; });
     multiply<Part::lower>(
-        team, {n, n, n}, transit.F, transpose(cross),
+        team, {n, n, n}, linear_prediction.F, transpose(cross),
         [=](int i, int j, const Real& entry) { factors(i, j) = entry + Q(i, j); });
-    const auto finite = is_finite(checksum_of(transit.mean, factors, n));
+    const auto finite = is_finite(checksum_of(linear_prediction.mean, factors, n));
     team.each(n, [=](int a) { inverse[a] = through_register(factors(a, a)); });
     once(team, [&] { factorise(factors, n); });
     Conditioning<form, Real> conditioning;
     KFBANK_UNROLL
     for (int a = 0; a < n; ++a)
-      conditioning.add(transit.mean[a], inverse[a], factors(a, a), Q(a, a));
+      conditioning.add(linear_prediction.mean[a], inverse[a], factors(a, a), Q(a, a));
     team.each(n, [=](int a) {
       inverse[a] = only_where(factors(a, a) > Real(0), Real(1) / factors(a, a));
     });
@@ -113,8 +114,9 @@ struct Reverse : TapeStage {
   }
 
   /// The factors of the joint covariance of (x', x) hold both results, and nothing is subtracted.
-  template <class Team, class Spread, class Transit, class Model>
-  static KFBANK_FN auto from_factors(const Team& team, const Spread& prior, const Transit& transit,
+  template <class Team, class Spread, class LinearPrediction, class Model>
+  static KFBANK_FN auto from_factors(const Team& team, const Spread& prior,
+                                     const LinearPrediction& linear_prediction,
                                      const Model& model) {
     using Real = typename Team::Real;
     const int n = team.states();
@@ -122,8 +124,8 @@ struct Reverse : TapeStage {
     const auto joint = pool.triangle(2 * n);
     const WeightedColumns<decltype(pool.next)> columns{pool.matrix(2 * n, 2 * n),
                                                        pool.vector(2 * n)};
-    const auto definite = factorise_copy(team, pool, transit.Q, joint, n);
-    lay_out(team, transit.F, prior, joint, columns);
+    const auto definite = factorise_copy(team, pool, linear_prediction.Q, joint, n);
+    lay_out(team, linear_prediction.F, prior, joint, columns);
     team.each(n, n, [&](int i, int k) {
       columns.W(n + i, k) = UnitLowerIn<Spread>{prior}(i, k);
       columns.W(n + i, n + k) = Real(0);
@@ -136,23 +138,25 @@ struct Reverse : TapeStage {
     divide_by_lower(team, model.G, joint);
     Conditioning<form, Real> conditioning;
     for (int a = 0; a < n; ++a) {
-      conditioning.add(transit.mean[a], covariance_entry(joint, form, a, a), joint(a, a),
-                       transit.Q(a, a));
+      conditioning.add(linear_prediction.mean[a], covariance_entry(joint, form, a, a), joint(a, a),
+                       linear_prediction.Q(a, a));
     }
-    return Prediction<MaskOf<Real>>{definite && is_finite(checksum_of(transit.mean, joint, n)),
-                                    conditioning.is_ill()};
+    return Prediction<MaskOf<Real>>{
+        definite && is_finite(checksum_of(linear_prediction.mean, joint, n)),
+        conditioning.is_ill()};
   }
 
   template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const SlotRing<T>& ring) {
     using Real = typename Team::Real;
     const int n = team.states();
     const StoredState filter(team.slot(launch.tiles, state_fields(n)), n);
-    const StoredTransit transit(team.slot(launch.workspace, transit_fields(n)), n);
-    const ReverseModel model(tape.slot(team, launch), n);
+    const StoredLinearPrediction linear_prediction(
+        team.slot(launch.workspace, linear_prediction_fields(n)), n);
+    const ReverseModel model(ring.slot(team, launch), n);
 
     MaskOf<Real> episode(false);
-    if (tape.past + launch.step_number > 0) episode = is_episode(tape.slot(team, launch, 1)[0]);
+    if (ring.past + launch.step_number > 0) episode = is_episode(ring.slot(team, launch, 1)[0]);
     if (!often(team.any(!episode))) {
       once(team, [&] { model.head[0] = encode<Real>(SlotKind::episode); });
       return;
@@ -160,17 +164,17 @@ struct Reverse : TapeStage {
 
     Prediction<MaskOf<Real>> prediction;
     if constexpr (form == Form::standard) {
-      prediction = from_covariance(team, filter.spread, transit, model);
+      prediction = from_covariance(team, filter.spread, linear_prediction, model);
     } else {
-      prediction = from_factors(team, filter.spread, transit, model);
+      prediction = from_factors(team, filter.spread, linear_prediction, model);
     }
-    const MaskOf<Real> moves = prediction.sound && will_move(filter, transit);
+    const MaskOf<Real> moves = prediction.sound && will_move(filter, linear_prediction);
     episode = episode || (moves && prediction.ill_conditioned);
     team.each(n, [&](int i) {
       // The square-root form bears the square of the ratio that the standard form does.
       const Real bearable = Real(form == Form::standard ? 1 : cancellation_level<Real>);
       model.mean[i] = filter.mean[i];
-      model.predicted[i] = kfbank::select(moves, transit.mean[i], filter.mean[i]);
+      model.predicted[i] = kfbank::select(moves, linear_prediction.mean[i], filter.mean[i]);
       model.variance[i] = only_where(moves, covariance_entry(filter.spread, form, i, i) * bearable);
       if (i > 0) return;
       model.head[0] = kfbank::select(episode, encode<Real>(SlotKind::episode),
@@ -188,16 +192,16 @@ struct Reverse : TapeStage {
 /// Takes the smoothed estimates in `launch.tiles` one prediction back. StepBack follows, and
 /// overwrites those whose slot is no ReverseModel.
 template <Form form, int N = 0>
-struct Retreat : TapeStage {
+struct RtsStepBack : RingStage {
   static constexpr int fixed_states = N;
 
   template <class Team, class T>
-  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const Tape<T>& tape) {
+  static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const SlotRing<T>& ring) {
     using Real = typename Team::Real;
     const int n = team.states();
     const EntrySet angles = launch.state_angles;
     const StoredState smoothed(team.slot(launch.tiles, state_fields(n)), n);
-    const ReverseModel model(tape.slot(team, launch), n);
+    const ReverseModel model(ring.slot(team, launch), n);
     const MaskOf<Real> wanted = model.head[0] == encode<Real>(SlotKind::reverse_model);
     if (!often(team.any(wanted))) return;
     auto pool = team.pool();

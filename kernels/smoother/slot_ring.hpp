@@ -31,7 +31,7 @@ KFBANK_FN MaskOf<Real> is_episode(const Real& kind) {
 }
 
 template <class T>
-struct Tape {
+struct SlotRing {
   T* tiles = nullptr;  ///< Of the job's first filter. Null if the job keeps no past.
   int slots = 0;
   int slot_fields = 0;
@@ -66,16 +66,18 @@ struct Tape {
   }
 };
 
-struct TapeStage : TeamStage {
+struct RingStage : TeamStage {
   template <class T>
-  using Context = Tape<T>;
+  using Context = SlotRing<T>;
 };
 
-/// Whether the prediction that a transit describes will take place, as far as the transit shows.
+/// Whether the prediction that a linear prediction describes will take place, as far as the linear
+/// prediction shows.
 template <class Real, int Stride>
 KFBANK_FN MaskOf<Real> will_move(const StoredState<Real, Stride>& filter,
-                                 const StoredTransit<Real, Stride>& transit) {
-  return !Flags<Real>{filter.status}.has(Status::inactive) && !transit.has(Status::failed);
+                                 const StoredLinearPrediction<Real, Stride>& linear_prediction) {
+  return !Flags<Real>{filter.status}.has(Status::inactive) &&
+         !linear_prediction.has(Status::failed);
 }
 
 /// Blanks the smoothed estimates from before a filter's start.

@@ -10,12 +10,12 @@ namespace kfbank::detail {
 /// A batch of runs. The Launch describes the truth's models to the stages that simulate, and a
 /// filter to all others. Pointers are to the back end's memory, and per-run arrays are in tiles.
 template <class T>
-struct TrialLaunch : Launch<T> {
+struct StudyLaunch : Launch<T> {
   std::uint64_t seed = 0;
   std::uint32_t first_run = 0;
   std::uint32_t step = 0;
   DrawLayout layout;
-  Mishaps<T> mishaps;
+  SensorFaults<T> sensor_faults;
 
   T* draws = nullptr;
   T* truth = nullptr;
@@ -38,7 +38,7 @@ struct TrialLaunch : Launch<T> {
 };
 
 template <class T, class Draws, class Truth>
-KFBANK_FN void start_truth(const TrialLaunch<T>& launch, int n, EntrySet angles, const Draws& draws,
+KFBANK_FN void start_truth(const StudyLaunch<T>& launch, int n, EntrySet angles, const Draws& draws,
                            Truth& truth) {
   const TriangleIn<const T*> root{launch.true_start + n};
   for (int i = 0; i < n; ++i) {
@@ -51,14 +51,14 @@ KFBANK_FN void start_truth(const TrialLaunch<T>& launch, int n, EntrySet angles,
 // nothing.
 
 template <int Width, class T>
-KFBANK_FN void start_stored_truth(const TrialLaunch<T>& launch, Index run) {
+KFBANK_FN void start_stored_truth(const StudyLaunch<T>& launch, Index run) {
   const auto truth = slot_of<Width>(launch.truth, launch.states, run);
   start_truth(launch, launch.states, launch.state_angles,
               slot_of<Width>(launch.draws, launch.layout.size(), run), truth);
 }
 
 template <int Width, class T>
-KFBANK_FN void start_stored_filter(const TrialLaunch<T>& launch, Index run) {
+KFBANK_FN void start_stored_filter(const StudyLaunch<T>& launch, Index run) {
   const auto filter = slot_of<Width>(launch.tiles, state_fields(launch.states), run);
   for (int k = 0; k < state_fields(launch.states); ++k) filter[k] = launch.start[k];
   const auto tally = slot_of<Width>(launch.tally, Tally::size(launch.measurements), run);
@@ -67,7 +67,7 @@ KFBANK_FN void start_stored_filter(const TrialLaunch<T>& launch, Index run) {
 }
 
 template <int Width, class T>
-KFBANK_FN RunEnd end_stored_run(const TrialLaunch<T>& launch, Index run) {
+KFBANK_FN RunEnd end_stored_run(const StudyLaunch<T>& launch, Index run) {
   const Flags<T> status{slot_of<Width>(launch.tiles, state_fields(launch.states), run)[0]};
   return end_run(slot_of<Width>(launch.tally, Tally::size(launch.measurements), run),
                  status.decode(), launch.measurements,

@@ -40,14 +40,15 @@ void trace_simulation(TraceContext<T>& context) {
     const Vector<int, traced_states> entries = sensor.entries();
     Vector<Real, traced_states> inputs;
     for (int k = 0; k < sensor.inputs; ++k) inputs[k] = x[entries[k]];
-    const Mishaps<Real> mishaps{context.uniform(Source::mishaps, 0),
-                                context.uniform(Source::mishaps, 1),
-                                context.uniform(Source::mishaps, 2)};
+    const SensorFaults<Real> sensor_faults{context.uniform(Source::sensor_faults, 0),
+                                           context.uniform(Source::sensor_faults, 1),
+                                           context.uniform(Source::sensor_faults, 2)};
     const bool is_passed_on = context.spec.kind == KernelKind::simulate;
     const auto reading = is_passed_on ? context.array(Arrays::reading, m) : context.z();
     with_traced_function<traced_components>(sensor, [&](const auto& h) {
-      std::copy_n(observe_truth<traced_components>(inputs, m, h, mishaps, draws, layout).entries, m,
-                  &reading[0]);
+      std::copy_n(
+          observe_truth<traced_components>(inputs, m, h, sensor_faults, draws, layout).entries, m,
+          &reading[0]);
     });
   });
 }

@@ -31,7 +31,7 @@ KFBANK_FN auto coloured(const Root& root, int i, const Draws& draws, int first) 
 
 /// What goes wrong with the true sensor.
 template <class T>
-struct Mishaps {
+struct SensorFaults {
   T detection_probability = 1;
   T outlier_probability = 0;
   T outlier_scale = 1;
@@ -83,20 +83,20 @@ KFBANK_FN void move_truth(Vector<Real, N>& x, int n, const Function& f, const Dr
 /// z = h(inputs) + v, or h(inputs, v), for m components.
 template <int M, class Function, class Real, int K, class Draws>
 KFBANK_FN Vector<Real, M> observe_truth(const Vector<Real, K>& inputs, int m, const Function& h,
-                                        const Mishaps<Real>& mishaps, const Draws& draws,
+                                        const SensorFaults<Real>& sensor_faults, const Draws& draws,
                                         const DrawLayout& layout) {
   Vector<Real, M> z;
   Vector<Real, M> added;
   if constexpr (Function::noises > 0) {
     auto v = draw_noise<Function::noises>(h, inputs, h.noise_count(), draws, layout.states);
-    for (Real& entry : v.entries) entry *= mishaps.scale(draws, layout);
+    for (Real& entry : v.entries) entry *= sensor_faults.scale(draws, layout);
     z = h(inputs, v);
   } else {
     added = draw_noise<M>(h, inputs, m, draws, layout.states);
     z = h(inputs);
   }
   for (int i = 0; i < m; ++i)
-    z[i] = mishaps.reading(z[i], added[i], contains(h.angles, i), draws, layout);
+    z[i] = sensor_faults.reading(z[i], added[i], contains(h.angles, i), draws, layout);
   return z;
 }
 

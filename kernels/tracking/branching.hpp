@@ -111,7 +111,7 @@ struct MarkContender {
   }
 };
 
-struct EnterContest {
+struct EnterSelection {
   Trees grown;
   Tokens numbering;
   const Place* places;

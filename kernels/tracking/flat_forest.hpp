@@ -18,8 +18,8 @@ class FlatForest final : public Forest {
     return gains;
   }
 
-  Contest branch(const Gates& gates, const Detection* detections, Place count,
-                 Origin first_origin) override {
+  Selection branch(const Gates& gates, const Detection* detections, Place count,
+                   Origin first_origin) override {
     for (int age = window_; age > 0; --age)
       numbering_.firsts[age] = numbering_.firsts[age - 1] + count;
 
@@ -30,7 +30,7 @@ class FlatForest final : public Forest {
     loops_.for_each(kept_.size, BranchLeaf{rules_, gates, firsts, kept_, grown_});
     loops_.for_each(grown_.tree_count + 1,
                     PlantTree{rules_, firsts, detections, first_origin, kept_, grown_});
-    return contest();
+    return selection();
   }
 
   Pruned prune(const std::vector<Place>& chosen_on_host) override {
@@ -120,13 +120,13 @@ class FlatForest final : public Forest {
             device_.room(arrays.starts, trees + 1)};
   }
 
-  Contest contest() {
+  Selection selection() {
     Place* places = device_.room(leaf_places_, grown_.size + 1);
     loops_.for_each(grown_.size, MarkContender{grown_.leaves, places});
     const Index count = device_.scan(places, grown_.size);
     Contender* contenders = device_.room(contenders_, count);
     Place* tokens = device_.room(tokens_, count * window_);
-    loops_.for_each(grown_.size, EnterContest{grown_, numbering_, places, contenders, tokens});
+    loops_.for_each(grown_.size, EnterSelection{grown_, numbering_, places, contenders, tokens});
     return {device_.download(contenders, count, host_contenders_),
             device_.download(tokens, count * window_, host_tokens_), window_,
             numbering_.firsts[window_]};

@@ -20,7 +20,7 @@ struct Contender {
 
 /// One scan's problem for the global solver, on the host. The detections of the open scans are
 /// numbered through, latest scan first, as "tokens": no two chosen hypotheses may hold the same.
-struct Contest {
+struct Selection {
   std::span<const Contender> contenders;  ///< Tree by tree.
   std::span<const Place> tokens;          ///< `window` for each contender; nowhere for a miss.
   int window = 0;
@@ -58,8 +58,8 @@ class Forest {
 
   virtual const Gain* least_gains() = 0;
   /// Gives each leaf a branch for a miss and for each hit, and each detection a new tree.
-  virtual Contest branch(const Gates& gates, const Detection* detections, Place count,
-                         Origin first_origin) = 0;
+  virtual Selection branch(const Gates& gates, const Detection* detections, Place count,
+                           Origin first_origin) = 0;
   /// Keeps the branches that are still plausible beside the chosen ones, which come in order.
   virtual Pruned prune(const std::vector<Place>& chosen) = 0;
   virtual std::vector<Pick> leaves() = 0;

@@ -33,23 +33,25 @@ nb::tuple fit(const nb::dict& given, const nb::tuple& where, const Numbers& time
   config.data.id = "series";
   detail::FitConfig settings = detail::read_fit_config(root);
   settings.pulse = &check_signals;
-  const std::vector<detail::Knob> knobs = detail::find_knobs(settings.parameters, root, config);
+  const std::vector<detail::FreeParameter> free_parameters =
+      detail::find_free_parameters(settings.parameters, root, config);
 
   const std::vector<detail::Fit> fits = without_gil([&] {
     const detail::Dataset data(static_cast<Index>(z.shape(1)), to_rows(times).values, to_rows(z),
                                to_rows(control));
-    return detail::fit_series(data, config, knobs, settings);
+    return detail::fit_series(data, config, free_parameters, settings);
   });
 
   nb::list names;
-  for (const detail::Knob& knob : knobs) names.append(knob.name);
+  for (const detail::FreeParameter& free_parameter : free_parameters)
+    names.append(free_parameter.name);
   nb::list results;
   for (const detail::Fit& each : fits) {
-    results.append(nb::make_tuple(each.values, each.standard_errors, each.log_likelihood,
-                                  each.converged,
-                                  to_python(detail::fitted_config(root, config, knobs, {each}))));
+    results.append(
+        nb::make_tuple(each.values, each.standard_errors, each.log_likelihood, each.converged,
+                       to_python(detail::fitted_config(root, config, free_parameters, {each}))));
   }
-  return nb::make_tuple(names, results, detail::fit_warnings(knobs, fits),
+  return nb::make_tuple(names, results, detail::fit_warnings(free_parameters, fits),
                         to_string(config.options.backend));
 }
 

@@ -15,14 +15,14 @@ namespace {
 constexpr Index ample_work = 20'000'000;
 
 /// Trees whose leaves each take a detection of their own scan, or none, at each age.
-struct RandomContest {
+struct RandomSelection {
   std::vector<Contender> contenders;
   std::vector<Place> tokens;
   int window;
   int per_scan;
 
   /// A tree chooses among `reach` neighbouring detections. Few `levels` of score make ties.
-  RandomContest(std::mt19937& random, int trees, int detections, int reach, int levels)
+  RandomSelection(std::mt19937& random, int trees, int detections, int reach, int levels)
       : window(1 + static_cast<int>(random() % 4)), per_scan(detections) {
     for (Place tree = 0; tree < trees; ++tree) {
       const auto home = random() % detections;
@@ -37,7 +37,7 @@ struct RandomContest {
     }
   }
 
-  Contest contest() const { return {contenders, tokens, window, window * per_scan}; }
+  Selection selection() const { return {contenders, tokens, window, window * per_scan}; }
 
   /// -1 if two of them share a tree or a detection.
   Score total(const std::vector<Place>& chosen) const {
@@ -71,8 +71,9 @@ struct RandomContest {
 TEST(GlobalHypothesis, EqualsBruteForceOnSmallProblems) {
   std::mt19937 random(1);
   for (int trial = 0; trial < 4000; ++trial) {
-    const RandomContest problem(random, 1 + trial % 6, 2 + trial % 4, 4, trial % 2 == 0 ? 3 : 1000);
-    const Decision decision = decide(problem.contest(), ample_work, 1);
+    const RandomSelection problem(random, 1 + trial % 6, 2 + trial % 4, 4,
+                                  trial % 2 == 0 ? 3 : 1000);
+    const Decision decision = decide(problem.selection(), ample_work, 1);
     ASSERT_EQ(problem.total(decision.winners), problem.best()) << trial;
     ASSERT_EQ(decision.inexact_clusters, 0) << trial;
   }
@@ -82,8 +83,8 @@ TEST(GlobalHypothesis, WithLittleWorkIsValidAndWithinItsStatedGap) {
   std::mt19937 random(2);
   int short_of_best = 0;
   for (int trial = 0; trial < 1000; ++trial) {
-    const RandomContest problem(random, 6, 3, 3, 1000);
-    const Decision decision = decide(problem.contest(), 1 + trial % 300, 1);
+    const RandomSelection problem(random, 6, 3, 3, 1000);
+    const Decision decision = decide(problem.selection(), 1 + trial % 300, 1);
     const Score total = problem.total(decision.winners);
     const Score best = problem.best();
     ASSERT_GT(total, 0) << trial;
@@ -96,12 +97,12 @@ TEST(GlobalHypothesis, WithLittleWorkIsValidAndWithinItsStatedGap) {
 TEST(GlobalHypothesis, ALargeClusterComesCloseToItsBoundOnAnyThreads) {
   std::mt19937 random(3);
   for (int trial = 0; trial < 4; ++trial) {
-    const RandomContest problem(random, 3000, 2000, 40, 1000);
-    const Decision decision = decide(problem.contest(), ample_work, 2);
+    const RandomSelection problem(random, 3000, 2000, 40, 1000);
+    const Decision decision = decide(problem.selection(), ample_work, 2);
     const Score total = problem.total(decision.winners);
     EXPECT_GT(decision.largest_cluster, 2000);
     EXPECT_LT(decision.largest_gap, total / 20);
-    EXPECT_EQ(decision.winners, decide(problem.contest(), ample_work, 1).winners);
+    EXPECT_EQ(decision.winners, decide(problem.selection(), ample_work, 1).winners);
   }
 }
 

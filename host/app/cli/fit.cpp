@@ -16,7 +16,7 @@ using detail::Fit;
 
 struct FitOutcome {
   const detail::FilterConfig& config;
-  const std::vector<detail::Knob>& knobs;
+  const std::vector<detail::FreeParameter>& free_parameters;
   std::vector<Fit> fits;
   std::vector<std::string> warnings{};
 
@@ -29,13 +29,13 @@ struct FitOutcome {
   }
 };
 
-Json to_json(const Fit& fit, const std::vector<detail::Knob>& knobs) {
+Json to_json(const Fit& fit, const std::vector<detail::FreeParameter>& free_parameters) {
   Json json{{"converged", fit.converged},
             {"iterations", fit.iterations},
             {"log_likelihood", fit.log_likelihood}};
-  for (std::size_t k = 0; k < knobs.size(); ++k) {
-    json["parameters"][knobs[k].name] = fit.values[k];
-    json["standard_errors"][knobs[k].name] = fit.standard_errors[k];
+  for (std::size_t k = 0; k < free_parameters.size(); ++k) {
+    json["parameters"][free_parameters[k].name] = fit.values[k];
+    json["standard_errors"][free_parameters[k].name] = fit.standard_errors[k];
   }
   return json;
 }
@@ -47,18 +47,18 @@ Json to_json(const FitOutcome& outcome) {
             {"log_likelihood", outcome.total(&Fit::log_likelihood)},
             {"first_log_likelihood", outcome.total(&Fit::first_log_likelihood)},
             {"warnings", outcome.warnings}};
-  if (outcome.pooled()) json.update(to_json(outcome.fits[0], outcome.knobs));
+  if (outcome.pooled()) json.update(to_json(outcome.fits[0], outcome.free_parameters));
   for (const Fit& fit : outcome.fits) {
     if (outcome.pooled()) break;
-    json["series"].push_back(to_json(fit, outcome.knobs));
+    json["series"].push_back(to_json(fit, outcome.free_parameters));
     json["series"].back()["id"] = fit.id;
   }
   return json;
 }
 
-std::string with_error(const Fit& fit, std::size_t knob) {
-  const double error = std::stod(fmt::format("{:.3g}", fit.standard_errors[knob]));
-  return fmt::format("{:.6g} ± {:g}", fit.values[knob], error);
+std::string with_error(const Fit& fit, std::size_t free_parameter) {
+  const double error = std::stod(fmt::format("{:.3g}", fit.standard_errors[free_parameter]));
+  return fmt::format("{:.6g} ± {:g}", fit.values[free_parameter], error);
 }
 
 std::vector<std::string> to_lines(const FitOutcome& outcome) {
@@ -72,8 +72,8 @@ std::vector<std::string> to_lines(const FitOutcome& outcome) {
       fmt::format("Fitted on {}: {}", detail::describe(outcome.config.options.backend), verdict),
       fmt::format("Log-likelihood: {:.6f}, from {:.6f}", outcome.total(&Fit::log_likelihood),
                   outcome.total(&Fit::first_log_likelihood))};
-  for (std::size_t k = 0; outcome.pooled() && k < outcome.knobs.size(); ++k) {
-    lines.push_back(outcome.knobs[k].name + " = " + with_error(first, k));
+  for (std::size_t k = 0; outcome.pooled() && k < outcome.free_parameters.size(); ++k) {
+    lines.push_back(outcome.free_parameters[k].name + " = " + with_error(first, k));
   }
   return lines;
 }
@@ -83,7 +83,8 @@ std::string to_page(const FitOutcome& outcome) {
   for (const std::string& line : to_lines(outcome)) page.paragraph(line);
   for (const std::string& line : outcome.warnings) page.paragraph(line);
   std::vector<std::vector<std::string>> table{{"series", "converged", "log-likelihood"}};
-  for (const detail::Knob& knob : outcome.knobs) table[0].push_back(knob.name);
+  for (const detail::FreeParameter& free_parameter : outcome.free_parameters)
+    table[0].push_back(free_parameter.name);
   for (const Fit& fit : outcome.fits) {
     table.push_back({outcome.pooled() ? "all" : fit.id, fit.converged ? "yes" : "no",
                      fmt::format("{:.3f}", fit.log_likelihood)});
@@ -103,20 +104,22 @@ void fit(const FitArguments& arguments, const Common& common) {
   detail::FitConfig settings = detail::read_fit_config(root);
   if (!arguments.parameters.empty()) settings.parameters = arguments.parameters;
   settings.per_series = settings.per_series || arguments.per_series;
-  const std::vector<detail::Knob> knobs = detail::find_knobs(settings.parameters, root, config);
+  const std::vector<detail::FreeParameter> free_parameters =
+      detail::find_free_parameters(settings.parameters, root, config);
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);
   config.options.backend =
       detail::resolve_fit(common.backend, std::ssize(data.series()), data.rows());
-  FitOutcome outcome{config, knobs, detail::fit_series(data, config, knobs, settings)};
-  outcome.warnings = detail::fit_warnings(knobs, outcome.fits);
+  FitOutcome outcome{config, free_parameters,
+                     detail::fit_series(data, config, free_parameters, settings)};
+  outcome.warnings = detail::fit_warnings(free_parameters, outcome.fits);
   for (const std::string& warning : data_warnings(data, config))
     outcome.warnings.push_back(warning);
 
   if (outputs.rows) {
     for (const std::string& line : to_lines(outcome)) outputs.rows->write("# " + line + "\n");
-    outputs.rows->write(to_toml(fitted_config(root, config, knobs, outcome.fits)));
+    outputs.rows->write(to_toml(fitted_config(root, config, free_parameters, outcome.fits)));
   }
   if (outputs.report) outputs.report->write(to_page(outcome));
   outputs.commit();

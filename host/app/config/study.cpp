@@ -91,7 +91,7 @@ double read_share(const Setting& setting) {
   return setting.number();
 }
 
-void read_mishaps(const Setting& table, Truth& truth) {
+void read_sensor_faults(const Setting& table, Truth& truth) {
   table.allow_only({"detection_probability", "outlier_probability", "outlier_scale"});
   if (const Setting* share = table.find("detection_probability"))
     truth.detection_probability = read_share(*share);
@@ -160,7 +160,7 @@ StudyConfig read_study_config(const Setting& root, Precision precision) {
   }
   if (const Setting* imm = root.find("imm"))
     imm->refuse_value("none at the top of a study; put it in a [[filter]]");
-  if (const Setting* truth = root.find("truth")) read_mishaps(*truth, study.truth);
+  if (const Setting* truth = root.find("truth")) read_sensor_faults(*truth, study.truth);
   if (const Setting* data = root.find("data")) {
     data->allow_only({"id", "time"});
     if (const Setting* id = data->find("id")) config.id_column = id->text();

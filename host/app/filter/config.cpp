@@ -88,7 +88,7 @@ void read_series(Setting root, FilterConfig& config) {
       refuse("{}: the series {} has other models or columns; expected only other numbers",
              table.place, quote(id.text()));
     }
-    if (!config.own_values.emplace(id.text(), own.values()).second)
+    if (!config.series_values.emplace(id.text(), own.values()).second)
       id.refuse_value("an id that no other [[series]] has");
   }
 }
@@ -174,9 +174,9 @@ bool FilterConfig::has_linear_sensors() const {
                              [](const SensorConfig& each) { return each.model.type().linear; });
 }
 
-const Values* FilterConfig::own_values_of(std::string_view id) const {
-  const auto own = own_values.find(id);
-  return own == own_values.end() ? nullptr : &own->second;
+const Values* FilterConfig::series_values_of(std::string_view id) const {
+  const auto own = series_values.find(id);
+  return own == series_values.end() ? nullptr : &own->second;
 }
 
 std::vector<std::string> FilterConfig::component_names() const {

@@ -44,7 +44,7 @@ struct FilterConfig {
   std::vector<Component> components{};  ///< If there are any, the prior is their mixture.
   Reduction reduction{};
   std::map<std::string, Values, std::less<>>
-      own_values{};  ///< Of the series that have some, by id.
+      series_values{};  ///< Of the series that have some, by id.
 
   Index lag = 0;       ///< The later rows that each estimate is to take in.
   Index forecast = 0;  ///< Rows to add after each series.
@@ -52,7 +52,7 @@ struct FilterConfig {
   bool is_mixture() const { return imm || !components.empty(); }
   bool has_linear_sensors() const;
   /// Null for a series that has none.
-  const Values* own_values_of(std::string_view id) const;
+  const Values* series_values_of(std::string_view id) const;
   /// The names of a mixture's components; else none.
   std::vector<std::string> component_names() const;
   Values values() const;

@@ -222,8 +222,8 @@ std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& 
   }
   Index matched = 0;
   for (const Series& series : data.series())
-    matched += config.own_values.contains(data.id_text(series[0])) ? 1 : 0;
-  if (const Index unused = std::ssize(config.own_values) - matched; unused > 0) {
+    matched += config.series_values.contains(data.id_text(series[0])) ? 1 : 0;
+  if (const Index unused = std::ssize(config.series_values) - matched; unused > 0) {
     warnings.push_back(
         fmt::format("the data has no series for {} of the config's [[series]] tables", unused));
   }

@@ -89,7 +89,7 @@ Estimates filter_series(const Dataset& data, const FilterConfig& config, bool wi
 
   std::vector<Attempt> attempts;
   for (const Series& series : data.series())
-    attempts.push_back({&series, config.own_values_of(data.id_text(series[0]))});
+    attempts.push_back({&series, config.series_values_of(data.id_text(series[0]))});
   for (const Lane& lane : run_attempts(data, config, attempts, &estimates)) {
     estimates.log_likelihood += lane.log_likelihood;
   }

@@ -27,7 +27,7 @@ std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const Fil
   for_each_in_parallel(std::ssize(all), cost_of_a_start, [&](std::size_t k) {
     if (!wanted[k]) return;
     const std::optional<FilterConfig> stated =
-        with_values(config, config.own_values_of(data.id_text(all[k][0])));
+        with_values(config, config.series_values_of(data.id_text(all[k][0])));
     plans[k] = plan_start(all[k], data, stated ? *stated : config);
   });
   return plans;

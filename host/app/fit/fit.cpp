@@ -18,8 +18,10 @@ constexpr std::size_t most_values = 1 << 24;
 constexpr Index most_rows = 1 << 22;
 constexpr std::size_t least_attempts = 256;
 
-Values turned(Values values, const std::vector<Knob>& knobs, const std::vector<double>& settings) {
-  for (std::size_t k = 0; k < knobs.size(); ++k) knobs[k].set(values, settings[k]);
+Values turned(Values values, const std::vector<FreeParameter>& free_parameters,
+              const std::vector<double>& settings) {
+  for (std::size_t k = 0; k < free_parameters.size(); ++k)
+    free_parameters[k].set(values, settings[k]);
   return values;
 }
 
@@ -28,14 +30,16 @@ std::vector<double> exponentials(Point point) {
   return point;
 }
 
-/// The log-likelihood as a function of the knobs' logarithms. A problem is one series, or all.
+/// The log-likelihood as a function of the free_parameters' logarithms. A problem is one series, or
+/// all.
 class Likelihood {
  public:
-  Likelihood(const Dataset& data, const FilterConfig& config, const std::vector<Knob>& knobs,
-             bool per_series, const std::function<void()>& pulse)
+  Likelihood(const Dataset& data, const FilterConfig& config,
+             const std::vector<FreeParameter>& free_parameters, bool per_series,
+             const std::function<void()>& pulse)
       : data_(data),
         config_(config),
-        knobs_(knobs),
+        free_parameters_(free_parameters),
         shared_(config.values()),
         per_series_(per_series),
         pulse_(pulse) {}
@@ -45,15 +49,16 @@ class Likelihood {
   }
 
   const Values& values_of(const Series& series) const {
-    const Values* own = config_.own_values_of(data_.id_text(series[0]));
+    const Values* own = config_.series_values_of(data_.id_text(series[0]));
     return own == nullptr ? shared_ : *own;
   }
 
   Point start(std::size_t problem) const {
     const Values& values = per_series_ ? values_of(data_.series()[problem]) : shared_;
     Point point;
-    for (const Knob& knob : knobs_)
-      point.push_back(std::log(knob.get(knob.get(values) > 0 ? values : shared_)));
+    for (const FreeParameter& free_parameter : free_parameters_)
+      point.push_back(
+          std::log(free_parameter.get(free_parameter.get(values) > 0 ? values : shared_)));
     return point;
   }
 
@@ -76,7 +81,7 @@ class Likelihood {
       const std::vector<double> settings = exponentials(probes[k].point);
       for (const Series& series : series_of(probes[k].problem)) {
         attempts.push_back(
-            {&series, &values.emplace_back(turned(values_of(series), knobs_, settings))});
+            {&series, &values.emplace_back(turned(values_of(series), free_parameters_, settings))});
         owners.push_back(k);
         rows += std::ssize(series);
         const bool full = attempts.size() >= std::min(most_attempts, most_values / shared_.size());
@@ -90,7 +95,7 @@ class Likelihood {
  private:
   const Dataset& data_;
   const FilterConfig& config_;
-  const std::vector<Knob>& knobs_;
+  const std::vector<FreeParameter>& free_parameters_;
   Values shared_;
   bool per_series_;
   const std::function<void()>& pulse_;
@@ -116,11 +121,12 @@ Backend resolve_fit(Backend backend, Index series, Index rows) {
 }
 
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
-                            const std::vector<Knob>& knobs, const FitConfig& settings) {
+                            const std::vector<FreeParameter>& free_parameters,
+                            const FitConfig& settings) {
   config.options.gate.reset();
   config.options.recover = false;
   const bool per_series = settings.per_series && !config.data.id.empty();
-  const Likelihood likelihood(data, config, knobs, per_series, settings.pulse);
+  const Likelihood likelihood(data, config, free_parameters, per_series, settings.pulse);
   std::vector<Point> starts(per_series ? data.series().size() : 1);
   for (std::size_t k = 0; k < starts.size(); ++k) starts[k] = likelihood.start(k);
   Search search{settings.iterations};
@@ -132,13 +138,15 @@ std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
     Fit& fit =
         fits.emplace_back(Fit{std::string(id), exponentials(best.point), best.standard_errors,
                               best.value, best.first_value, best.rounds, best.converged});
-    for (std::size_t k = 0; k < knobs.size(); ++k) fit.standard_errors[k] *= fit.values[k];
+    for (std::size_t k = 0; k < free_parameters.size(); ++k)
+      fit.standard_errors[k] *= fit.values[k];
   }
   return fits;
 }
 
 Setting fitted_config(const Setting& root, const FilterConfig& config,
-                      const std::vector<Knob>& knobs, const std::vector<Fit>& fits) {
+                      const std::vector<FreeParameter>& free_parameters,
+                      const std::vector<Fit>& fits) {
   using Kind = Setting::Kind;
   const Values shared = config.values();
   std::map<std::string, Setting> tables;
@@ -146,16 +154,19 @@ Setting fitted_config(const Setting& root, const FilterConfig& config,
     for (const Setting& table : given->each()) tables[table.find("id")->text()] = table;
   }
   const auto write = [&](const std::string& id, const Fit& fit) {
-    const Values* own = config.own_values_of(id);
+    const Values* own = config.series_values_of(id);
     Setting& table = tables[id];
     table.put({Kind::text, "", "id", "", id, 0, {}});
-    write_knobs(knobs, turned(own == nullptr ? shared : *own, knobs, fit.values), root, table);
+    write_free_parameters(free_parameters,
+                          turned(own == nullptr ? shared : *own, free_parameters, fit.values), root,
+                          table);
   };
 
   Setting result = root;
   if (fits[0].id.empty()) {
-    write_knobs(knobs, turned(shared, knobs, fits[0].values), root, result);
-    for (const auto& own : config.own_values) write(own.first, fits[0]);
+    write_free_parameters(free_parameters, turned(shared, free_parameters, fits[0].values), root,
+                          result);
+    for (const auto& own : config.series_values) write(own.first, fits[0]);
   } else {
     for (const Fit& fit : fits) write(fit.id, fit);
   }
@@ -165,7 +176,7 @@ Setting fitted_config(const Setting& root, const FilterConfig& config,
   return result;
 }
 
-std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs,
+std::vector<std::string> fit_warnings(const std::vector<FreeParameter>& free_parameters,
                                       const std::vector<Fit>& fits) {
   std::vector<std::string> warnings;
   const auto warn = [&](const auto& applies, const std::string& text) {
@@ -183,10 +194,10 @@ std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs,
        "the fit did not converge; if it used all its iterations, raise fit.iterations; if not, the "
        "likelihood "
        "may have no maximum, as where rows repeat a measurement");
-  for (std::size_t k = 0; k < knobs.size(); ++k) {
+  for (std::size_t k = 0; k < free_parameters.size(); ++k) {
     warn(
         [k](const Fit& fit) { return fit.converged && fit.standard_errors[k] > 3 * fit.values[k]; },
-        fmt::format("the data hardly determines {}; it may be 0", knobs[k].name));
+        fmt::format("the data hardly determines {}; it may be 0", free_parameters[k].name));
   }
   return warnings;
 }

@@ -20,7 +20,7 @@ FitConfig read_fit_config(const Setting& root);
 /// Of all series together, or of one.
 struct Fit {
   std::string id;              ///< Empty if pooled.
-  std::vector<double> values;  ///< For each knob.
+  std::vector<double> values;  ///< For each free_parameter.
   std::vector<double> standard_errors;
   double log_likelihood;
   double first_log_likelihood;
@@ -33,12 +33,15 @@ Backend resolve_fit(Backend backend, Index series, Index rows);
 
 /// A gate is left out, since a filter could otherwise gain by rejecting the data.
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
-                            const std::vector<Knob>& knobs, const FitConfig& settings);
+                            const std::vector<FreeParameter>& free_parameters,
+                            const FitConfig& settings);
 
 /// `root` with the fitted values, as `kfbank filter` reads it.
 Setting fitted_config(const Setting& root, const FilterConfig& config,
-                      const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
+                      const std::vector<FreeParameter>& free_parameters,
+                      const std::vector<Fit>& fits);
 
-std::vector<std::string> fit_warnings(const std::vector<Knob>& knobs, const std::vector<Fit>& fits);
+std::vector<std::string> fit_warnings(const std::vector<FreeParameter>& free_parameters,
+                                      const std::vector<Fit>& fits);
 
 }  // namespace kfbank::detail

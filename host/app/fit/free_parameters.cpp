@@ -32,34 +32,37 @@ std::vector<std::size_t> positions_of_key(const FilterConfig& config, std::size_
   return positions;
 }
 
-std::vector<Knob> all_knobs(const Setting& root, const FilterConfig& config) {
-  std::vector<Knob> knobs;
+std::vector<FreeParameter> all_free_parameters(const Setting& root, const FilterConfig& config) {
+  std::vector<FreeParameter> free_parameters;
   for (std::size_t model = 0; model <= config.sensors.size(); ++model) {
     for (const Setting& item : table_of(root, model).items) {
       if (!is_noise(item.key)) continue;
-      Knob knob{item.path, model, item.key, positions_of_key(config, model, item.key), 0, -1};
-      const auto count = static_cast<int>(knob.positions.size());
+      FreeParameter free_parameter{
+          item.path, model, item.key, positions_of_key(config, model, item.key), 0, -1};
+      const auto count = static_cast<int>(free_parameter.positions.size());
       if (item.key == "Q" || item.key == "R")
-        knob.side = static_cast<int>(std::lround(std::sqrt(count)));
+        free_parameter.side = static_cast<int>(std::lround(std::sqrt(count)));
       if (item.kind == Kind::number || count == 1) {
-        knobs.push_back(knob);
+        free_parameters.push_back(free_parameter);
         continue;
       }
-      for (knob.entry = 0; knob.entry < (knob.side > 0 ? knob.side : count); ++knob.entry) {
-        knob.name = fmt::format("{}[{}]", item.path, knob.entry);
-        knobs.push_back(knob);
+      for (free_parameter.entry = 0;
+           free_parameter.entry < (free_parameter.side > 0 ? free_parameter.side : count);
+           ++free_parameter.entry) {
+        free_parameter.name = fmt::format("{}[{}]", item.path, free_parameter.entry);
+        free_parameters.push_back(free_parameter);
       }
     }
   }
-  return knobs;
+  return free_parameters;
 }
 
 Setting number(double value) { return {Kind::number, "", "", "", "", value, {}}; }
 
 /// The key's value, in the shape that the config gave it.
-Setting filled(Setting given, const Knob& knob, const Values& values) {
-  const auto at = [&](std::size_t k) { return values[knob.positions[k]]; };
-  const std::size_t side = knob.side;
+Setting filled(Setting given, const FreeParameter& free_parameter, const Values& values) {
+  const auto at = [&](std::size_t k) { return values[free_parameter.positions[k]]; };
+  const std::size_t side = free_parameter.side;
   if (given.kind == Kind::number) given.value = at(0);
   for (std::size_t i = 0; i < given.items.size(); ++i) {
     Setting& row = given.items[i];
@@ -71,11 +74,11 @@ Setting filled(Setting given, const Knob& knob, const Values& values) {
 
 }  // namespace
 
-double Knob::get(const Values& values) const {
+double FreeParameter::get(const Values& values) const {
   return values[positions[static_cast<std::size_t>(std::max(entry, 0)) * (side + 1)]];
 }
 
-void Knob::set(Values& values, double value) const {
+void FreeParameter::set(Values& values, double value) const {
   if (entry < 0) {
     for (const std::size_t position : positions) values[position] = value;
     return;
@@ -88,13 +91,15 @@ void Knob::set(Values& values, double value) const {
   values[positions[static_cast<std::size_t>(entry) * (side + 1)]] = value;
 }
 
-std::vector<Knob> find_knobs(const std::vector<std::string>& names, const Setting& root,
-                             const FilterConfig& config) {
-  const std::vector<Knob> all = all_knobs(root, config);
+std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& names,
+                                                const Setting& root, const FilterConfig& config) {
+  const std::vector<FreeParameter> all = all_free_parameters(root, config);
   const Values values = config.values();
   std::vector<std::string> known;
-  for (const Knob& knob : all) {
-    const std::string stem = knob.entry < 0 ? knob.name : knob.name.substr(0, knob.name.rfind('['));
+  for (const FreeParameter& free_parameter : all) {
+    const std::string stem = free_parameter.entry < 0
+                                 ? free_parameter.name
+                                 : free_parameter.name.substr(0, free_parameter.name.rfind('['));
     if (known.empty() || known.back() != stem) known.push_back(stem);
   }
   if (names.empty()) {
@@ -102,38 +107,46 @@ std::vector<Knob> find_knobs(const std::vector<std::string>& names, const Settin
            join(known));
   }
 
-  const auto stands_for = [](const std::string& name, const Knob& knob) {
-    return knob.name == name ||
-           (knob.entry >= 0 && knob.name == fmt::format("{}[{}]", name, knob.entry));
+  const auto stands_for = [](const std::string& name, const FreeParameter& free_parameter) {
+    return free_parameter.name == name ||
+           (free_parameter.entry >= 0 &&
+            free_parameter.name == fmt::format("{}[{}]", name, free_parameter.entry));
   };
-  const auto can_turn = [&](const Knob& knob) { return knob.get(values) > 0; };
+  const auto can_turn = [&](const FreeParameter& free_parameter) {
+    return free_parameter.get(values) > 0;
+  };
   for (const std::string& name : names) {
-    const auto named = [&](const Knob& knob) { return stands_for(name, knob); };
+    const auto named = [&](const FreeParameter& free_parameter) {
+      return stands_for(name, free_parameter);
+    };
     if (std::ranges::none_of(all, named)) {
       refuse("{}: there is no noise parameter {}; {}", root.place, quote(name),
              suggest(name, known));
     }
-    if (std::ranges::none_of(all,
-                             [&](const Knob& knob) { return named(knob) && can_turn(knob); })) {
+    if (std::ranges::none_of(all, [&](const FreeParameter& free_parameter) {
+          return named(free_parameter) && can_turn(free_parameter);
+        })) {
       refuse("{}: {} is 0; expected a first guess above 0", root.place, name);
     }
   }
-  std::vector<Knob> knobs;
-  std::ranges::copy_if(all, std::back_inserter(knobs), [&](const Knob& knob) {
-    return can_turn(knob) && std::ranges::any_of(names, [&](const std::string& name) {
-             return stands_for(name, knob);
-           });
-  });
-  if (std::ssize(knobs) > most_unknowns) {
-    refuse("{} numbers are named to fit; expected at most {}", knobs.size(), most_unknowns);
+  std::vector<FreeParameter> free_parameters;
+  std::ranges::copy_if(
+      all, std::back_inserter(free_parameters), [&](const FreeParameter& free_parameter) {
+        return can_turn(free_parameter) && std::ranges::any_of(names, [&](const std::string& name) {
+                 return stands_for(name, free_parameter);
+               });
+      });
+  if (std::ssize(free_parameters) > most_unknowns) {
+    refuse("{} numbers are named to fit; expected at most {}", free_parameters.size(),
+           most_unknowns);
   }
-  return knobs;
+  return free_parameters;
 }
 
-void write_knobs(const std::vector<Knob>& knobs, const Values& values, const Setting& root,
-                 Setting& target) {
-  for (const Knob& knob : knobs) {
-    const std::string kind = knob.model == 0 ? "motion" : "sensor";
+void write_free_parameters(const std::vector<FreeParameter>& free_parameters, const Values& values,
+                           const Setting& root, Setting& target) {
+  for (const FreeParameter& free_parameter : free_parameters) {
+    const std::string kind = free_parameter.model == 0 ? "motion" : "sensor";
     Setting tables = *root.find(kind);
     if (const Setting* own = target.find(kind)) {
       tables = *own;
@@ -142,11 +155,12 @@ void write_knobs(const std::vector<Knob>& knobs, const Values& values, const Set
     } else {
       tables.items.clear();
     }
-    Setting& table = tables.kind == Kind::list ? tables.items[knob.model - 1] : tables;
-    const Setting* shape = table.find(knob.key);
-    const Setting base = table_of(root, knob.model);
+    Setting& table = tables.kind == Kind::list ? tables.items[free_parameter.model - 1] : tables;
+    const Setting* shape = table.find(free_parameter.key);
+    const Setting base = table_of(root, free_parameter.model);
     const bool keeps_shape = shape != nullptr && shape->kind == Kind::list;
-    table.put(filled(keeps_shape ? *shape : *base.find(knob.key), knob, values));
+    table.put(
+        filled(keeps_shape ? *shape : *base.find(free_parameter.key), free_parameter, values));
     target.put(tables);
   }
 }

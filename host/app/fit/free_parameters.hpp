@@ -6,7 +6,7 @@
 namespace kfbank::detail {
 
 /// One number of a config, such as motion.q, sensor.sigma[1] or the variance sensor.R[0].
-struct Knob {
+struct FreeParameter {
   std::string name;
   std::size_t model;  ///< 0 for the motion model, and 1 + k for sensor k.
   std::string key;
@@ -20,11 +20,12 @@ struct Knob {
 };
 
 /// A name without an index stands for all its entries that are not 0.
-std::vector<Knob> find_knobs(const std::vector<std::string>& names, const Setting& root,
-                             const FilterConfig& config);
+std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& names,
+                                                const Setting& root, const FilterConfig& config);
 
-/// Writes the knobs' keys into `target`, which is `root` itself or one of its [[series]] tables.
-void write_knobs(const std::vector<Knob>& knobs, const Values& values, const Setting& root,
-                 Setting& target);
+/// Writes the free_parameters' keys into `target`, which is `root` itself or one of its [[series]]
+/// tables.
+void write_free_parameters(const std::vector<FreeParameter>& free_parameters, const Values& values,
+                           const Setting& root, Setting& target);
 
 }  // namespace kfbank::detail

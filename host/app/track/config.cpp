@@ -57,7 +57,7 @@ FilterConfig read_models(const Setting& root, Precision precision) {
     refuse("{}: the motion model takes a control, which a tracker cannot know", root.place);
   }
   root.blame([&] { check_plain_filter("tracking", models.options, models.motion.model); });
-  if (models.is_mixture() || !models.own_values.empty()) {
+  if (models.is_mixture() || !models.series_values.empty()) {
     refuse(
         "{}: [imm], [[prior]] and [[series]] are for `kfbank filter`; tracking takes one set of "
         "models",

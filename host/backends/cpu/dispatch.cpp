@@ -9,13 +9,13 @@
 namespace kfbank::detail {
 
 template <class Body>
-void run_crews_on_cpu(Index items, int threads, const Body& body) {
-  LibrarySets::run([&]<InstructionSet Set> { run_crews_with<Set>(items, threads, body); });
+void run_groups_on_cpu(Index items, int threads, const Body& body) {
+  LibrarySets::run([&]<InstructionSet Set> { run_groups_with<Set>(items, threads, body); });
 }
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): a type
-#define KFBANK_COMPILE(Body) template void run_crews_on_cpu(Index, int, const Body&);
-KFBANK_FOR_EACH_CREW_BODY(KFBANK_COMPILE)
+#define KFBANK_COMPILE(Body) template void run_groups_on_cpu(Index, int, const Body&);
+KFBANK_FOR_EACH_GROUP_BODY(KFBANK_COMPILE)
 
 template <class T>
 const TeamKernels<T>& cpu_team_kernels() {

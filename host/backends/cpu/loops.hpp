@@ -19,12 +19,12 @@ struct Staging {
 };
 
 template <InstructionSet Set, class T>
-struct TrialLoops {
-  static void draw(const TrialLaunch<T>& truth);
-  static void sum(const TrialLaunch<T>& filter);
+struct StudyLoops {
+  static void draw(const StudyLaunch<T>& truth);
+  static void sum(const StudyLaunch<T>& filter);
 };
 
 template <InstructionSet Set, class Body>
-void run_crews_with(Index items, int threads, const Body& body);
+void run_groups_with(Index items, int threads, const Body& body);
 
 }  // namespace kfbank::detail

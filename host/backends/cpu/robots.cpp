@@ -1,4 +1,4 @@
-// Crews on the CPU: a thread for each item, and SIMD lanes along the rows of a triangle.
+// ThreadGroups on the CPU: a thread for each item, and SIMD lanes along the rows of a triangle.
 #include <omp.h>
 
 #include "host/backends/cpu/loops.hpp"
@@ -39,7 +39,7 @@ struct Thread {
 }  // namespace
 
 template <InstructionSet Set, class Body>
-void run_crews_with(Index items, int threads, const Body& body) {
+void run_groups_with(Index items, int threads, const Body& body) {
   constexpr Index few = 8;
   if (items <= few) {
     for (Index item = 0; item < items; ++item) body(Thread{}, item);
@@ -51,7 +51,7 @@ void run_crews_with(Index items, int threads, const Body& body) {
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): a type
 #define KFBANK_COMPILE(Body) \
-  template void run_crews_with<InstructionSet::KFBANK_THIS_SET>(Index, int, const Body&);
-KFBANK_FOR_EACH_CREW_BODY(KFBANK_COMPILE)
+  template void run_groups_with<InstructionSet::KFBANK_THIS_SET>(Index, int, const Body&);
+KFBANK_FOR_EACH_GROUP_BODY(KFBANK_COMPILE)
 
 }  // namespace kfbank::detail

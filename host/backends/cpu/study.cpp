@@ -11,7 +11,7 @@ namespace kfbank::detail {
 namespace {
 
 template <class T>
-class CpuTrialDevice final : public TrialDevice<T> {
+class CpuStudyDevice final : public StudyDevice<T> {
  public:
   void* allocate(std::size_t bytes) override {
     return std::memset(buffers_.emplace_back(static_cast<Index>(bytes)).data(), 0, bytes);
@@ -23,20 +23,20 @@ class CpuTrialDevice final : public TrialDevice<T> {
     std::memcpy(target, source, bytes);
   }
 
-  void draw(const TrialLaunch<T>& truth) override {
-    LibrarySets::run([&]<InstructionSet Set> { TrialLoops<Set, T>::draw(truth); });
+  void draw(const StudyLaunch<T>& truth) override {
+    LibrarySets::run([&]<InstructionSet Set> { StudyLoops<Set, T>::draw(truth); });
   }
-  void start_truth(const TrialLaunch<T>& truth) override {
+  void start_truth(const StudyLaunch<T>& truth) override {
     for (Index run = 0; run < truth.count; ++run) start_stored_truth<width>(truth, run);
   }
-  void start_filter(const TrialLaunch<T>& filter) override {
+  void start_filter(const StudyLaunch<T>& filter) override {
     for (Index run = 0; run < padded(filter.count, width); ++run)
       start_stored_filter<width>(filter, run);
   }
-  void sum_terms(const TrialLaunch<T>& filter) override {
-    LibrarySets::run([&]<InstructionSet Set> { TrialLoops<Set, T>::sum(filter); });
+  void sum_terms(const StudyLaunch<T>& filter) override {
+    LibrarySets::run([&]<InstructionSet Set> { StudyLoops<Set, T>::sum(filter); });
   }
-  void end_runs(const TrialLaunch<T>& filter) override {
+  void end_runs(const StudyLaunch<T>& filter) override {
     for (Index run = 0; run < filter.count; ++run) {
       const RunEnd end = end_stored_run<width>(filter, run);
       for (int k = 0; k < RunSums::size; ++k) filter.run_sums[k] += end.terms[k];
@@ -52,11 +52,11 @@ class CpuTrialDevice final : public TrialDevice<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<TrialDevice<T>> make_cpu_trial_device() {
-  return std::make_unique<CpuTrialDevice<T>>();
+std::unique_ptr<StudyDevice<T>> make_cpu_study_device() {
+  return std::make_unique<CpuStudyDevice<T>>();
 }
 
-template std::unique_ptr<TrialDevice<float>> make_cpu_trial_device();
-template std::unique_ptr<TrialDevice<double>> make_cpu_trial_device();
+template std::unique_ptr<StudyDevice<float>> make_cpu_study_device();
+template std::unique_ptr<StudyDevice<double>> make_cpu_study_device();
 
 }  // namespace kfbank::detail

@@ -52,7 +52,7 @@ KFBANK_FN Pack<double> widened(const T* numbers) {
 
 /// Leaves each word's upper 31 bits, as a number.
 template <class T>
-void draw_words(const TrialLaunch<T>& truth, Index end) {
+void draw_words(const StudyLaunch<T>& truth, Index end) {
   LanesOf<std::uint64_t> first_runs{};
   for (int lane = 0; lane < lanes; ++lane)
     first_runs[lane] = truth.first_run + static_cast<std::uint64_t>(lane);
@@ -78,7 +78,7 @@ void draw_words(const TrialLaunch<T>& truth, Index end) {
 }  // namespace
 
 template <InstructionSet Set, class T>
-[[gnu::flatten]] void TrialLoops<Set, T>::draw(const TrialLaunch<T>& truth) {
+[[gnu::flatten]] void StudyLoops<Set, T>::draw(const StudyLaunch<T>& truth) {
   constexpr int width = cpu_tile_width<T>;
   const Index end = padded(truth.count, width);
   const DrawLayout layout = truth.layout;
@@ -92,7 +92,7 @@ template <InstructionSet Set, class T>
 }
 
 template <InstructionSet Set, class T>
-void TrialLoops<Set, T>::sum(const TrialLaunch<T>& filter) {
+void StudyLoops<Set, T>::sum(const StudyLaunch<T>& filter) {
   constexpr int width = cpu_tile_width<T>;
   const int terms = filter.sums().size();
   const Index end = padded(filter.count, width) * terms;
@@ -113,7 +113,7 @@ void TrialLoops<Set, T>::sum(const TrialLaunch<T>& filter) {
   }
 }
 
-template struct TrialLoops<this_set, float>;
-template struct TrialLoops<this_set, double>;
+template struct StudyLoops<this_set, float>;
+template struct StudyLoops<this_set, double>;
 
 }  // namespace kfbank::detail

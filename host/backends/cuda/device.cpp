@@ -15,14 +15,14 @@ namespace {
 /// The size that the workspace and each transfer aim for: enough filters to fill a large GPU.
 constexpr Index block_bytes = Index{32} << 20;
 
-/// A part's own memory, such as its tape, takes at most this.
+/// A part's own memory, such as its ring, takes at most this.
 constexpr Index part_bytes = Index{2} << 30;
 
 template <class T>
 class CudaDevice final : public TileDevice<T> {
  public:
   explicit CudaDevice(cudaStream_t stream)
-      : stream_(stream), device_(current_device()), ferry_(stream) {}
+      : stream_(stream), device_(current_device()), transfer_(stream) {}
 
   int tile_width() const override { return width; }
 
@@ -149,7 +149,7 @@ class CudaDevice final : public TileDevice<T> {
     const auto bytes = [&](const Portion& block) {
       std::size_t total = 0;
       const auto add = [&](const auto& given, const auto& /*staged*/) {
-        total += Ferry::bytes(given, block);
+        total += HostTransfer::bytes(given, block);
       };
       inputs(add);
       outputs(add);
@@ -171,21 +171,21 @@ class CudaDevice final : public TileDevice<T> {
     const auto deliver = [&] {
       if (!arriving) return;
       outputs([&](const auto& given, const auto& /*staged*/) {
-        ferry_.deliver(given, arriving->first, arriving->second);
+        transfer_.deliver(given, arriving->first, arriving->second);
       });
     };
     for (Index filter = 0; filter < filters; filter += most.filters.count) {
       for (Index step = 0; step < steps; step += most.steps.count) {
         const Portion block{{step, std::min(most.steps.count, steps - step)},
                             {filter, std::min(most.filters.count, filters - filter)}};
-        ferry_.begin(bytes(block));
-        inputs([&](const auto& given, auto& staged) { staged = ferry_.input(given, block); });
-        ferry_.send();
-        outputs([&](const auto& given, auto& staged) { staged = ferry_.output(given, block); });
+        transfer_.begin(bytes(block));
+        inputs([&](const auto& given, auto& staged) { staged = transfer_.input(given, block); });
+        transfer_.send();
+        outputs([&](const auto& given, auto& staged) { staged = transfer_.output(given, block); });
         work(block);
-        ferry_.fetch();
+        transfer_.fetch();
         deliver();
-        arriving.emplace(block, ferry_.turn());
+        arriving.emplace(block, transfer_.turn());
       }
     }
     deliver();
@@ -204,7 +204,7 @@ class CudaDevice final : public TileDevice<T> {
   cudaStream_t stream_;
   int device_;
   Buffer workspace_{Memory::device};
-  Ferry ferry_;
+  HostTransfer transfer_;
 };
 
 }  // namespace

@@ -4,7 +4,7 @@
 
 namespace kfbank::detail {
 
-void Ferry::begin(std::size_t bytes) {
+void HostTransfer::begin(std::size_t bytes) {
   used_ = 0;
   crossing_ = bytes > 0;
   if (!crossing_) return;
@@ -15,38 +15,38 @@ void Ferry::begin(std::size_t bytes) {
         "a call with host arrays cannot be captured in a graph; expected device arrays");
   }
   turn_ = 1 - turn_;
-  berth().sent.wait();
+  buffers().sent.wait();
   // Both grow at once, so that only the first step of a kind allocates.
-  for (Berth& each : berths_) {
+  for (TransferBuffers& each : buffers_) {
     if (bytes > each.pinned.size()) each.worked.wait();
     each.pinned.reserve(bytes);
     each.device.reserve(bytes);
   }
 }
 
-void Ferry::send() {
+void HostTransfer::send() {
   if (!crossing_) return;
-  berth().delivered = used_;
+  buffers().delivered = used_;
   if (used_ == 0) return;
-  berth().worked.hold_back(uploads_.get());
-  check(cudaMemcpyAsync(berth().device.data(), berth().pinned.data(), used_, cudaMemcpyHostToDevice,
-                        uploads_.get()),
+  buffers().worked.hold_back(uploads_.get());
+  check(cudaMemcpyAsync(buffers().device.data(), buffers().pinned.data(), used_,
+                        cudaMemcpyHostToDevice, uploads_.get()),
         "copying to the device");
-  berth().sent.record(uploads_.get());
-  berth().sent.hold_back(stream_);
+  buffers().sent.record(uploads_.get());
+  buffers().sent.hold_back(stream_);
 }
 
-void Ferry::fetch() {
+void HostTransfer::fetch() {
   check(cudaGetLastError(), "launching a kernel");
   if (!crossing_) return;
-  berth().worked.record(stream_);
-  const std::size_t first = berth().delivered;
+  buffers().worked.record(stream_);
+  const std::size_t first = buffers().delivered;
   if (used_ == first) return;
-  berth().worked.hold_back(downloads_.get());
-  check(cudaMemcpyAsync(berth().pinned.data() + first, berth().device.data() + first, used_ - first,
-                        cudaMemcpyDeviceToHost, downloads_.get()),
+  buffers().worked.hold_back(downloads_.get());
+  check(cudaMemcpyAsync(buffers().pinned.data() + first, buffers().device.data() + first,
+                        used_ - first, cudaMemcpyDeviceToHost, downloads_.get()),
         "copying from the device");
-  berth().fetched.record(downloads_.get());
+  buffers().fetched.record(downloads_.get());
 }
 
 }  // namespace kfbank::detail

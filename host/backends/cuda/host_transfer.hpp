@@ -19,9 +19,9 @@ struct Portion {
   Range filters;
 };
 
-class Ferry {
+class HostTransfer {
  public:
-  explicit Ferry(cudaStream_t stream) : stream_(stream) {}
+  explicit HostTransfer(cudaStream_t stream) : stream_(stream) {}
 
   /// The room that a field's block takes; 0 if it is on the device already.
   template <class T>
@@ -43,7 +43,7 @@ class Ferry {
   Field<const T> input(const Field<const T>& field, const Portion& block) {
     const Field<const T> part = field.from(block.steps.first, block.filters.first);
     if (field.on_device) return part;
-    copy(part, packed<T>(field, block, berth().pinned, used_), Extent(field, block));
+    copy(part, packed<T>(field, block, buffers().pinned, used_), Extent(field, block));
     return claim<const T>(field, block);
   }
 
@@ -65,7 +65,7 @@ class Ferry {
   template <class T>
   void deliver(const Field<T>& field, const Portion& block, std::size_t turn) {
     if (field.on_device) return;
-    Berth& arrived = berths_[turn];
+    TransferBuffers& arrived = buffers_[turn];
     arrived.fetched.wait();
     copy(packed<T>(field, block, arrived.pinned, arrived.delivered),
          field.from(block.steps.first, block.filters.first), Extent(field, block));
@@ -75,7 +75,7 @@ class Ferry {
  private:
   static constexpr int alignment = 128;
 
-  struct Berth {
+  struct TransferBuffers {
     Buffer pinned{Memory::pinned};
     Buffer device{Memory::device};
     Event sent;
@@ -107,7 +107,7 @@ class Ferry {
 
   template <class U, class T>
   Field<U> claim(const Field<T>& field, const Portion& block) {
-    const Field<U> result = packed<U>(field, block, berth().device, used_);
+    const Field<U> result = packed<U>(field, block, buffers().device, used_);
     used_ += bytes(field, block);
     return result;
   }
@@ -129,12 +129,12 @@ class Ferry {
     }
   }
 
-  Berth& berth() { return berths_[turn_]; }
+  TransferBuffers& buffers() { return buffers_[turn_]; }
 
   cudaStream_t stream_;
   SideStream uploads_;
   SideStream downloads_;
-  std::array<Berth, 2> berths_;
+  std::array<TransferBuffers, 2> buffers_;
   std::size_t turn_ = 0;
   std::size_t used_ = 0;
   bool crossing_ = false;  ///< Whether the latest block has host arrays.

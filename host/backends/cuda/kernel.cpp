@@ -87,7 +87,7 @@ class CudaKernel final : public CompiledKernel<T> {
       const Field<T> field = array_of(launch, passed_[k]);
       next[k] = {field.data, field.step_stride, field.filter_stride, field.component_stride};
       if (traced_.program.arrays[passed_[k]].kind != ArrayKind::terms) continue;
-      const auto& study = static_cast<const TrialLaunch<T>&>(launch);
+      const auto& study = static_cast<const StudyLaunch<T>&>(launch);
       next[k] = {study.step_sums, study.sums().size(), 0, 1};
       head->first_run = study.first_run;
       head->seed = study.seed;

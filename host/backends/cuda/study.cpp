@@ -17,9 +17,9 @@ int chosen_device(int device) {
 }
 
 template <class T>
-class CudaTrialDevice final : public TrialDevice<T> {
+class CudaStudyDevice final : public StudyDevice<T> {
  public:
-  explicit CudaTrialDevice(int device) : scope_(chosen_device(device)) {}
+  explicit CudaStudyDevice(int device) : scope_(chosen_device(device)) {}
 
   void* allocate(std::size_t bytes) override {
     void* data = buffers_.emplace_back(Memory::device, bytes).data();
@@ -33,13 +33,13 @@ class CudaTrialDevice final : public TrialDevice<T> {
     check(cudaMemcpy(target, source, bytes, cudaMemcpyDeviceToHost), "copying from the device");
   }
 
-  void draw(const TrialLaunch<T>& truth) override { TrialKernels<T>::draw(truth); }
-  void start_truth(const TrialLaunch<T>& truth) override { TrialKernels<T>::start_truth(truth); }
-  void start_filter(const TrialLaunch<T>& filter) override {
-    TrialKernels<T>::start_filter(filter);
+  void draw(const StudyLaunch<T>& truth) override { StudyKernels<T>::draw(truth); }
+  void start_truth(const StudyLaunch<T>& truth) override { StudyKernels<T>::start_truth(truth); }
+  void start_filter(const StudyLaunch<T>& filter) override {
+    StudyKernels<T>::start_filter(filter);
   }
-  void sum_terms(const TrialLaunch<T>& filter) override { TrialKernels<T>::sum_terms(filter); }
-  void end_runs(const TrialLaunch<T>& filter) override { TrialKernels<T>::end_runs(filter); }
+  void sum_terms(const StudyLaunch<T>& filter) override { StudyKernels<T>::sum_terms(filter); }
+  void end_runs(const StudyLaunch<T>& filter) override { StudyKernels<T>::end_runs(filter); }
   void end_batch() override {
     check(cudaGetLastError(), "launching a kernel");
     check(cudaStreamSynchronize(nullptr), "waiting for the device");
@@ -53,11 +53,11 @@ class CudaTrialDevice final : public TrialDevice<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<TrialDevice<T>> make_cuda_trial_device(int device) {
-  return std::make_unique<CudaTrialDevice<T>>(device);
+std::unique_ptr<StudyDevice<T>> make_cuda_study_device(int device) {
+  return std::make_unique<CudaStudyDevice<T>>(device);
 }
 
-template std::unique_ptr<TrialDevice<float>> make_cuda_trial_device(int);
-template std::unique_ptr<TrialDevice<double>> make_cuda_trial_device(int);
+template std::unique_ptr<StudyDevice<float>> make_cuda_study_device(int);
+template std::unique_ptr<StudyDevice<double>> make_cuda_study_device(int);
 
 }  // namespace kfbank::detail

@@ -200,10 +200,10 @@ SimulatedRun simulate_run(const StudySpec& spec, Index run) {
                                cholesky(covariance_of(spec.truth)) * draws.head(n),
                            angles);
 
-    const bool outlier = draws(layout.outlier()) <= spec.mishaps.outlier_probability;
+    const bool outlier = draws(layout.outlier()) <= spec.sensor_faults.outlier_probability;
     const bool detected =
-        step > 0 && draws(layout.detection()) <= spec.mishaps.detection_probability;
-    const double scale = outlier ? spec.mishaps.outlier_scale : 1;
+        step > 0 && draws(layout.detection()) <= spec.sensor_faults.detection_probability;
+    const double scale = outlier ? spec.sensor_faults.outlier_scale : 1;
     const VectorXd z =
         detected ? with_noise(h, x, scale * draws.segment(layout.states, layout.components))
                  : missing;

@@ -35,16 +35,16 @@ struct CandidateArrays {
   }
 };
 
-/// TileDevice::advance() for the filters of `bank` from `first` on. `tape` is theirs, or empty.
+/// TileDevice::advance() for the filters of `bank` from `first` on. `ring` is theirs, or empty.
 template <class T>
 void advance_with(TileDevice<T>& device, const Tiles<T>& bank, const CandidateArrays<T>& candidates,
-                  Tape<T> tape, Index first, Job<T> job, int worker) {
-  tape.predicts = job.motion != nullptr;
+                  SlotRing<T> ring, Index first, Job<T> job, int worker) {
+  ring.predicts = job.motion != nullptr;
   job.candidates = candidates.filters.from(first);
-  const Recovery<T> context{tape, job.candidates, candidates.streaks.from(first), job.curved};
-  tape.offset = episode_fields(bank.layout.states, bank.layout.informed);
+  const Recovery<T> context{ring, job.candidates, candidates.streaks.from(first), job.curved};
+  ring.offset = episode_fields(bank.layout.states, bank.layout.informed);
   job.launch.context = &context;
-  job.candidates_context = &tape;
+  job.candidates_context = &ring;
   device.advance(bank.from(first), job, worker);
 }
 

@@ -27,9 +27,9 @@ void bind_overrides(const Overrides<T>& overrides, const ModelType& type, const 
       refuse("{} has no parameter {}; {}", type.name, quote(name),
              suggest(name, to_strings(type.parameters)));
     }
-    if (arguments.own[position]) refuse("the parameter {} is given twice", quote(name));
+    if (arguments.per_filter[position]) refuse("the parameter {} is given twice", quote(name));
     if (size_of(position) == 0) refuse("{} is given, but the model takes no control", name);
-    arguments.own[position] = shapes.required(name, values, size_of(position));
+    arguments.per_filter[position] = shapes.required(name, values, size_of(position));
   }
 }
 
@@ -37,7 +37,7 @@ template <class T>
 EntrySet given_per_filter(const ModelArguments<T>& arguments) {
   EntrySet given = 0;
   for (int k = 0; k < Names::capacity; ++k)
-    given |= arguments.own[k] ? 1U << static_cast<unsigned>(k) : 0U;
+    given |= arguments.per_filter[k] ? 1U << static_cast<unsigned>(k) : 0U;
   return given;
 }
 
@@ -120,7 +120,7 @@ KernelSpec Planner<T>::spec_of(const Job<T>& job) {
                   .on_gpu = options_.backend == Backend::cuda,
                   .gated = launch.gate.enabled,
                   .dt_per_filter = static_cast<bool>(launch.dt),
-                  .own_reach = job.own_reach,
+                  .reach_per_filter = job.reach_per_filter,
                   .innovation = static_cast<bool>(launch.innovation),
                   .whitened = static_cast<bool>(launch.whitened),
                   .nis = static_cast<bool>(launch.nis),
@@ -160,7 +160,7 @@ Job<T> Planner<T>::check(const Request<T>& request) {
              data.sensor.begin() != data.sensor.end()) {
     refuse("predict() has no innovation, NIS or sensor parameters; use update() or step()");
   }
-  job.own_reach = own_reach_ && request.keeps_reach;
+  job.reach_per_filter = reach_per_filter_ && request.keeps_reach;
   return job;
 }
 
@@ -176,7 +176,7 @@ Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
   job.launch.state_angles = layout.angles;
   job.launch.weights = SigmaWeights<T>(options_.sigma_points, layout.states);
   job.launch.iterations = options_.iterations;
-  if (motion_.type().matrices && !own_reach_)
+  if (motion_.type().matrices && !reach_per_filter_)
     std::ranges::copy(noise_reach_, job.launch.noise_reach.entries);
   return job;
 }
@@ -191,9 +191,9 @@ Job<T> Planner<T>::plan_forecast(Request<T> request, const ExpectedReading<T>& z
   const int m = request.sensor == nullptr ? 0 : request.sensor->size();
   if (m > 0) request.z = shared(std::span(zeros).first(m));
   // It works on copies of the filters, and changes nothing that is known about them.
-  const bool had_own_reach = own_reach_;
+  const bool had_own_reach = reach_per_filter_;
   Job<T> job = check(request);
-  own_reach_ = had_own_reach;
+  reach_per_filter_ = had_own_reach;
   if (m > 0) {
     const Shapes shapes(options_.backend, request.steps, request.filters);
     job.launch.innovation = shapes.optional("z.mean", z.mean, m);
@@ -235,9 +235,10 @@ void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes
     return parameter.by_control ? parameter.rows * motion_.controls() : parameter.size();
   };
   bind_overrides(request.data.motion, motion_.type(), shapes, size_of, launch.motion);
-  own_reach_ = own_reach_ || (options_.form == Form::standard && motion_.type().matrices &&
-                              (launch.motion.own[0] || launch.motion.own[1]));
-  if (own_reach_) launch.noise_reach = {};
+  reach_per_filter_ =
+      reach_per_filter_ || (options_.form == Form::standard && motion_.type().matrices &&
+                            (launch.motion.per_filter[0] || launch.motion.per_filter[1]));
+  if (reach_per_filter_) launch.noise_reach = {};
 }
 
 template <class T>

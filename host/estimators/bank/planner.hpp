@@ -74,7 +74,7 @@ class Planner {
   SparsityMemory sensors_;
   const Sparsity* motion_sparsity_ = nullptr;
   std::array<T, max_linear_states> noise_reach_{};
-  bool own_reach_ = false;  ///< Some prediction has taken F or Q from an array.
+  bool reach_per_filter_ = false;  ///< Some prediction has taken F or Q from an array.
   std::array<T, max_linear_states * (2 * max_linear_states + max_controls)> motion_values_{};
   std::array<T, max_measurements*(max_linear_states + max_measurements)> sensor_values_{};
 };

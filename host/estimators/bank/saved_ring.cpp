@@ -9,7 +9,7 @@ namespace kfbank::detail {
 namespace {
 
 template <class T>
-int fields_in_use(const TapeShape& shape, T kind) {
+int fields_in_use(const RingShape& shape, T kind) {
   if (is_episode(kind)) return shape.own_fields();
   return kind == encode<T>(SlotKind::absent) ? 0 : reverse_model_fields(shape.layout.states);
 }
@@ -17,7 +17,7 @@ int fields_in_use(const TapeShape& shape, T kind) {
 }  // namespace
 
 template <class T>
-std::vector<T> saved_tape(const TapeShape& shape, std::span<const T> rings, Index past,
+std::vector<T> saved_ring(const RingShape& shape, std::span<const T> rings, Index past,
                           Index next_slot, std::span<const double> streaks) {
   const int fields = shape.slot_fields();
   const Index count = std::ssize(rings) / (shape.slots * fields);
@@ -40,9 +40,9 @@ std::vector<T> saved_tape(const TapeShape& shape, std::span<const T> rings, Inde
 }
 
 template <class T>
-std::vector<T> read_tape(ArchiveReader& archive, const TapeShape& shape, Index count, Index past,
+std::vector<T> read_ring(ArchiveReader& archive, const RingShape& shape, Index count, Index past,
                          bool saved_with_candidates) {
-  TapeShape saved = shape;
+  RingShape saved = shape;
   saved.with_candidates = saved_with_candidates;
   int fields = saved.slot_fields();
   std::vector<T> rows = archive.list<T>();
@@ -61,11 +61,11 @@ std::vector<T> read_tape(ArchiveReader& archive, const TapeShape& shape, Index c
   return rings;
 }
 
-template std::vector<float> saved_tape(const TapeShape&, std::span<const float>, Index, Index,
+template std::vector<float> saved_ring(const RingShape&, std::span<const float>, Index, Index,
                                        std::span<const double>);
-template std::vector<double> saved_tape(const TapeShape&, std::span<const double>, Index, Index,
+template std::vector<double> saved_ring(const RingShape&, std::span<const double>, Index, Index,
                                         std::span<const double>);
-template std::vector<float> read_tape(ArchiveReader&, const TapeShape&, Index, Index, bool);
-template std::vector<double> read_tape(ArchiveReader&, const TapeShape&, Index, Index, bool);
+template std::vector<float> read_ring(ArchiveReader&, const RingShape&, Index, Index, bool);
+template std::vector<double> read_ring(ArchiveReader&, const RingShape&, Index, Index, bool);
 
 }  // namespace kfbank::detail

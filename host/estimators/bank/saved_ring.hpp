@@ -9,7 +9,7 @@
 
 namespace kfbank::detail {
 
-struct TapeShape {
+struct RingShape {
   Layout layout;
   Index slots;
   bool with_candidates;
@@ -25,12 +25,12 @@ struct TapeShape {
 /// The `past` slots before `next_slot` of each ring, oldest first, with zeros in all that is not in
 /// use. `streaks` has a row for each filter, if there are candidates.
 template <class T>
-std::vector<T> saved_tape(const TapeShape& shape, std::span<const T> rings, Index past,
+std::vector<T> saved_ring(const RingShape& shape, std::span<const T> rings, Index past,
                           Index next_slot, std::span<const double> streaks);
 
 /// The rings of `count` filters, with their past from slot 0 on.
 template <class T>
-std::vector<T> read_tape(ArchiveReader& archive, const TapeShape& shape, Index count, Index past,
+std::vector<T> read_ring(ArchiveReader& archive, const RingShape& shape, Index count, Index past,
                          bool saved_with_candidates);
 
 }  // namespace kfbank::detail

@@ -69,7 +69,7 @@ void give_stage(Job<T>& job, KernelKind kind, const std::vector<T>& numbers, Bac
   const auto per_step = static_cast<int>(std::ssize(numbers) / job.launch.steps);
   job.launch.motion.values = numbers.data();
   if (backend == Backend::cuda)
-    job.launch.motion.own[0] = {numbers.data(), per_step, 0, 1, per_step};
+    job.launch.motion.per_filter[0] = {numbers.data(), per_step, 0, 1, per_step};
   KernelSpec spec{.kind = kind,
                   .on_gpu = backend == Backend::cuda,
                   .many_steps = backend == Backend::cuda,

@@ -29,7 +29,7 @@ class Chooser {
   void step() {
     if (!job_.recovers) return own_step();
     KernelSpec aside = for_candidates(spec_);
-    aside.innovation = aside.whitened = aside.nis = aside.own_reach = false;
+    aside.innovation = aside.whitened = aside.nis = aside.reach_per_filter = false;
     Chooser candidates(aside, options_, job_, true);
     if (job_.motion != nullptr) {
       candidates.open_slot();
@@ -51,7 +51,7 @@ class Chooser {
   }
 
   void recall() {
-    if (!goes_forward_and_backward(options_)) add_rts(rts().retreat);
+    if (!goes_forward_and_backward(options_)) add_rts(rts().step_back);
     add_team(teams_.smoother.step_back);
   }
 
@@ -102,7 +102,7 @@ class Chooser {
 
   void open_slot() {
     if (!job_.remembers) return;
-    transit();
+    linear_prediction();
     if (!keeps_only_episodes(options_, job_)) add_rts(rts().reverse);
     add_team(teams_.smoother.open_episode);
   }
@@ -120,25 +120,26 @@ class Chooser {
     const T* values = motion.values;
     int position = 0;
     for (const int size : {n_ * n_, n_ * n_, job_.launch.control ? n_ * max_controls : 0}) {
-      Field<const T>& own = motion.own[position++];
+      Field<const T>& own = motion.per_filter[position++];
       if (!own && size > 0) own = {.data = values, .components = size};
       values += size;
     }
   }
 
-  void transit() {
-    need_workspace(transit_fields(n_));
-    looped_ ? add_looped_motion(teams_.large.transit) : add(traced(KernelKind::transit));
+  void linear_prediction() {
+    need_workspace(linear_prediction_fields(n_));
+    looped_ ? add_looped_motion(teams_.large.linear_prediction)
+            : add(traced(KernelKind::linear_prediction));
   }
 
   void predict() {
     if (informed_) {
-      if (!job_.remembers) transit();
+      if (!job_.remembers) linear_prediction();
       return add_team(teams_.large.predict_information);
     }
     if (!looped_) return add(traced(KernelKind::predict));
     add_looped_motion(teams_.large.predict[form_]);
-    if (spec_.own_reach) add_team(teams_.large.note_reach);
+    if (spec_.reach_per_filter) add_team(teams_.large.note_reach);
   }
 
   void linearise() {
@@ -173,11 +174,11 @@ Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
   using enum KernelKind;
   KernelSpec key = spec;
   key.kind = kind;
-  if (kind != step && kind != whole_runs && kind != predict && kind != transit) {
+  if (kind != step && kind != whole_runs && kind != predict && kind != linear_prediction) {
     key.motion = {};
     key.dt_per_filter = false;
   }
-  if (kind == predict || kind == transit) {
+  if (kind == predict || kind == linear_prediction) {
     key.sensor = {};
     key.gated = key.keeps_rows = key.innovation = key.whitened = key.nis = false;
   }

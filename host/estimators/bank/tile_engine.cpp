@@ -47,7 +47,7 @@ class TileEngine final : public Engine<T> {
 
   void write(Range range, const Priors<T>& priors) override {
     device_->write(tiles(), range, priors);
-    if (past_ > 0) device_->clear_filters(memory_.tape.fields(), memory_.tape.data(), range);
+    if (past_ > 0) device_->clear_filters(memory_.ring.fields(), memory_.ring.data(), range);
     memory_.candidates.clear(*device_, range);
     if (memory_.reach.fields() > 0)
       device_->clear_filters(layout_.states, memory_.reach.data(), range);
@@ -62,16 +62,16 @@ class TileEngine final : public Engine<T> {
   }
 
   void advance(const Job<T>& job) override {
-    if (!job.remembers && !job.recovers && !job.own_reach) {
+    if (!job.remembers && !job.recovers && !job.reach_per_filter) {
       if (size_ > 0) device_->advance(tiles(), job, every_worker);
       return;
     }
     make_room_for_reach(job);
     const Index predictions = job.remembers && job.motion != nullptr ? job.launch.steps : 0;
-    Tape<T> tape;
-    if (job.remembers) tape = tape_at(memory_.tape, predictions > 0 ? next_slot_ : newest_slot());
-    tape.past = static_cast<int>(past_);
-    if (size_ > 0) go_forth(0, job, tape, every_worker);
+    SlotRing<T> ring;
+    if (job.remembers) ring = ring_at(memory_.ring, predictions > 0 ? next_slot_ : newest_slot());
+    ring.past = static_cast<int>(past_);
+    if (size_ > 0) go_forth(0, job, ring, every_worker);
     if (predictions == 0) return;
     next_slot_ = (next_slot_ + predictions) % slots_;
     past_ = std::min(past_ + predictions, slots_);
@@ -94,20 +94,20 @@ class TileEngine final : public Engine<T> {
 
   void recall(const Job<T>& back, bool whole_path) override {
     way_back_ = way_back_.resized(size_);
-    go_back(tiles(), tape_at(memory_.tape, newest_slot()), way_back_, back, whole_path,
+    go_back(tiles(), ring_at(memory_.ring, newest_slot()), way_back_, back, whole_path,
             every_worker);
   }
 
   void smooth(const Job<T>& forth, const Job<T>& back) override {
     const Index steps = forth.launch.steps;
-    const int fields = tape_fields(steps);
+    const int fields = ring_fields(steps);
     make_room_for_reach(forth);
     in_parts(fields, [&](Index largest) {
       return [&, memory = TileArray(*device_, fields).resized(largest),
               way_back = make_way_back().resized(largest)](Range part, int worker) {
         const Tiles<T> filters = tiles().from(part.first);
-        go_forth(part.first, part_of(forth, {0, steps}, part), tape_at(memory, 0), worker);
-        go_back(filters, tape_at(memory, steps - 1), way_back, part_of(back, {0, steps - 1}, part),
+        go_forth(part.first, part_of(forth, {0, steps}, part), ring_at(memory, 0), worker);
+        go_back(filters, ring_at(memory, steps - 1), way_back, part_of(back, {0, steps - 1}, part),
                 true, worker);
       };
     });
@@ -116,7 +116,7 @@ class TileEngine final : public Engine<T> {
   void save(ArchiveWriter& archive) override {
     archive.whole(past_);
     archive.whole(options_.recover ? 1 : 0);
-    if (past_ > 0) archive.text(tape_kind());
+    if (past_ > 0) archive.text(ring_kind());
     for (Index first = 0; first < size_; first += saved_block) {
       const Range block{first, std::min(saved_block, size_ - first)};
       save_filters(archive, layout_, memory_.filters, block);
@@ -128,7 +128,7 @@ class TileEngine final : public Engine<T> {
         archive.list(streaks);
       }
       if (past_ == 0) continue;
-      archive.list(saved_tape<T>(tape_shape(), memory_.tape.template rows<T>(block), past_,
+      archive.list(saved_ring<T>(ring_shape(), memory_.ring.template rows<T>(block), past_,
                                  next_slot_, streaks));
     }
   }
@@ -139,7 +139,7 @@ class TileEngine final : public Engine<T> {
     if (past > slots_)
       archive.mismatch("a past of", counted(past, "prediction"),
                        fmt::format("max_lag = {}", slots_));
-    if (past > 0) archive.expect_same("a past for", archive.text(), tape_kind());
+    if (past > 0) archive.expect_same("a past for", archive.text(), ring_kind());
 
     const int width = device_->tile_width();
     const Memory memory =
@@ -153,8 +153,8 @@ class TileEngine final : public Engine<T> {
       if (with_candidates) load_candidates(archive, memory, {first, count});
       if (past == 0) continue;
       const std::vector<T> rings =
-          read_tape<T>(archive, tape_shape(), count, past, with_candidates);
-      upload(retile<T, T>(rings, 1, width, memory.tape.fields(), count), memory.tape, first);
+          read_ring<T>(archive, ring_shape(), count, past, with_candidates);
+      upload(retile<T, T>(rings, 1, width, memory.ring.fields(), count), memory.ring, first);
     }
     archive.expect_end();
 
@@ -170,13 +170,13 @@ class TileEngine final : public Engine<T> {
   /// All that each filter has.
   struct Memory {
     TileArray<T> filters;
-    TileArray<T> tape;
+    TileArray<T> ring;
     CandidateArrays<T> candidates;
     TileArray<T> reach;  ///< It has no fields until a job needs them.
 
     template <class Change>
     Memory with(const Change& change) const {
-      return {change(filters), change(tape), candidates.with(change), change(reach)};
+      return {change(filters), change(ring), candidates.with(change), change(reach)};
     }
   };
 
@@ -191,19 +191,19 @@ class TileEngine final : public Engine<T> {
   Tiles<T> tiles() const { return {memory_.filters.data(), layout_}; }
   Index newest_slot() const { return (next_slot_ == 0 ? slots_ : next_slot_) - 1; }
 
-  TapeShape tape_shape() const {
+  RingShape ring_shape() const {
     return {layout_, options_.max_lag, options_.recover, goes_forward_and_backward(options_)};
   }
-  int slot_fields() const { return tape_shape().slot_fields(); }
+  int slot_fields() const { return ring_shape().slot_fields(); }
 
-  int tape_fields(Index slots) const {
+  int ring_fields(Index slots) const {
     const Index most = std::numeric_limits<int>::max() / slot_fields();
     if (slots > most)
       refuse("{} steps are to be smoothed; the most for this model is {}", slots, most);
     return static_cast<int>(slots) * slot_fields();
   }
 
-  Tape<T> tape_at(const TileArray<T>& memory, Index slot) const {
+  SlotRing<T> ring_at(const TileArray<T>& memory, Index slot) const {
     return {.tiles = memory.data(),
             .slots = memory.fields() / slot_fields(),
             .slot_fields = slot_fields(),
@@ -212,13 +212,13 @@ class TileEngine final : public Engine<T> {
 
   Memory make_memory() const {
     return {{*device_, layout_.fields()},
-            {*device_, tape_fields(options_.max_lag)},
+            {*device_, ring_fields(options_.max_lag)},
             CandidateArrays<T>::make(*device_, layout_.states, options_.recover),
             {*device_, 0}};
   }
 
   void make_room_for_reach(const Job<T>& job) {
-    if (!job.own_reach || memory_.reach.fields() > 0) return;
+    if (!job.reach_per_filter || memory_.reach.fields() > 0) return;
     memory_.reach = TileArray(*device_, layout_.states).resized(size_);
     if (size_ > 0) device_->clear_filters(layout_.states, memory_.reach.data(), {0, size_});
   }
@@ -227,23 +227,23 @@ class TileEngine final : public Engine<T> {
     return {{*device_, layout_.fields()}, {*device_, equations_fields(layout_.states)}};
   }
 
-  void go_forth(Index first, Job<T> job, Tape<T> tape, int worker) {
-    if (job.own_reach) job.launch.own_reach = memory_.reach.from(first);
-    tape.only_episodes = keeps_only_episodes(options_, job);
-    advance_with(*device_, tiles(), memory_.candidates, tape, first, job, worker);
+  void go_forth(Index first, Job<T> job, SlotRing<T> ring, int worker) {
+    if (job.reach_per_filter) job.launch.reach_per_filter = memory_.reach.from(first);
+    ring.only_episodes = keeps_only_episodes(options_, job);
+    advance_with(*device_, tiles(), memory_.candidates, ring, first, job, worker);
   }
 
-  void go_back(const Tiles<T>& present, Tape<T> tape, const WayBack& memory, const Job<T>& back,
+  void go_back(const Tiles<T>& present, SlotRing<T> ring, const WayBack& memory, const Job<T>& back,
                bool whole_path, int worker) {
     const Range filters{0, back.launch.count};
     const Index steps = back.launch.steps;
     const Tiles<T> estimates{memory.estimates.data(), layout_};
     device_->copy(present.data, estimates.data, memory.estimates.numbers(filters.count));
-    tape.direction = -1;
-    tape.later = memory.later.data();
+    ring.direction = -1;
+    ring.later = memory.later.data();
 
     Job<T> job = back;
-    job.launch.context = &tape;
+    job.launch.context = &ring;
     job.history = whole_path && steps > 0 ? backwards_from(back.history, steps - 1) : Readout<T>{};
     if (whole_path) device_->read(estimates, filters, backwards_from(back.history, steps));
     if (steps > 0) device_->advance(estimates, job, worker);
@@ -256,7 +256,7 @@ class TileEngine final : public Engine<T> {
   }
 
   /// All that the numbers in a slot depend on.
-  std::string tape_kind() const {
+  std::string ring_kind() const {
     return fmt::format("{} {} {}", goes_forward_and_backward(options_) ? "forward_backward" : "rts",
                        to_string(layout_.form), is_single<T> ? "f32" : "f64");
   }

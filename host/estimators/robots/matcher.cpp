@@ -24,9 +24,9 @@ std::vector<Match> Matcher::match(const std::vector<Point>& beams, int most_beam
 
   const std::shared_ptr<void> scope = device_->enter();
   const Index count = std::ssize(guesses);
-  run_crews(options_, count,
-            MatchScan{grid_, rules, device_->upload(beams_, used), static_cast<int>(used.size()),
-                      device_->upload(guesses_, guesses), device_->room(matches_, count)});
+  run_groups(options_, count,
+             MatchScan{grid_, rules, device_->upload(beams_, used), static_cast<int>(used.size()),
+                       device_->upload(guesses_, guesses), device_->room(matches_, count)});
   const std::span<const Match> found = device_->download(matches_.data(), count, results);
   return {found.begin(), found.end()};
 }

@@ -62,7 +62,7 @@ SlamBank<T>::SlamBank(const VelocityMotion<>& motion, const LandmarkSensor<>& se
     : parts_(std::make_unique<Parts>(
           Parts{checked(motion, sensor, runs, options), options.confirmation})) {
   parts_->engine = backend() == Backend::reference ? make_reference_slam(parts_->setup)
-                                                   : detail::make_crew_slam<T>(parts_->setup);
+                                                   : detail::make_group_slam<T>(parts_->setup);
   parts_->engine->reset({});
 }
 

@@ -15,9 +15,9 @@ With<Model, T> in_precision(const Model& model) {
 }
 
 template <class T>
-class CrewSlam final : public SlamEngine {
+class GroupSlam final : public SlamEngine {
  public:
-  explicit CrewSlam(const SlamSetup& setup)
+  explicit GroupSlam(const SlamSetup& setup)
       : setup_(setup), device_(make_tracking(setup.options)) {}
 
   void reset(const Pose& pose) override {
@@ -63,7 +63,7 @@ class CrewSlam final : public SlamEngine {
  private:
   template <class Body>
   void run(const Body& body) {
-    run_crews(setup_.options, setup_.runs, body);
+    run_groups(setup_.options, setup_.runs, body);
   }
 
   template <class Element>
@@ -111,11 +111,11 @@ class CrewSlam final : public SlamEngine {
 }  // namespace
 
 template <class T>
-std::unique_ptr<SlamEngine> make_crew_slam(const SlamSetup& setup) {
-  return std::make_unique<CrewSlam<T>>(setup);
+std::unique_ptr<SlamEngine> make_group_slam(const SlamSetup& setup) {
+  return std::make_unique<GroupSlam<T>>(setup);
 }
 
-template std::unique_ptr<SlamEngine> make_crew_slam<float>(const SlamSetup&);
-template std::unique_ptr<SlamEngine> make_crew_slam<double>(const SlamSetup&);
+template std::unique_ptr<SlamEngine> make_group_slam<float>(const SlamSetup&);
+template std::unique_ptr<SlamEngine> make_group_slam<double>(const SlamSetup&);
 
 }  // namespace kfbank::detail

@@ -42,7 +42,7 @@ class SlamEngine {
 
 // Both keep a reference to the setup.
 template <class T>
-std::unique_ptr<SlamEngine> make_crew_slam(const SlamSetup& setup);
+std::unique_ptr<SlamEngine> make_group_slam(const SlamSetup& setup);
 std::unique_ptr<SlamEngine> make_reference_slam(const SlamSetup& setup);
 
 }  // namespace kfbank::detail

@@ -15,12 +15,12 @@ constexpr Index gpu_batch = Index{1} << 16;
 constexpr Index gpu_batch_bytes = Index{512} << 20;
 
 template <class T>
-std::unique_ptr<TrialDevice<T>> make_device([[maybe_unused]] Backend backend,
+std::unique_ptr<StudyDevice<T>> make_device([[maybe_unused]] Backend backend,
                                             [[maybe_unused]] int device) {
 #if KFBANK_HAS_CUDA
-  if (backend == Backend::cuda) return make_cuda_trial_device<T>(device);
+  if (backend == Backend::cuda) return make_cuda_study_device<T>(device);
 #endif
-  return make_cpu_trial_device<T>();
+  return make_cpu_study_device<T>();
 }
 
 Options on(Backend backend, Options options = {}) {
@@ -164,9 +164,9 @@ void Batches<T>::set_up_truth() {
   truth_.seed = spec_.seed;
   truth_.true_states = n;
   truth_.layout = spec_.layout();
-  truth_.mishaps = {static_cast<T>(spec_.mishaps.detection_probability),
-                    static_cast<T>(spec_.mishaps.outlier_probability),
-                    static_cast<T>(spec_.mishaps.outlier_scale)};
+  truth_.sensor_faults = {static_cast<T>(spec_.sensor_faults.detection_probability),
+                          static_cast<T>(spec_.sensor_faults.outlier_probability),
+                          static_cast<T>(spec_.sensor_faults.outlier_scale)};
   truth_.true_start = upload(with_root<T>(system.mean, system.covariance, n));
   truth_.draws = allocate<T>(capacity_ * truth_.layout.size());
   truth_.truth = allocate<T>(capacity_ * n);
@@ -197,7 +197,7 @@ void Batches<T>::set_up_shared_arrays() {
 
 template <class T>
 void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
-  TrialLaunch<T>& launch = filter.launch;
+  StudyLaunch<T>& launch = filter.launch;
   launch = truth_;
   static_cast<Launch<T>&>(launch) = filter.job.launch;
   launch.start =
@@ -225,7 +225,7 @@ void Batches<T>::set_up_imm(const FilterSpec& spec, Filter& filter) {
   const MixtureSpec& imm = spec.imm.value();  // NOLINT(bugprone-unchecked-optional-access)
   filter.imm = std::make_unique<MixtureSteps<T>>(imm, on(backend_, spec.options));
   const auto add_plane = [&](int states, const std::vector<T>& start) {
-    TrialLaunch<T>& plane = filter.planes.emplace_back(filter.launch);
+    StudyLaunch<T>& plane = filter.planes.emplace_back(filter.launch);
     plane.states = states;
     plane.start = upload(start);
     return plane.tiles = allocate<T>(capacity_ * state_fields(states));
@@ -247,7 +247,7 @@ void Batches<T>::step_imm(const FilterSpec& spec, Filter& filter) {
   const Interval<T> dt(spec_.dt);
   const StepData<T> data = arrays_of_a_step(spec.imm.value().controls >
                                             0);  // NOLINT(bugprone-unchecked-optional-access)
-  const TrialLaunch<T>& batch = filter.launch;
+  const StudyLaunch<T>& batch = filter.launch;
   const auto run = [&](Job<T> job, int plane) {
     Launch<T>& launch = job.launch;
     launch.tiles = plane == combined_plane ? batch.tiles : filter.planes[plane].tiles;
@@ -275,7 +275,7 @@ void Batches<T>::run(Range runs) {
     filter.launch.first_run = truth_.first_run;
     filter.launch.count = runs.count;
     device_->start_filter(filter.launch);
-    for (TrialLaunch<T>& plane : filter.planes) {
+    for (StudyLaunch<T>& plane : filter.planes) {
       plane.count = runs.count;
       device_->start_filter(plane);
     }

@@ -26,14 +26,14 @@ class Batches {
   struct Filter {
     Planner<T> planner;
     Job<T> job{};
-    TrialLaunch<T> launch{};
+    StudyLaunch<T> launch{};
     Kernel<T> score{};
     Kernel<T> whole_runs{};
     double* step_sums = nullptr;
 
     // For an IMM, whose combined estimates go to `launch.tiles`.
     std::unique_ptr<MixtureSteps<T>> imm{};
-    std::vector<TrialLaunch<T>> planes{};  ///< What starts each model's filters, and the ledger.
+    std::vector<StudyLaunch<T>> planes{};  ///< What starts each model's filters, and the ledger.
   };
 
   bool on_gpu() const { return backend_ == Backend::cuda; }
@@ -58,11 +58,11 @@ class Batches {
 
   const StudySpec& spec_;
   Backend backend_;
-  std::unique_ptr<TrialDevice<T>> device_;
+  std::unique_ptr<StudyDevice<T>> device_;
   Planner<T> true_planner_;
   StudyShape shape_;
   Kernel<T> simulate_;
-  TrialLaunch<T> truth_;
+  StudyLaunch<T> truth_;
   Field<const T> control_;
   std::deque<Filter> filters_;
   bool any_in_stages_ = false;

@@ -41,7 +41,7 @@ struct FilterSpec {
 
 struct StudySpec {
   System truth;
-  Mishaps<double> mishaps;
+  SensorFaults<double> sensor_faults;
   std::vector<FilterSpec> filters;
   Index runs;
   Index steps;

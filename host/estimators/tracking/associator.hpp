@@ -36,7 +36,7 @@ struct GatedScan {
 };
 
 /// What an associator works with. The tracker owns all of it.
-struct Workshop {
+struct AssociatorContext {
   TrackingBackend& device;
   Filters& filters;
   const Policy& policy;
@@ -62,8 +62,8 @@ class Associator {
   virtual void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) = 0;
 };
 
-std::unique_ptr<Associator> make_mht(const Workshop& shop);
+std::unique_ptr<Associator> make_mht(const AssociatorContext& context);
 /// NN, GNN, PDA or JPDA: one filter for each track, and each scan decided at once.
-std::unique_ptr<Associator> make_single_scan(const Workshop& shop);
+std::unique_ptr<Associator> make_single_scan(const AssociatorContext& context);
 
 }  // namespace kfbank::detail

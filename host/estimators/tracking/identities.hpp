@@ -17,7 +17,8 @@ inline constexpr Index beyond_counts = Index{1} << 52;
 /// A confirmed track of the best global hypothesis.
 struct Confirmed {
   Pick pick;
-  std::span<const Place> tokens{};  ///< Its detections by age, as a Contest numbers them; or none.
+  std::span<const Place>
+      tokens{};  ///< Its detections by age, as a Selection numbers them; or none.
   Index id = 0;
 };
 

@@ -10,10 +10,10 @@ namespace {
 
 class Mht final : public Associator {
  public:
-  explicit Mht(const Workshop& shop) : shop_(shop) {
-    Rules rules = shop.policy.rules;
-    rules.prospects = shop.device.upload(prospects_, shop.policy.prospects);
-    forest_ = shop.device.make_forest(rules);
+  explicit Mht(const AssociatorContext& context) : context_(context) {
+    Rules rules = context.policy.rules;
+    rules.prospects = context.device.upload(prospects_, context.policy.prospects);
+    forest_ = context.device.make_forest(rules);
   }
 
   const Gain* least_gains() override { return forest_->least_gains(); }
@@ -24,21 +24,22 @@ class Mht final : public Associator {
   }
 
   std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
-    StageSeconds& seconds = shop_.summary.seconds;
-    const Contest contest =
+    StageSeconds& seconds = context_.summary.seconds;
+    const Selection selection =
         forest_->branch(scan.gates, scan.detections, scan.count, scan.first_origin);
     watch.lap(seconds.branch);
 
     const Decision decision =
-        decide(contest, shop_.options.limits.solver_work, shop_.options.filter.threads);
+        decide(selection, context_.options.limits.solver_work, context_.options.filter.threads);
     std::vector<Place> chosen;
     chosen.reserve(decision.winners.size());
-    for (const Place winner : decision.winners) chosen.push_back(contest.contenders[winner].branch);
+    for (const Place winner : decision.winners)
+      chosen.push_back(selection.contenders[winner].branch);
     watch.lap(seconds.solve);
 
     const Pruned pruned = forest_->prune(chosen);
     watch.lap(seconds.prune);
-    shop_.filters.advance(pruned.descents, pruned.leaves);
+    context_.filters.advance(pruned.descents, pruned.leaves);
     watch.lap(seconds.update);
     count(decision, pruned);
 
@@ -46,15 +47,15 @@ class Mht final : public Associator {
     for (std::size_t k = 0; k < chosen.size(); ++k) {
       const Pick& pick = pruned.picks[k];
       if (!pick.leaf.confirmed || pick.filter == nowhere) continue;
-      const Index first_token = Index{decision.winners[k]} * contest.window;
-      confirmed.push_back({pick, contest.tokens.subspan(first_token, contest.window)});
+      const Index first_token = Index{decision.winners[k]} * selection.window;
+      confirmed.push_back({pick, selection.tokens.subspan(first_token, selection.window)});
     }
     return confirmed;
   }
 
  private:
   void count(const Decision& decision, const Pruned& pruned) const {
-    TrackerSummary& summary = shop_.summary;
+    TrackerSummary& summary = context_.summary;
     summary.trees = pruned.trees;
     summary.hypotheses = pruned.leaves;
     summary.largest_cluster = std::max(summary.largest_cluster, decision.largest_cluster);
@@ -65,13 +66,15 @@ class Mht final : public Associator {
     cuts.largest_gap = std::max(cuts.largest_gap, to_logarithm(decision.largest_gap));
   }
 
-  Workshop shop_;
+  AssociatorContext context_;
   DeviceArray<Prospect> prospects_;
   std::unique_ptr<Forest> forest_;
 };
 
 }  // namespace
 
-std::unique_ptr<Associator> make_mht(const Workshop& shop) { return std::make_unique<Mht>(shop); }
+std::unique_ptr<Associator> make_mht(const AssociatorContext& context) {
+  return std::make_unique<Mht>(context);
+}
 
 }  // namespace kfbank::detail

@@ -13,6 +13,6 @@ struct Decision {
 };
 
 /// `work` is the limit for each cluster. The result does not depend on the number of threads.
-Decision decide(const Contest& contest, Index work, int threads);
+Decision decide(const Selection& selection, Index work, int threads);
 
 }  // namespace kfbank::detail

@@ -10,15 +10,16 @@ namespace {
 
 class SingleScan final : public Associator {
  public:
-  explicit SingleScan(const Workshop& shop) : shop_(shop), rules_(shop.policy.rules) {
-    rules_.prospects = shop.policy.prospects.data();
+  explicit SingleScan(const AssociatorContext& context)
+      : context_(context), rules_(context.policy.rules) {
+    rules_.prospects = context.policy.prospects.data();
   }
 
   const Gain* least_gains() override {
     std::vector<Gain> gains;
     gains.reserve(tracks_.size());
     for (const Pick& track : tracks_) gains.push_back(rules_.least_gain(track.leaf));
-    return shop_.device.upload(least_gains_, gains);
+    return context_.device.upload(least_gains_, gains);
   }
 
   std::vector<Pick> leaves() override { return tracks_; }
@@ -28,9 +29,9 @@ class SingleScan final : public Associator {
   }
 
   std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
-    TrackerSummary& summary = shop_.summary;
-    const Shares shares = share_out(shop_.options.association, fetch_gates(scan.gates), scan.count,
-                                    rules_, shop_.options.filter.threads);
+    TrackerSummary& summary = context_.summary;
+    const Shares shares = share_out(context_.options.association, fetch_gates(scan.gates),
+                                    scan.count, rules_, context_.options.filter.threads);
     summary.largest_cluster = std::max(summary.largest_cluster, shares.largest_cluster);
     summary.cuts.inexact_clusters += shares.approximate_clusters;
     watch.lap(summary.seconds.solve);
@@ -39,11 +40,11 @@ class SingleScan final : public Associator {
     start_tracks(scan, shares.explained, next);
     watch.lap(summary.seconds.prune);
 
-    TrackingDevice& device = shop_.device;
-    shop_.filters.advance(device.upload(descents_, next.descents), std::ssize(next.descents));
+    TrackingDevice& device = context_.device;
+    context_.filters.advance(device.upload(descents_, next.descents), std::ssize(next.descents));
     if (next.descents.size() > next.tracks.size()) {
-      shop_.filters.merge(device.upload(starts_, next.starts), std::ssize(next.tracks),
-                          device.upload(weights_, next.weights));
+      context_.filters.merge(device.upload(starts_, next.starts), std::ssize(next.tracks),
+                             device.upload(weights_, next.weights));
     }
     watch.lap(summary.seconds.update);
 
@@ -77,8 +78,8 @@ class SingleScan final : public Associator {
   /// Also drops the tracks whose filters have failed.
   std::vector<Claimant> fetch_gates(const Gates& gates) {
     const Index filters = std::ssize(tracks_);
-    const auto counts = shop_.device.download(gates.counts, filters, host_counts_);
-    const auto hits = shop_.device.download(gates.hits, filters * gates.width, host_hits_);
+    const auto counts = context_.device.download(gates.counts, filters, host_counts_);
+    const auto hits = context_.device.download(gates.hits, filters * gates.width, host_hits_);
     std::erase_if(tracks_, [&](const Pick& track) { return counts[track.filter] < 0; });
     std::vector<Claimant> claimants;
     claimants.reserve(tracks_.size());
@@ -106,13 +107,13 @@ class SingleScan final : public Associator {
   }
 
   void start_tracks(const GatedScan& scan, const std::vector<double>& explained, Generation& next) {
-    const auto detections = shop_.device.download(scan.detections, scan.count, host_detections_);
+    const auto detections = context_.device.download(scan.detections, scan.count, host_detections_);
     for (Place place = 0; place < scan.count; ++place) {
       const Detection& detection = detections[place];
       const Leaf leaf = rules_.born(0, detection.evidence);
       if (explained[place] > 0.5 || !detection.can_start || leaf.score < rules_.floor) continue;
       if (std::ssize(next.tracks) == rules_.leaves) {
-        ++shop_.summary.cuts.leaves;
+        ++context_.summary.cuts.leaves;
       } else {
         const Share whole{place, 1};
         next.add(scan.first_origin + detection.row, leaf, nowhere, {&whole, 1});
@@ -120,7 +121,7 @@ class SingleScan final : public Associator {
     }
   }
 
-  Workshop shop_;
+  AssociatorContext context_;
   Rules rules_;
   std::vector<Pick> tracks_;
 
@@ -135,8 +136,8 @@ class SingleScan final : public Associator {
 
 }  // namespace
 
-std::unique_ptr<Associator> make_single_scan(const Workshop& shop) {
-  return std::make_unique<SingleScan>(shop);
+std::unique_ptr<Associator> make_single_scan(const AssociatorContext& context) {
+  return std::make_unique<SingleScan>(context);
 }
 
 }  // namespace kfbank::detail

@@ -81,9 +81,9 @@ struct Tracker<T>::Parts {
     filters = options.filter.backend == Backend::reference
                   ? make_reference_filters(planner.motion(), sensor, options.filter, plan)
                   : device->make_filters(plan);
-    const Workshop shop{*device, *filters, policy, options, memory.summary};
+    const AssociatorContext context{*device, *filters, policy, options, memory.summary};
     memory.associator =
-        options.association == Association::mht ? make_mht(shop) : make_single_scan(shop);
+        options.association == Association::mht ? make_mht(context) : make_single_scan(context);
   }
 
   TrackerShape shape() const {
