@@ -33,7 +33,7 @@ demo: configure
 
 test: python
 	cmake --build $(BUILD) -j $(JOBS)
-	$(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
+	KFBANK_CACHE=$(abspath $(BUILD))/kernel-cache $(TEST_RUNNER) ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
 
 bench: python
 	cmake --build $(BUILD) -j $(JOBS) --target bench_step bench_compile bench_estimators bench_study eigen_peer _core

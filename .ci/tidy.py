@@ -13,7 +13,7 @@ GCC_ONLY = ("-fpeel-loops", "-fstack-reuse", "-fno-var-", "-fno-tree-", "--param
 
 
 def is_checked(source: Path, build: Path) -> bool:
-    """Of the generated files, those of the example's models stand for all: they share one text."""
+    """Of the generated files, that of the example's models stands for all: they share one text."""
     if source.suffix not in (".cpp", ".cxx"):
         return False
     own = build not in source.parents or source.parent.name == "Unity"

@@ -68,6 +68,14 @@ if(KFBANK_SANITIZE)
   add_link_options(-fsanitize=${KFBANK_SANITIZE})
 endif()
 
+# kfbank_sources(<variable> <folder>...) lists the C++ and CUDA sources that lie directly in them.
+function(kfbank_sources variable)
+  list(TRANSFORM ARGN APPEND /*.cpp OUTPUT_VARIABLE for_the_host)
+  list(TRANSFORM ARGN APPEND /*.cu OUTPUT_VARIABLE for_the_gpu)
+  file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ${for_the_host} ${for_the_gpu})
+  set(${variable} ${sources} PARENT_SCOPE)
+endfunction()
+
 # Compiles a target's sources folder by folder, each as one file. Parsing Eigen and the standard
 # headers again for every source would take half of the host code's build and lint time.
 function(kfbank_compile_by_folder target)

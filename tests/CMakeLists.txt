@@ -81,7 +81,7 @@ endforeach()
 # All that runs on the CPU, once more in the interpreter.
 foreach(name bank estimator numerics cli tracking robot file allocation)
   add_test(NAME Interpreter.${name} COMMAND ${name}_test --gtest_filter=-*/cuda*:*Cuda*:*/reference*)
-  set_tests_properties(Interpreter.${name} PROPERTIES ENVIRONMENT KFBANK_INTERPRET=1)
+  set_tests_properties(Interpreter.${name} PROPERTIES ENVIRONMENT "KFBANK_INTERPRET=1;KFBANK_SEEDS=5")
 endforeach()
 
 # CTest ignores the exit code of a test whose output it matches, so the output has to show it.

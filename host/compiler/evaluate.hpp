@@ -24,7 +24,7 @@ KFBANK_FN void with_operation(Op op, const Use& use) {
     case Op::sqrt: return use([](R a, R, R) { return M::sqrt(a); });
     case Op::round: return use([](R a, R, R) { return M::round(a); });
     case Op::min: return use([](R a, R b, R) { return M::select(a < b, a, b); });
-    case Op::select: return use([](R a, R b, R c) { return M::select(a != Real(0), b, c); });
+    case Op::select: return use([](R a, R b, R c) { return M::select(a == Real(0), c, b); });
     case Op::both:
     case Op::bit_and: return use([](R a, R b, R) { return M::bit_and(a, b); });
     case Op::either:

@@ -65,7 +65,7 @@ class Bank {
 
   void predict(const Interval<T>& dt, const StepData<T>& data = {});
   void update(const Sensor& sensor, const View<const T>& z, const StepData<T>& data = {});
-  /// A prediction and then an update, with one pass over memory for the fused pairs of models.
+  /// A prediction and then an update, with one pass over memory.
   void step(const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
             const StepData<T>& data = {});
   /// Many steps. Each array has its rows for the first step, then those for the second, and so on.

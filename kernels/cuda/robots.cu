@@ -1,4 +1,4 @@
-// ThreadGroups on the GPU: a block for each item.
+// Thread groups on the GPU: a block for each item.
 #include "kernels/cuda/grid.cuh"
 #include "kernels/robots/matching.hpp"
 #include "kernels/robots/slam.hpp"

@@ -7,7 +7,7 @@
 
 namespace kfbank::detail {
 
-/// Runs after LinearPrediction.
+/// Runs after the linear prediction has been stored.
 struct PredictInformation : TeamStage {
   static constexpr bool shared_out = false;
 

@@ -31,9 +31,10 @@ struct Field {
 
 template <class T>
 struct ModelArguments {
-  const T* values = nullptr;  ///< The parameters all filters share; host memory.
-  Vector<Field<const T>, Names::capacity>
-      per_filter;  ///< For each parameter, values that replace it.
+  /// The parameters that all filters share, in host memory.
+  const T* values = nullptr;
+  /// For each parameter, values that replace it.
+  Vector<Field<const T>, Names::capacity> per_filter;
 };
 
 /// Work for `count` filters. On CUDA the fields are the caller's arrays; on the CPU they have been

@@ -3,7 +3,7 @@
 // measurement, by Bierman's update. No covariance is inverted and none is subtracted, so it serves
 // singular models and wide priors alike. Both passes use the forward pass's linearisations.
 //
-//   forwards:   LinearPrediction → OpenEpisode → predict → Linearise → correct → NoteStep
+//   forwards:   linear prediction → OpenEpisode → step → NoteStep
 //   backwards:  StepBack
 //
 // Each stage passes by the filters whose slot is no Episode.

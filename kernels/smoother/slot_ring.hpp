@@ -71,8 +71,7 @@ struct RingStage : TeamStage {
   using Context = SlotRing<T>;
 };
 
-/// Whether the prediction that a linear prediction describes will take place, as far as the linear
-/// prediction shows.
+/// Whether a prediction will take place, as far as its linear form shows.
 template <class Real, int Stride>
 KFBANK_FN MaskOf<Real> will_move(const StoredState<Real, Stride>& filter,
                                  const StoredLinearPrediction<Real, Stride>& linear_prediction) {

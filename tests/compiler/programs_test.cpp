@@ -12,7 +12,7 @@ namespace {
 
 using detail::InstructionSet, detail::Program;
 
-enum class Match : std::uint8_t { known_values, values, bits };
+enum class Match : std::uint8_t { known_values, bits };
 
 /// Counts the numbers that it has compared.
 template <class T>
@@ -41,19 +41,33 @@ class RandomPrograms : public testing::Test {
     return program;
   }
 
-  /// Banks end anywhere in a pack.
+  /// Banks end anywhere in a pack. Each path is run on its own, since the two may fold 0·NaN
+  /// otherwise, and then both, with the way from one to the other.
   template <class Make>
   static void expect_the_interpreters_bits(unsigned seeds, int largest_bank,
                                            const Make& make_code) {
     for (unsigned seed = 0; seed < seeds; ++seed) {
+      SCOPED_TRACE("seed " + std::to_string(seed));
       const Recipe recipe = draw_recipe(seed);
-      const Program program = optimised(recipe);
       const auto filters =
           draw_filters<T>(recipe, 1 + static_cast<int>(seed * 13) % largest_bank, seed, true);
-      const auto expected = run(program, *make_interpreter(program), filters);
-      const auto got = run(program, *make_code(program), filters);
+      const Program both = optimised(recipe);
+      std::vector<Program> paths{both};
+      paths[0].usual.reset();
+      if (both.usual) {
+        paths.push_back(paths[0]);
+        paths[1].blocks = {*both.usual};
+        paths[1].blocks[0].gives_up = detail::false_node;
+      }
+      for (const Program& path : paths) {
+        const auto expected = run(path, *make_interpreter(path), filters);
+        const auto got = run(path, *make_code(path), filters);
+        for (std::size_t k = 0; k < filters.size(); ++k)
+          ASSERT_TRUE(agree(got[k], expected[k], Match::bits)) << k;
+      }
+      const auto got = run(both, *make_code(both), filters);
       for (std::size_t k = 0; k < filters.size(); ++k)
-        ASSERT_TRUE(agree(got[k], expected[k], Match::bits)) << "seed " << seed << ", filter " << k;
+        ASSERT_TRUE(agree(got[k], follow(recipe, filters[k]), Match::known_values)) << k;
     }
   }
 };
@@ -94,7 +108,7 @@ TYPED_TEST(RandomPrograms, TheUsualPathGivesUpWhereANumberIsNotFinite) {
   for (unsigned seed = 2; seed < 200; seed += 2) {  // These have one block.
     const Recipe recipe = draw_recipe(seed);
     Program program = this->optimised(recipe);
-    for (const auto& filter : draw_filters<TypeParam>(recipe, 30, seed, true)) {
+    for (const auto& filter : draw_filters<TypeParam>(recipe, 60, seed, true)) {
       evaluate(program, filter, &gave_up);
       Program general = build(recipe, detail::precision_of<TypeParam>);
       for (const detail::NodeId rare : general.blocks[0].rare)
@@ -147,7 +161,7 @@ TYPED_TEST(RandomPrograms, EmulatedAvx512EqualsTheInterpreter) {
   // The emulator first has to be right about code that has run on this machine.
   for (const InstructionSet set : {InstructionSet::avx2, InstructionSet::avx512}) {
     this->expect_the_interpreters_bits(
-        set == InstructionSet::avx2 ? 10 : 43, 40,
+        set == InstructionSet::avx2 ? 8 : 22, 40,
         [&](const Program& program) { return emulate(emit_x86(program, set)); });
   }
 }

@@ -30,7 +30,7 @@ std::vector<double> exponentials(Point point) {
   return point;
 }
 
-/// The log-likelihood as a function of the free_parameters' logarithms. A problem is one series, or
+/// The log-likelihood as a function of the free parameters' logarithms. A problem is one series, or
 /// all.
 class Likelihood {
  public:

@@ -20,7 +20,7 @@ FitConfig read_fit_config(const Setting& root);
 /// Of all series together, or of one.
 struct Fit {
   std::string id;              ///< Empty if pooled.
-  std::vector<double> values;  ///< For each free_parameter.
+  std::vector<double> values;  ///< For each free parameter.
   std::vector<double> standard_errors;
   double log_likelihood;
   double first_log_likelihood;

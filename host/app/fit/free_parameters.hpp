@@ -23,7 +23,7 @@ struct FreeParameter {
 std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& names,
                                                 const Setting& root, const FilterConfig& config);
 
-/// Writes the free_parameters' keys into `target`, which is `root` itself or one of its [[series]]
+/// Writes the free parameters' keys into `target`, which is `root` itself or one of its [[series]]
 /// tables.
 void write_free_parameters(const std::vector<FreeParameter>& free_parameters, const Values& values,
                            const Setting& root, Setting& target);

@@ -21,7 +21,7 @@ namespace {
 constexpr Index largest_chunk = 256;
 constexpr Index fields_in_a_chunk = 32 * largest_chunk;
 
-/// A part's own memory, such as its ring, is to stay in a second-level cache.
+/// A part's own memory, such as its slots, is to stay in a second-level cache.
 constexpr Index part_bytes = Index{1} << 20;
 
 /// Waking a thread costs about as much as this many filter steps.

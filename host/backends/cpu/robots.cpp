@@ -1,4 +1,4 @@
-// ThreadGroups on the CPU: a thread for each item, and SIMD lanes along the rows of a triangle.
+// Thread groups on the CPU: a thread for each item, and SIMD lanes along the rows of a triangle.
 #include <omp.h>
 
 #include "host/backends/cpu/loops.hpp"

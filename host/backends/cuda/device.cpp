@@ -15,7 +15,7 @@ namespace {
 /// The size that the workspace and each transfer aim for: enough filters to fill a large GPU.
 constexpr Index block_bytes = Index{32} << 20;
 
-/// A part's own memory, such as its ring, takes at most this.
+/// A part's own memory, such as its slots, takes at most this.
 constexpr Index part_bytes = Index{2} << 30;
 
 template <class T>
