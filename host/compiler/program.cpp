@@ -32,7 +32,7 @@ std::string describe(const Program& program, const Block& block, std::string_vie
     if (!live[id] || node.is_constant()) continue;
     text += fmt::format("  %{} = {}", id, node.is_load() ? place(node.address) : name_of(node.op));
     for (const NodeId operand : node.inputs()) text += " " + operand_text(graph, operand);
-    text += "\n";
+    text += '\n';
   }
   if (block.gives_up != false_node)
     text += fmt::format("  give up if {}\n", operand_text(graph, block.gives_up));

@@ -156,6 +156,28 @@ T constant_of(double value) {
   return std::isnan(value) ? std::bit_cast<T>(~Bits{0} >> 1U) : static_cast<T>(value);
 }
 
+/// Of each line; NaN if it has an operand that is not finite, other than a constant.
+template <class T>
+std::vector<T> values_of(const Recipe::Block& block, const Fields<T>& filter) {
+  std::vector<T> values;
+  for (const auto& [op, operands, address, constant] : block.lines) {
+    std::array<T, 3> in{};
+    bool is_known = true;
+    for (int k = 0; k < 3 && operands[k] >= 0; ++k) {
+      in[k] = values[operands[k]];
+      is_known = is_known && (std::isfinite(in[k]) || block.lines[operands[k]].op == Op::constant);
+    }
+    if (op == Op::constant || op == Op::load) {
+      values.push_back(op == Op::load ? filter[address.array][address.field]
+                                      : constant_of<T>(constant));
+    } else {
+      values.push_back(is_known ? apply(op, in[0], in[1], in[2])
+                                : std::numeric_limits<T>::quiet_NaN());
+    }
+  }
+  return values;
+}
+
 /// Returns whether it has given up.
 template <class T>
 bool evaluate_block(const detail::Block& block, Fields<T>& filter) {
@@ -247,20 +269,7 @@ Fields<T> follow(const Recipe& recipe, Fields<T> filter) {
   for (const Recipe::Block& block : recipe.blocks) {
     std::vector<T> values;
     do {
-      values.clear();
-      for (const auto& [op, operands, address, constant] : block.lines) {
-        std::array<T, 3> in{};
-        bool is_known = true;
-        for (int k = 0; k < 3 && operands[k] >= 0; ++k) {
-          in[k] = values[operands[k]];
-          is_known =
-              is_known && (std::isfinite(in[k]) || block.lines[operands[k]].op == Op::constant);
-        }
-        const T result = is_known ? apply(op, in[0], in[1], in[2]) : unknown;
-        values.push_back(op == Op::constant
-                             ? constant_of<T>(constant)
-                             : (op == Op::load ? filter[address.array][address.field] : result));
-      }
+      values = values_of(block, filter);
       for (const auto& [address, line] : block.stores)
         filter[address.array][address.field] = std::isfinite(values[line]) ? values[line] : unknown;
     } while (block.repeats >= 0 && values[block.repeats] == 1);

@@ -125,7 +125,7 @@ class X86Emitter {
   }
   template <class Plain>
   static const Plain& encoded(const Plain& plain) {
-    return plain;
+    return plain;  // NOLINT(bugprone-return-const-ref-from-parameter): it outlives the call
   }
   template <class Kind>
   static std::string text_of(const Named<Kind>& named) {

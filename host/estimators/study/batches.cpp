@@ -245,8 +245,7 @@ void Batches<T>::set_up_imm(const FilterSpec& spec, Filter& filter) {
 template <class T>
 void Batches<T>::step_imm(const FilterSpec& spec, Filter& filter) {
   const Interval<T> dt(spec_.dt);
-  const StepData<T> data = arrays_of_a_step(spec.imm.value().controls >
-                                            0);  // NOLINT(bugprone-unchecked-optional-access)
+  const StepData<T> data = arrays_of_a_step(spec.imm && spec.imm->controls > 0);
   const StudyLaunch<T>& batch = filter.launch;
   const auto run = [&](Job<T> job, int plane) {
     Launch<T>& launch = job.launch;
