@@ -125,7 +125,7 @@ class CudaEmitter {
     if (owner.kind == ArrayKind::table) return fmt::format("call.table[{}]", address.field);
     if (owner.kind == ArrayKind::tiles)
       return many_steps_ ? fmt::format("{}_{}", owner.name, address.field) : in_tile(address);
-    if (owner.kind == ArrayKind::rows && !is_short_row(address.array))
+    if (owner.kind == ArrayKind::rows && (reads_rows_anew_ || !is_short_row(address.array)))
       return fmt::format("lane.at({}, {})", passed(address.array), address.field);
     return fmt::format("{}[{}]", owner.name, address.field);
   }
@@ -174,7 +174,9 @@ class CudaEmitter {
     return effects.live();
   }
 
-  void compute(const Graph& graph, const std::vector<bool>& wanted) {
+  void compute(const Block& block) {
+    const Graph& graph = block.graph;
+    const std::vector<bool> wanted = needed_by_effects(block);
     for (NodeId id = 0; id < graph.size(); ++id) {
       if (!wanted[id] || graph[id].is_constant()) continue;
       line("const {} v{} = {};", graph[id].is_mask() ? "bool" : "Real", id,
@@ -182,16 +184,11 @@ class CudaEmitter {
     }
   }
 
-  /// Only what the test needs comes before it.
   void usual_path(const Block& block) {
-    const std::vector<bool> early = Block{block.graph, {}, {}, block.gives_up}.live();
-    std::vector<bool> late = needed_by_effects(block);
-    for (std::size_t id = 0; id < late.size(); ++id) late[id] = late[id] && !early[id];
     open("{  // The usual path.");
-    compute(block.graph, early);
+    compute(block);
     line("is_rare = {};", value(block.graph, block.gives_up));
     open("if (!is_rare) {");
-    compute(block.graph, late);
     store(block);
     close();
     close();
@@ -216,7 +213,7 @@ class CudaEmitter {
       if (!many_steps_) line("forget_loads();");
       const bool loops = block.repeats != false_node;
       open(loops ? "for (bool again = true; again;) {" : "{");
-      compute(block.graph, needed_by_effects(block));
+      compute(block);
       store(block);
       if (loops) line("again = {};", value(block.graph, block.repeats));
       close();
@@ -238,6 +235,7 @@ class CudaEmitter {
     line("bool is_rare;");
     usual_path(*program_.usual);
     open("if (is_rare) {");
+    reads_rows_anew_ = true;
     general_path();
     close();
   }
@@ -287,6 +285,7 @@ class CudaEmitter {
   std::vector<int> passed_;
   bool single_;
   bool many_steps_;
+  bool reads_rows_anew_ = false;  ///< So that the usual path need not keep them.
   std::set<Address> loaded_;
   std::set<Address> stored_;
   std::string text_;
