@@ -71,6 +71,7 @@ add_subdirectory(fuzz)
 kfbank_add_test(compiler_test compiler/cli_test.cpp compiler/disk_cache_test.cpp compiler/elementary_test.cpp
                 compiler/emulator.cpp compiler/kernels_test.cpp compiler/programs_test.cpp compiler/random_programs.cpp)
 target_include_directories(compiler_test PRIVATE ..)
+kfbank_add_models(compiler_test HEADERS compiler/models.hpp MODELS kfbank::test::KeptConstants<>)
 target_compile_definitions(compiler_test PRIVATE KFBANK_GOLDEN="${CMAKE_CURRENT_SOURCE_DIR}/compiler/random_walk.txt")
 
 kfbank_add_test(allocation_test bank/allocation_test.cpp)

@@ -27,7 +27,7 @@ struct Job {
   int workspace_fields = 0;  ///< For each filter, to pass results between stages.
   int scratch_fields = 0;    ///< For each filter that a team is at work on.
 
-  // For recovery from the gate; see team/recovery.hpp. The engine adds the last two.
+  // For recovery from the gate; see recovery.hpp. The engine adds the last two.
   bool recovers = false;
   EntrySet for_candidates = 0;  ///< The stages that move them, and not the filters.
   EntrySet curved = 0;

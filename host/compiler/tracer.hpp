@@ -19,6 +19,9 @@ class TraceScope {
   Program* outer_;
 };
 
+/// The node of a Traced number, in the graph that is being traced.
+NodeId in_traced_graph(NodeId node);
+
 /// Stands in for a filter's memory. Code reads and writes arrays of Traced numbers, and what it has
 /// changed at the end of a block becomes that block's stores.
 template <class T>
@@ -35,7 +38,7 @@ class Tracer {
     work();
     for (const auto& [array, memory] : arrays_) {
       for (int field = 0; field < std::ssize(memory.now); ++field) {
-        const NodeId value = memory.now[field].node();
+        const NodeId value = in_traced_graph(memory.now[field].node());
         if (value != memory.before[field]) current().stores.push_back({{array, field}, value});
       }
     }

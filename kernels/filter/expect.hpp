@@ -1,4 +1,4 @@
-// What a sensor is expected to read. It runs after Linearise with z = 0, whose rows are L⁻¹(−ẑ)
+// What a sensor is expected to read. It follows a linearisation at z = 0, whose rows are L⁻¹(−ẑ)
 // and L⁻¹H for the noise L D Lᵀ, and multiplies them by L again.
 #pragma once
 

@@ -49,7 +49,7 @@ struct Launch {
   bool is_cold = false;        ///< The tiles are not in a CPU's first-level cache.
   bool mostly_masked = false;  ///< A stage may pass masked filters by, and write nothing for them.
 
-  // For the stages of team/, which have arrays of their own.
+  // For the looped kernels, which have arrays of their own.
   Index first_filter = 0;         ///< The first filter's position in the whole job.
   Index step_number = 0;          ///< The same for the step.
   const void* context = nullptr;  ///< The stage's Context, in host memory.

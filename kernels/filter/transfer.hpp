@@ -6,7 +6,7 @@
 
 namespace kfbank::detail {
 
-/// The factors of a covariance's finite part, and its unknown directions. See team/diffuse.hpp.
+/// The factors of a covariance's finite part, and its unknown directions. See diffuse.hpp.
 KFBANK_FN constexpr int diffuse_fields(int n) { return triangle_size(n) + n * n + n; }
 
 /// What is needed to read a bank's tiles.

@@ -1,5 +1,5 @@
 // A filter from one detection, for any sensor: the state that best fits the detection and the birth
-// prior, by Gauss-Newton steps on the sensor's own Linearise stage. With Λ the prior's information,
+// prior, by Gauss-Newton steps on the sensor's own linearisation. With Λ the prior's information,
 //
 //   A = Λ + Hᵀ R⁻¹ H,   x ← x + A⁻¹ (Λ (x₀ − x) + Hᵀ R⁻¹ (z − h(x))),   P = A⁻¹.
 //

@@ -9,6 +9,7 @@
 
 #include <thread>
 
+#include "compiler/models.hpp"
 #include "support/banks.hpp"
 
 namespace kfbank::test {
@@ -110,6 +111,15 @@ TEST_P(Kernels, AControlThatTheModelIgnoresMustStillBeFinite) {
   EXPECT_EQ(bank.status(1), Status::prediction_failed | Status::not_finite);
 }
 
+TEST_P(Kernels, AModelsStaticConstantsServeEveryTrace) {
+  for (const Options& variant : variants()) {
+    Bank<double> bank(KeptConstants<>{}, 1, variant);
+    bank.reset(gaussian({2}, {1}));
+    bank.predict(1.0);
+    EXPECT_LT(distance(bank.get(0), gaussian({6.25}, {9})), 1e-14) << name_of_options(variant);
+  }
+}
+
 Snapshot turning(const Options& options) {
   Bank<double> bank(CoordinatedTurn<>{}, size, options);
   bank.reset(gaussian({30, 40, 1, 2, 0.3}, {4, 4, 1, 1, 0.01}));
@@ -176,7 +186,7 @@ TEST(ExecutableMemory, CanBeDoneWithout) {
 
 TEST(ExecutableMemory, IsNeverAlsoWritable) {
   GTEST_FLAG_SET(death_test_style, "threadsafe");
-  const bool can_compile = __builtin_cpu_supports("avx2") != 0;
+  const bool can_compile = devices().end()[-2].description.starts_with("avx");
   EXPECT_EXIT(step_without(PROT_EXEC | PROT_WRITE), testing::ExitedWithCode(0),
               can_compile ? "on cpu: 1 ok" : "1 ok");
 }

@@ -5,6 +5,10 @@
 //   rsi  the scratch        rcx  0 or 8: which step is next   others: the first arrays' cursors
 #include <fmt/format.h>
 
+// Any processor can print the listing.
+#ifndef __x86_64__
+#define XBYAK64
+#endif
 #define XBYAK_NO_OP_NAMES
 #include <xbyak/xbyak.h>
 

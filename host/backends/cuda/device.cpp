@@ -1,4 +1,4 @@
-// The CUDA back end. A call with device arrays and a fused pair of models is one launch. Host
+// The CUDA back end. A plain step or run on device arrays is one launch. Host
 // arrays and the stages' workspace go through buffers of bounded size, a block at a time.
 #include <algorithm>
 #include <limits>
