@@ -24,13 +24,13 @@ set_source_files_properties(host/backends/cpu/interpreter_loops.cpp PROPERTIES C
 
 # What runs once for each kernel need not be optimised much.
 add_library(kfbank_tracing OBJECT kernels/filter/prediction.cpp kernels/filter/shared_step.cpp
-  kernels/filter/trace.cpp kernels/filter/update.cpp kernels/study/stages.cpp kernels/tracking/forecast.cpp
+  kernels/filter/trace.cpp kernels/filter/update.cpp kernels/study/information.cpp kernels/study/stages.cpp kernels/tracking/forecast.cpp
   host/backends/cpu/x86.cpp)
 target_compile_definitions(kfbank_tracing PRIVATE KFBANK_TRACING)
 target_compile_options(kfbank_tracing PRIVATE -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 target_include_directories(kfbank_tracing PRIVATE include .)
 target_link_libraries(kfbank_tracing PRIVATE fmt::fmt kfbank::xbyak)
-set_target_properties(kfbank_tracing PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+set_target_properties(kfbank_tracing PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
 target_sources(kfbank PRIVATE $<TARGET_OBJECTS:kfbank_tracing> kernels/filter/binding.cpp)
 
 # The text of the generated CUDA kernels' frames goes into the library.

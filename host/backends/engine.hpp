@@ -71,7 +71,7 @@ inline bool goes_forward_and_backward(const Options& options) {
   return options.smoother == Smoother::forward_backward || options.form == Form::information;
 }
 
-inline constexpr int max_inputs = 3 + 2 * Names::capacity;
+inline constexpr int max_inputs = 3 + 2 * most_parameter_arrays;
 inline constexpr int max_outputs = 4;
 
 // These call visit(field of a, the same field of b) for each array that `a` gives.
@@ -81,7 +81,7 @@ void for_each_input(const Launch<T>& a, Same& b, const Visit& visit) {
   if (a.dt) visit(a.dt, b.dt);
   if (a.control) visit(a.control, b.control);
   if (a.z) visit(a.z, b.z);
-  for (int k = 0; k < Names::capacity; ++k) {
+  for (int k = 0; k < most_parameter_arrays; ++k) {
     if (a.motion.per_filter[k]) visit(a.motion.per_filter[k], b.motion.per_filter[k]);
     if (a.sensor.per_filter[k]) visit(a.sensor.per_filter[k], b.sensor.per_filter[k]);
   }

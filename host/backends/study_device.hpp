@@ -22,10 +22,10 @@ class StudyDevice {
   /// Waits for the work so far.
   virtual void copy_out(void* target, const void* source, std::size_t bytes) = 0;
 
+  /// Leaves the random words of the step.
   virtual void draw(const StudyLaunch<T>& truth) = 0;
-  virtual void start_truth(const StudyLaunch<T>& truth) = 0;
   virtual void start_filter(const StudyLaunch<T>& filter) = 0;
-  /// Adds the terms that ScoreFilter has left to the step's sums.
+  /// Adds the terms that a kernel has left to the step's sums.
   virtual void sum_terms(const StudyLaunch<T>& filter) = 0;
   virtual void end_runs(const StudyLaunch<T>& filter) = 0;
   /// Reports a failed launch, and waits for the batch.

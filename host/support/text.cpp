@@ -52,15 +52,19 @@ std::string join(const std::vector<std::string>& words) {
   return words.size() > most ? result + ", ..." : result;
 }
 
+std::string printable(std::string_view text) {
+  std::string shown(text);
+  std::replace_if(shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, '?');
+  return shown;
+}
+
 std::string quote(std::string_view text) {
   std::size_t length = std::min(text.size(), longest_quote);
   const auto inside_character = [&](std::size_t i) {
     return (static_cast<unsigned char>(text[i]) & 0xC0U) == 0x80U;
   };
   while (length > 0 && length < text.size() && inside_character(length)) --length;
-  std::string shown(text.substr(0, length));
-  std::replace_if(shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, '?');
-  return "'" + shown + (length < text.size() ? "...'" : "'");
+  return "'" + printable(text.substr(0, length)) + (length < text.size() ? "...'" : "'");
 }
 
 std::string suggest(std::string_view word, const std::vector<std::string>& known) {

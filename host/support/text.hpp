@@ -25,6 +25,9 @@ std::string lower_case(std::string_view text);
 /// "a, b, c", or "none". A long list is cut short.
 std::string join(const std::vector<std::string>& words);
 
+/// With a question mark for each control character.
+std::string printable(std::string_view text);
+
 /// Text from a file, made fit for a message: in quotes, short, and free of control characters.
 std::string quote(std::string_view text);
 

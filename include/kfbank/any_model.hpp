@@ -53,6 +53,9 @@ class AnyModel {
 /// Throws unless all values are finite, and no standard deviation is negative.
 void check_values(const AnyModel& model);
 
+/// For a model that reads the time; others stay as they are.
+void set_time(AnyModel& model, double time);
+
 }  // namespace detail
 
 class Motion : public detail::AnyModel {

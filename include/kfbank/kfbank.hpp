@@ -10,6 +10,7 @@
 #include "kfbank/localizer.hpp"
 #include "kfbank/mixture.hpp"
 #include "kfbank/models/boxes.hpp"
+#include "kfbank/models/formula.hpp"
 #include "kfbank/models/linear.hpp"
 #include "kfbank/models/motion.hpp"
 #include "kfbank/models/robots.hpp"

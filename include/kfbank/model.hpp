@@ -9,11 +9,11 @@
 
 namespace kfbank {
 
-inline constexpr int max_states = 12;
-inline constexpr int max_linear_states = 32;  ///< For a LinearMotion.
+inline constexpr int max_states = 32;
+inline constexpr int max_linear_states = max_states;
 inline constexpr int max_measurements = 12;
 inline constexpr int max_controls = 8;
-inline constexpr int max_parameter_values = max_measurements * (max_states + max_measurements);
+inline constexpr int max_parameter_values = 288;
 
 /// The name of a state entry, a measurement component or a parameter. A parameter that is a vector
 /// or a matrix also gives its shape: {"sigma", 3} or {"F", 4, 4}.
@@ -34,6 +34,11 @@ struct Name {
 
 namespace detail {
 
+/// That a model's function takes as an argument.
+inline constexpr int most_noises = 12;
+/// How many of one model's parameters may come from arrays in a call.
+inline constexpr int most_parameter_arrays = 12;
+
 constexpr Name deviation(const char* text, int rows = 1) {
   Name name(text, rows);
   name.deviation = true;
@@ -51,7 +56,7 @@ KFBANK_FN Real variance_of(const Real& sigma) {
 /// A short list of names, made at compile time: Names states{"x", "y", "heading"}.
 class Names {
  public:
-  static constexpr int capacity = 12;
+  static constexpr int capacity = max_states;
 
   constexpr Names() = default;
   constexpr Names(std::initializer_list<Name> names) {

@@ -23,7 +23,7 @@ enum class Status : std::uint32_t {  // NOLINT(performance-enum-size): one word 
   bad_input = 1U << 4,              ///< dt was negative or not finite, or z was infinite.
   not_positive_definite = 1U << 5,  ///< P, Q or R was no covariance, or S was singular.
   not_finite = 1U << 6,             ///< A model or the arithmetic gave NaN or infinity.
-  imprecise = 1U << 7,    ///< A warning: rounding left the covariance under three good digits.
+  imprecise = 1U << 7,    ///< A warning: under three good digits in P, or too few substeps for dt.
   unconverged = 1U << 9,  ///< A warning: an iterated update ran out of iterations.
 
   inactive = 1U << 8,  ///< Masked: steps pass this filter by.

@@ -23,7 +23,8 @@ struct Interval {
   Interval(const Array& dt) : each(dt) {}
 };
 
-/// Arrays that stand in for a model's parameters, by name: {{"q", q_of_each_filter}}.
+/// Arrays that stand in for a model's parameters, by name: {{"q", q_of_each_filter}}. Formulas
+/// that read the time need it as "t": that of the measurement, at the end of the step.
 template <class T>
 class Overrides {
  public:
@@ -38,14 +39,15 @@ class Overrides {
   }
 
   void add(std::string_view name, const View<const T>& values) {
-    if (size_ == entries_.size()) throw InputError("more overrides than a model has parameters");
+    if (size_ == entries_.size())
+      throw InputError("at most 12 of a model's parameters can vary by filter or step");
     entries_[size_++] = {name, values};
   }
   const Entry* begin() const { return entries_.data(); }
   const Entry* end() const { return entries_.data() + size_; }
 
  private:
-  std::array<Entry, Names::capacity> entries_{};
+  std::array<Entry, detail::most_parameter_arrays> entries_{};
   std::size_t size_ = 0;
 };
 

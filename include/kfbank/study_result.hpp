@@ -33,6 +33,7 @@ struct StateScore {
   double rmse = 0;
   double sigma = 0;   ///< The root of the filter's own mean variance.
   double inside = 0;  ///< The share of errors within 3 σ.
+  double bound = 0;   ///< The posterior Cramér-Rao bound on any filter's RMSE.
 };
 
 struct Scores {

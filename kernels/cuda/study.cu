@@ -12,13 +12,8 @@ template <class T>
 __global__ void draw_kernel(const __grid_constant__ StudyLaunch<T> study) {
   const Index run = thread_index();
   if (run >= study.count) return;
-  const auto draws = slot_of<width>(study.draws, study.layout.size(), run);
-  draw<T>(study.layout, study.seed, study.first_run + run, study.step, draws);
-}
-
-template <class T>
-__global__ void start_truth_kernel(const __grid_constant__ StudyLaunch<T> study) {
-  if (thread_index() < study.count) start_stored_truth<width>(study, thread_index());
+  const auto words = slot_of<width>(study.words, study.word_count, run);
+  draw_words<T>(study.word_count / 4, study.seed, study.first_run + run, study.step, words);
 }
 
 template <class T>
@@ -28,11 +23,11 @@ __global__ void start_filter_kernel(const __grid_constant__ StudyLaunch<T> study
 
 template <class T>
 __global__ void sum_kernel(const __grid_constant__ StudyLaunch<T> study) {
-  const int terms = study.sums().size();
+  const int terms = study.term_count;
   const Index warp = thread_index() / width;
   const int term = static_cast<int>(warp % terms);
   Index run = warp / terms * tiles_for_a_warp * width + threadIdx.x % width;
-  double total = 0;
+  T total = 0;
   for (int tile = 0; tile < tiles_for_a_warp && run < study.count; ++tile, run += width) {
     total += slot_of<width>(study.terms, terms, run)[term];
   }
@@ -53,11 +48,6 @@ void StudyKernels<T>::draw(const StudyLaunch<T>& truth) {
 }
 
 template <class T>
-void StudyKernels<T>::start_truth(const StudyLaunch<T>& truth) {
-  launch(start_truth_kernel<T>, truth.count, truth.stream, truth);
-}
-
-template <class T>
 void StudyKernels<T>::start_filter(const StudyLaunch<T>& filter) {
   launch(start_filter_kernel<T>, filter.count, filter.stream, filter);
 }
@@ -66,7 +56,7 @@ template <class T>
 void StudyKernels<T>::sum_terms(const StudyLaunch<T>& filter) {
   const Index threads_for_a_term =
       padded(filter.count, tiles_for_a_warp * width) / tiles_for_a_warp;
-  launch(sum_kernel<T>, threads_for_a_term * filter.sums().size(), filter.stream, filter);
+  launch(sum_kernel<T>, threads_for_a_term * filter.term_count, filter.stream, filter);
 }
 
 template <class T>

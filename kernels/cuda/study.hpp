@@ -8,7 +8,6 @@ namespace kfbank::detail {
 template <class T>
 struct StudyKernels {
   static void draw(const StudyLaunch<T>& truth);
-  static void start_truth(const StudyLaunch<T>& truth);
   static void start_filter(const StudyLaunch<T>& filter);
   static void sum_terms(const StudyLaunch<T>& filter);
   static void end_runs(const StudyLaunch<T>& filter);

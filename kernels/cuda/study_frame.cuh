@@ -1,32 +1,40 @@
 // What the frame adds for whole runs of a study, in which only each block's sums reach memory.
 
-/// A block's terms for one step. Four threads sum each row; the padding spreads them over the
-/// banks.
-template <int Rows>
-struct TermTable {
-  static constexpr int team = 4;
-  Real rows[Rows][block_size + team];
-
-  __device__ Real& operator[](int row) { return rows[row][threadIdx.x]; }
-
-  /// All threads of the block must call.
-  __device__ void add_to(const Array& step_sums, int step) {
-    double* sums = reinterpret_cast<double*>(step_sums.data) + step * step_sums.step_stride;
-    __syncthreads();
-    for (int first = 0; first < Rows; first += block_size / team) {
-      const int row = first + threadIdx.x / team;
-      double total = 0;
-      if (row < Rows) {
-        for (int k = threadIdx.x % team; k < block_size; k += team) total += rows[row][k];
-      }
+/// Sums 32 terms over a warp, and gives lane k the sum of term k. In each round a lane keeps half
+/// of its terms and hands the others to its partner, so all take 31 shuffles.
+__device__ __forceinline__ Real sum_over_warp(Real* terms, int lane) {
 #pragma unroll
-      for (int distance = team / 2; distance > 0; distance /= 2)
-        total += __shfl_xor_sync(0xFFFFFFFFU, total, distance);
-      if (threadIdx.x % team == 0 && total != 0) atomicAdd(sums + row, total);
+  for (int half = warp_size / 2; half > 0; half /= 2) {
+    const bool upper = (lane & half) != 0;
+#pragma unroll
+    for (int k = 0; k < half; ++k) {
+      const Real kept = upper ? terms[k + half] : terms[k];
+      const Real handed = upper ? terms[k] : terms[k + half];
+      terms[k] = kept + __shfl_xor_sync(0xFFFFFFFFU, handed, half);
     }
-    __syncthreads();
   }
-};
+  return terms[0];
+}
+
+/// Adds a block's terms to the step's sums, which alone are doubles. All its threads must call.
+template <int Count>
+__device__ __forceinline__ void add_terms(Real (&terms)[Count], const Array& step_sums, int step) {
+  constexpr int warps = block_size / warp_size;
+  __shared__ Real by_warp[warps][Count];
+  const int lane = threadIdx.x % warp_size;
+#pragma unroll
+  for (int first = 0; first < Count; first += warp_size)
+    by_warp[threadIdx.x / warp_size][first + lane] = sum_over_warp(terms + first, lane);
+  __syncthreads();
+  double* sums = reinterpret_cast<double*>(step_sums.data) + step * step_sums.step_stride;
+  for (int term = threadIdx.x; term < Count; term += block_size) {
+    Real total = 0;
+#pragma unroll
+    for (int warp = 0; warp < warps; ++warp) total += by_warp[warp][term];
+    if (total != 0) atomicAdd(sums + term, static_cast<double>(total));
+  }
+  __syncthreads();
+}
 
 template <int Size>
 __device__ __forceinline__ void draw(const Call& call, const Lane& lane, Real (&draws)[Size]) {

@@ -1,4 +1,4 @@
-// Sums over the runs of a warp, in double. All of its threads must call.
+// Sums over the runs of a warp. All of its threads must call.
 #pragma once
 
 #include "kernels/cuda/grid.cuh"
@@ -7,12 +7,12 @@
 namespace kfbank::detail {
 
 /// Adds the terms of each `Group` neighbouring threads to their `total`.
-template <int Group>
-__device__ void add_to(double* total, double term) {
+template <int Group, class T>
+__device__ void add_to(double* total, T term) {
   KFBANK_UNROLL
   for (int distance = Group / 2; distance > 0; distance /= 2)
     term += __shfl_xor_sync(0xFFFFFFFFU, term, distance);
-  if (threadIdx.x % Group == 0 && term != 0) atomicAdd(total, term);
+  if (threadIdx.x % Group == 0 && term != 0) atomicAdd(total, static_cast<double>(term));
 }
 
 /// A thread without a run passes an empty RunEnd.

@@ -40,9 +40,8 @@ __global__ void gather_kernel(T* tiles, int fields, Range range, const T* source
 
 template <class T>
 void DeviceTiles<T>::write(Range range, const Priors<T>& priors) const {
-  launch(
-      layout.states > max_states ? write_kernel<T, max_linear_states> : write_kernel<T, max_states>,
-      range.count, stream, tiles, layout, range, priors);
+  launch(layout.states > few_states ? write_kernel<T, max_states> : write_kernel<T, few_states>,
+         range.count, stream, tiles, layout, range, priors);
 }
 
 template <class T>

@@ -38,9 +38,12 @@ T value_of(const Argument& argument, const Launch<T>& launch) {
       return std::array{detection, outlier, scale}[k];
     }
     case Source::true_motion:
-      return of_study(launch).true_motion[k];
     case Source::true_sensor:
-      return of_study(launch).true_sensor[k];
+      return of_study(launch).true_values[k];
+    case Source::true_start:
+      return of_study(launch).true_start[k];
+    case Source::bound:
+      return of_study(launch).bound[k];
     default:
       return launch.motion
           .values[launch.step_number * shared_step_numbers(launch.states + launch.measurements) +
@@ -51,9 +54,10 @@ T value_of(const Argument& argument, const Launch<T>& launch) {
 }  // namespace
 
 std::string_view name_of(Source source) {
-  constexpr std::array names{"motion",      "sensor",        "dt",          "gate",
-                             "reach",       "sigma_weights", "iterations",  "sensor_faults",
-                             "true_motion", "true_sensor",   "step_numbers"};
+  constexpr std::array names{"motion",      "sensor",        "dt",         "gate",
+                             "reach",       "sigma_weights", "iterations", "sensor_faults",
+                             "true_motion", "true_sensor",   "true_start", "bound",
+                             "step_numbers"};
   static_assert(names.size() == static_cast<std::size_t>(Source::step_numbers) + 1);
   return names.at(static_cast<std::size_t>(source));
 }
@@ -72,14 +76,14 @@ void declare_arrays(Program& program) {
                                                {"nis", rows},
                                                {"forecast", tiles},
                                                {"truth", tiles},
-                                               {"draws", tiles},
-                                               {"reading", rows},
+                                               {"stored_words", tiles},
+                                               {"schedule", rows},
                                                {"tally", tiles},
                                                {"terms", tiles},
                                                {"words", random},
                                                {"sums", terms}});
   for (const std::string model : {"motion_", "sensor_"}) {
-    for (int k = 0; k < Names::capacity; ++k)
+    for (int k = 0; k < most_parameter_arrays; ++k)
       program.arrays.push_back({model + std::to_string(k), rows});
   }
 }
@@ -109,11 +113,11 @@ Field<T> array_of(const Launch<T>& launch, int position) {
     case Arrays::nis: return launch.nis;
     case Arrays::forecast:
       return tiles(static_cast<const ForecastLaunch<T>&>(launch).forecasts, forecast_fields(m));
-    case Arrays::truth: return tiles(of_study(launch).truth, of_study(launch).true_states);
-    case Arrays::draws: return tiles(of_study(launch).draws, of_study(launch).layout.size());
-    case Arrays::reading: return of_study(launch).reading;
-    case Arrays::tally: return tiles(of_study(launch).tally, Tally::size(m));
-    case Arrays::terms: return tiles(of_study(launch).terms, of_study(launch).sums().size());
+    case Arrays::truth: return tiles(of_study(launch).truth, of_study(launch).true_fields);
+    case Arrays::words: return tiles(of_study(launch).words, of_study(launch).word_count);
+    case Arrays::schedule: return input(of_study(launch).schedule);
+    case Arrays::tally: return tiles(of_study(launch).tally, of_study(launch).tally_size());
+    case Arrays::terms: return tiles(of_study(launch).terms, of_study(launch).term_count);
     case Arrays::random_words:
     case Arrays::summed_terms: return {};
     default:

@@ -23,15 +23,15 @@ struct Arrays {
     nis,
     forecast,
     truth,
-    draws,
-    reading,
+    words,
+    schedule,
     tally,
     terms,
     random_words,
     summed_terms,
     motion,  ///< One for each parameter.
-    sensor = motion + Names::capacity,
-    end = sensor + Names::capacity,
+    sensor = motion + most_parameter_arrays,
+    end = sensor + most_parameter_arrays,
   };
 };
 
@@ -51,8 +51,10 @@ enum class Source : std::uint8_t {
   sigma_weights,  ///< In the order of their declaration, as are the next two.
   iterations,
   sensor_faults,
-  true_motion,
+  true_motion,  ///< It and the next count through all of the truth's values.
   true_sensor,
+  true_start,
+  bound,
   step_numbers,  ///< Of a shared covariance.
 };
 
@@ -64,8 +66,8 @@ struct Argument {
   int position;  ///< Among the program's arguments.
 };
 
-/// The matrices of the largest linear models, twice for a study, and the settings.
-inline constexpr int most_arguments = 4096;
+/// More than the largest models of a study have together.
+inline constexpr int most_arguments = 8192;
 
 template <class T>
 void gather_arguments(std::span<const Argument> arguments, const Launch<T>& launch, T* values);

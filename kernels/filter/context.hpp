@@ -2,14 +2,16 @@
 #pragma once
 
 #include <map>
+#include <stdexcept>
 
 #include "host/compiler/tracer.hpp"
 #include "kernels/filter/trace.hpp"
+#include "kernels/study/shape.hpp"
 
 namespace kfbank::detail {
 
 /// The math is traced at these sizes, with known zeros in the entries that a model does not have.
-inline constexpr int traced_states = max_linear_states;
+inline constexpr int traced_states = max_states;
 inline constexpr int traced_components = max_measurements;
 
 /// Where the local array keeps what one block leaves for another.
@@ -18,9 +20,9 @@ struct Locals {
   static constexpr int iterations = offset + max_states;
   static constexpr int unconverged = iterations + 1;
   static constexpr int z = unconverged + 1;
-  static constexpr int whitened = z + max_measurements;
-  static constexpr int nis = whitened + max_measurements;
-  static constexpr int size = nis + 1;
+  static constexpr int whitened = z + most_study_components;
+  static constexpr int nis = whitened + most_study_components;
+  static constexpr int size = nis + most_study_sensors;
 };
 
 template <class T>
@@ -44,14 +46,33 @@ class TraceContext : public Tracer<T> {
   Fields array(int position, int size) { return {this->fields(position, size)}; }
   Fields locals(int first) { return array(local_array, Locals::size).from(first); }
 
-  /// Whole runs of a study keep these three to themselves.
-  Fields z() { return passed_or_local(Arrays::z, Locals::z, m); }
-  Fields whitened() { return passed_or_local(Arrays::whitened, Locals::whitened, m); }
-  Real& nis() { return passed_or_local(Arrays::nis, Locals::nis, 1)[0]; }
+  // Of all sensors. A study's kernel keeps them to itself if it both makes and uses them.
+  Fields z() {
+    return has_stages(&StudyShape::simulates, &StudyShape::filters) ? locals(Locals::z)
+                                                                    : array(Arrays::z, m);
+  }
+  Fields whitened() {
+    return filters_and_scores() ? locals(Locals::whitened) : array(Arrays::whitened, m);
+  }
+  Real& nis(int sensor) {
+    const int sensors = spec.study == nullptr ? 1 : spec.study->sensor_count();
+    return (filters_and_scores() ? locals(Locals::nis) : array(Arrays::nis, sensors))[sensor];
+  }
+
+  // Of a study.
+  Real* truth() { return this->fields(Arrays::truth, spec.study->true_fields()); }
+  Real scheduled(int entry) {
+    return array(Arrays::schedule, Schedule::size(spec.study->sensor_count()))[entry];
+  }
+  TracedMask is_due(int sensor) {
+    return contains(spec.study->pausing, sensor) ? scheduled(Schedule::is_due(sensor)) > Real(0)
+                                                 : TracedMask(true);
+  }
 
   Real uniform(Source source, int index = 0) {
     const auto next = static_cast<int>(arguments_.size());
     const auto [entry, is_new] = positions_.try_emplace({source, index}, next);
+    if (next == most_arguments) throw std::length_error("a kernel has too many arguments");
     if (is_new) arguments_.push_back({source, index, next});
     return this->argument(entry->second);
   }
@@ -92,12 +113,21 @@ class TraceContext : public Tracer<T> {
   }
 
  private:
-  Fields passed_or_local(int position, int first_local, int size) {
-    return spec.kind == KernelKind::whole_runs ? locals(first_local) : array(position, size);
+  bool has_stages(bool StudyShape::* first, bool StudyShape::* second) const {
+    return spec.study != nullptr && spec.study->*first && spec.study->*second;
   }
+  bool filters_and_scores() const { return has_stages(&StudyShape::filters, &StudyShape::scores); }
 
   std::vector<Argument>& arguments_;
   std::map<std::pair<Source, int>, int> positions_;
+};
+
+/// The sensor of an update, among those of a kernel.
+struct UpdatingSensor {
+  PlacedModel model;
+  int position = 0;
+  int first_component = 0;
+  bool always_reads = false;  ///< A missing component is then rare.
 };
 
 // The stages. Each adds its blocks to the program.
@@ -108,7 +138,7 @@ template <class T>
 void trace_linear_prediction(TraceContext<T>& context);
 /// Without `corrects` it only stores the rows.
 template <class T>
-void trace_update(TraceContext<T>& context, bool corrects);
+void trace_update(TraceContext<T>& context, const UpdatingSensor& sensor, bool corrects);
 template <class T>
 void trace_shared_step(TraceContext<T>& context);
 template <class T>
@@ -118,6 +148,8 @@ void trace_forecast(TraceContext<T>& context);
 template <class T>
 void trace_simulation(TraceContext<T>& context);
 template <class T>
-void trace_score(TraceContext<T>& context);
+void trace_study(TraceContext<T>& context);
+template <class T>
+void trace_information(TraceContext<T>& context);
 
 }  // namespace kfbank::detail

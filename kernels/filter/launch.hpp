@@ -1,6 +1,8 @@
 // The one interface between an estimator and its kernels: a Launch goes to a Kernel.
 #pragma once
 
+#include <bit>
+
 #include "kernels/filter/tile.hpp"
 #include "kfbank/detail/correct.hpp"
 #include "kfbank/detail/unscented.hpp"
@@ -29,12 +31,20 @@ struct Field {
   }
 };
 
+/// Which of a model's arrays replaces a parameter: the one of its position, or if there are more
+/// parameters than arrays, of its rank among those that are given.
+inline int array_for(int parameter, EntrySet given, int parameters) {
+  if (parameters <= most_parameter_arrays) return parameter;
+  return std::popcount(given & ((1U << static_cast<unsigned>(parameter)) - 1));
+}
+
 template <class T>
 struct ModelArguments {
   /// The parameters that all filters share, in host memory.
   const T* values = nullptr;
-  /// For each parameter, values that replace it.
-  Vector<Field<const T>, Names::capacity> per_filter;
+  EntrySet given = 0;  ///< The parameters that arrays replace.
+  /// Those arrays: see array_for().
+  Vector<Field<const T>, most_parameter_arrays> per_filter;
 };
 
 /// Work for `count` filters. On CUDA the fields are the caller's arrays; on the CPU they have been
@@ -62,8 +72,8 @@ struct Launch {
   SigmaWeights<T> weights;
   Iterations iterations;
   Gate<T> gate;
-  Vector<T, max_linear_states> noise_reach;  ///< See reach.hpp.
-  T* reach_per_filter = nullptr;  ///< If not null, tiles of it from the job's first filter on.
+  Vector<T, max_states> noise_reach;  ///< See reach.hpp.
+  T* reach_per_filter = nullptr;      ///< If not null, tiles of it from the job's first filter on.
 
   ModelArguments<T> motion;
   T shared_dt = 0;

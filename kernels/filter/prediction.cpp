@@ -21,7 +21,11 @@ void store_linear_prediction(TraceContext<T>& context, const Function& f) {
   using Real = Traced<T>;
   constexpr int N = traced_states;
   const KernelSpec& spec = context.spec;
-  Estimate<Real, N> prior = context.load(context.stored_filter()).estimate;
+  const auto stored = context.stored_filter();
+  auto filter = context.load(stored);
+  Estimate<Real, N>& prior = filter.estimate;
+  f.model.check_step(prior.mean.entries, filter.status);
+  stored.status = filter.status.word;
   Estimate<Real, N> next{prior.mean, added_noise<N, BySigmaPoints>(f, prior.mean)};
   TracedMask definite = !has_negative_diagonal(next.spread);
   Tangent<Real, N, N> line;
@@ -54,7 +58,7 @@ template <class T, class Use>
 void with_motion(TraceContext<T>& context, const Use& use) {
   const KernelSpec& spec = context.spec;
   context.block([&] {
-    const TracedModel<T> motion(context, spec.motion, Source::motion, context.n);
+    const TracedModel<T> motion(context, {spec.motion}, Source::motion, context.n);
     with_traced_function<traced_states>(motion, [&](const auto& f) {
       with_constant<true, false>(takes_sigma_points(spec, spec.motion), [&]<bool BySigmaPoints> {
         use.template operator()<BySigmaPoints>(motion, f);
@@ -71,6 +75,7 @@ void trace_prediction(TraceContext<T>& context) {
   with_motion(context, [&]<bool BySigmaPoints>(const TracedModel<T>& motion, const auto& f) {
     const auto stored = context.stored_filter();
     auto filter = context.load(stored);
+    motion.check_step(filter.estimate.mean.entries, filter.status);
     with_constant<Form::standard, Form::square_root>(spec.form, [&]<Form form> {
       predict<BySigmaPoints, form>(filter, f, context.sigma_weights(), spec.state_angles);
     });

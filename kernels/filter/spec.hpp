@@ -26,10 +26,7 @@ enum class KernelKind : std::uint8_t {
   take_spread,
   // For the tracker.
   forecast,
-  // For studies.
-  simulate,
-  score,
-  whole_runs,  ///< simulate, step and score, with the sums. Only on CUDA.
+  study,  ///< With the stages of its StudyShape.
 };
 
 /// Which states may covary: those of one group. The other entries of P, or of its factors, are 0.
@@ -53,7 +50,7 @@ class Coupling {
   auto operator<=>(const Coupling&) const = default;
 
  private:
-  std::array<std::int8_t, max_linear_states> group_{};  ///< Its first state.
+  std::array<std::int8_t, max_states> group_{};  ///< Its first state.
 };
 
 /// For each value of a model that is given by matrices: one of the next four.
@@ -69,22 +66,13 @@ struct ModelShape {
   int outputs = 0;
   int controls = 0;  ///< 0 if none are given.
   EntrySet angles = 0;
-  EntrySet per_filter = 0;                ///< The parameters that come from arrays.
-  std::array<std::int8_t, 16> entries{};  ///< The state behind each input of a sensor.
+  EntrySet per_filter = 0;                        ///< The parameters that come from arrays.
+  std::array<std::int8_t, max_states> entries{};  ///< The state behind each input of a sensor.
 
   auto operator<=>(const ModelShape&) const = default;
 };
 
-struct StudyShape {
-  ModelShape true_motion;
-  ModelShape true_sensor;
-  int state_draws = 0;
-  int sensor_draws = 0;
-  EntrySet scored = 0;
-  std::array<std::int8_t, max_states> true_entry{};  ///< Of each scored state.
-
-  auto operator<=>(const StudyShape&) const = default;
-};
+struct StudyShape;
 
 struct KernelSpec {
   KernelKind kind = KernelKind::step;
@@ -108,7 +96,7 @@ struct KernelSpec {
   ModelShape motion{};
   ModelShape sensor{};
   Coupling coupling{};
-  StudyShape study{};
+  const StudyShape* study = nullptr;  ///< Equal ones have one address, and last for ever.
 
   auto operator<=>(const KernelSpec&) const = default;
   /// Every call of a bank asks this.

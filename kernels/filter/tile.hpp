@@ -13,6 +13,9 @@
 
 namespace kfbank::detail {
 
+/// Looped code that keeps a filter in local arrays is built for this size, and for max_states.
+inline constexpr int few_states = 12;
+
 /// One warp on a GPU; one cache line on a CPU, whatever its instruction set.
 inline constexpr int cuda_tile_width = 32;
 template <class T>

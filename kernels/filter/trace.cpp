@@ -10,10 +10,10 @@ namespace kfbank::detail {
 namespace {
 
 std::string name_of_kernel(KernelKind kind) {
-  constexpr std::array names{
-      "step",        "predict",  "update",   "linearise", "linear_prediction", "shared_step",
-      "take_spread", "forecast", "simulate", "score",     "whole_runs"};
-  static_assert(names.size() == static_cast<std::size_t>(KernelKind::whole_runs) + 1);
+  constexpr std::array names{"step",        "predict",           "update",
+                             "linearise",   "linear_prediction", "shared_step",
+                             "take_spread", "forecast",          "study"};
+  static_assert(names.size() == static_cast<std::size_t>(KernelKind::study) + 1);
   return names.at(static_cast<std::size_t>(kind));
 }
 
@@ -29,11 +29,10 @@ template <class T>
 void trace_stages(TraceContext<T>& context) {
   using enum KernelKind;
   const KernelKind kind = context.spec.kind;
-  const bool steps = kind == step || kind == whole_runs;
-  if (kind == simulate || kind == whole_runs) trace_simulation(context);
-  if (steps || kind == predict) trace_prediction(context);
-  if (steps || kind == update || kind == linearise) trace_update(context, kind != linearise);
-  if (kind == score || kind == whole_runs) trace_score(context);
+  if (kind == step || kind == predict) trace_prediction(context);
+  if (kind == step || kind == update || kind == linearise)
+    trace_update(context, {{context.spec.sensor}}, kind != linearise);
+  if (kind == study) trace_study(context);
   if (kind == linear_prediction) trace_linear_prediction(context);
   if (kind == shared_step) trace_shared_step(context);
   if (kind == take_spread) trace_take_spread(context);

@@ -13,16 +13,18 @@ class TracedModel {
   using Real = Traced<T>;
   using Sloped = Dual<Real, 1>;
 
-  const ModelShape& shape;
+  const ModelShape shape;
   const int inputs;
   Real dt;
 
   /// `source` says which of the call's models it is.
-  TracedModel(TraceContext<T>& context, const ModelShape& model, Source source, int states)
-      : shape(model),
-        inputs(model.type->matrices ? states : model.type->inputs.size()),
+  TracedModel(TraceContext<T>& context, const PlacedModel& model, Source source, int states)
+      : shape(model.shape),
+        inputs(shape.type->matrices ? states : shape.type->inputs.size()),
+        first_value_(model.first_value),
         moves_(source == Source::motion || source == Source::true_motion) {
     load_parameters(context, source);
+    if (context.spec.study != nullptr) take_from_study(context, source);
     if (!moves_) return;
     dt = context.dt();
     std::copy_n(context.fields(Arrays::control, max_controls), shape.controls, u_.entries);
@@ -59,6 +61,14 @@ class TracedModel {
     }
   }
 
+  /// Warns where dt is too long for the model's own integration.
+  void check_step(const Real* x, Flags<Real>& status) const {
+    const auto& is_imprecise = shape.type->template trace<T>().is_imprecise;
+    if (!is_imprecise) return;
+    const TracedMask stiff = is_imprecise(parameters_.data(), x, u_.entries, dt);
+    if (any(stiff)) status.raise(stiff && !status.has(Status::inactive), Status::imprecise);
+  }
+
  private:
   /// Adds column j of B u.
   void push(int j, Sloped* image) const {
@@ -80,9 +90,22 @@ class TracedModel {
   Real shared_value(TraceContext<T>& context, Source source) const {
     const auto index = static_cast<int>(parameters_.size());
     const char kind = shape.sparsity == nullptr ? any_value : shape.sparsity->at(index);
-    if (kind == any_value) return context.uniform(source, index);
+    if (kind == any_value) return context.uniform(source, first_value_ + index);
     // Not the Real(1) of the text, with which a sum would round otherwise than with a parameter.
     return Real::of(Real(kind == always_zero ? 0 : (kind == always_one ? 1 : -1)).node());
+  }
+
+  /// A study has a time of its own, and each of its runs may draw some of the truth's values.
+  void take_from_study(TraceContext<T>& context, Source source) {
+    if (shape.type->time >= 0) parameters_.back() = context.scheduled(Schedule::time);
+    if (source != Source::true_motion && source != Source::true_sensor) return;
+    const StudyShape& study = *context.spec.study;
+    for (const auto& [value, number, multiplies] : study.drawn_values) {
+      if (value < first_value_ || value >= first_value_ + std::ssize(parameters_)) continue;
+      Real& parameter = parameters_[value - first_value_];
+      const Real drawn = context.truth()[study.true_states() + number];
+      parameter = multiplies ? parameter * drawn : drawn;
+    }
   }
 
   void load_parameters(TraceContext<T>& context, Source source) {
@@ -90,8 +113,11 @@ class TracedModel {
       const Name name = shape_of(k);
       const int given = name.by_control ? shape.controls : name.columns;
       const int columns = contains(shape.per_filter, k) ? given : 0;
-      const Real* own =
-          context.fields((moves_ ? Arrays::motion : Arrays::sensor) + k, name.rows * columns);
+      const int array = array_for(k, shape.per_filter, shape.type->parameters.size());
+      const Real* own = columns == 0
+                            ? nullptr
+                            : context.fields((moves_ ? Arrays::motion : Arrays::sensor) + array,
+                                             name.rows * columns);
       for (int i = 0; i < name.rows; ++i) {
         for (int j = 0; j < name.columns; ++j)
           parameters_.push_back(j < columns ? own[i * columns + j] : shared_value(context, source));
@@ -99,6 +125,7 @@ class TracedModel {
     }
   }
 
+  int first_value_;
   bool moves_;
   std::vector<Real> parameters_;
   Vector<Real, max_controls> u_;
@@ -153,7 +180,7 @@ struct TracedFunction {
 /// Calls use(g) with the model's TracedFunction.
 template <int Out, class T, class Use>
 void with_traced_function(const TracedModel<T>& model, const Use& use) {
-  if (model.shape.type->noises > 0) return use(TracedFunction<T, Out, Names::capacity>{model});
+  if (model.shape.type->noises > 0) return use(TracedFunction<T, Out, most_noises>{model});
   use(TracedFunction<T, Out, 0>{model});
 }
 

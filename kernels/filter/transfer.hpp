@@ -33,7 +33,7 @@ struct Priors {
   Field<const T> mean;
   Field<const T> covariance;
   /// If the rows have more states than the filters: the entry that each of a filter's takes.
-  Vector<std::int8_t, max_linear_states> picks{};
+  Vector<std::int8_t, max_states> picks{};
   bool picked = false;
 
   KFBANK_FN int entry(int i) const { return picked ? picks[i] : i; }

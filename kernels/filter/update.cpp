@@ -12,23 +12,27 @@ class TracedUpdate {
   using Real = Traced<T>;
   using Rows = Measurement<Real, traced_components, traced_states>;
 
-  explicit TracedUpdate(TraceContext<T>& context)
+  TracedUpdate(TraceContext<T>& context, const UpdatingSensor& place)
       : context_(context),
         spec_(context.spec),
-        sensor_(context, spec_.sensor, Source::sensor, context.n),
+        place_(place),
+        m_(place.model.shape.outputs),
+        sensor_(context, place.model, Source::sensor, context.n),
         entries_(sensor_.entries()),
         stored_(context.stored_filter()),
         filter_(context.load(stored_)) {
-    const bool needs_covariance = iterates(spec_) || takes_sigma_points(spec_, spec_.sensor);
+    const bool needs_covariance =
+        iterates(spec_, sensor_.shape) || takes_sigma_points(spec_, sensor_.shape);
     inputs_ =
         marginal<Real>(filter_.estimate.mean, filter_.estimate.spread,
                        needs_covariance ? spec_.form : Form::standard, entries_, sensor_.inputs);
     std::ranges::fill(z_.entries, Real(not_a_number<T>));
-    std::copy_n(&context.z()[0], context.m, z_.entries);
+    std::copy_n(&context.z()[place.first_component], m_, z_.entries);
+    for (int i = 0; place.always_reads && i < m_; ++i) any(!is_present(z_[i]));
   }
 
-  static bool iterates(const KernelSpec& spec) {
-    return spec.method == Method::iekf && !spec.sensor.type->linear;
+  static bool iterates(const KernelSpec& spec, const ModelShape& sensor) {
+    return spec.method == Method::iekf && !sensor.type->linear;
   }
 
   /// One turn of the iterated EKF's search.
@@ -48,15 +52,15 @@ class TracedUpdate {
   Rows independent_rows() {
     Rows rows = linearised();
     if (spec_.innovation)
-      std::copy_n(rows.y.entries, context_.m, &context_.array(Arrays::innovation, context_.m)[0]);
+      std::copy_n(rows.y.entries, m_, &context_.array(Arrays::innovation, m_)[0]);
     // Sigma points leave variances that have to be checked.
-    if (!is_known_zero(off_diagonal_sum(rows.R)) || takes_sigma_points(spec_, spec_.sensor))
-      decorrelate(rows, context_.m, sensor_.inputs);
+    if (!is_known_zero(off_diagonal_sum(rows.R)) || takes_sigma_points(spec_, sensor_.shape))
+      decorrelate(rows, m_, sensor_.inputs);
     return rows;
   }
 
   void store(const Rows& rows) {
-    const int m = context_.m;
+    const int m = m_;
     const int n = context_.n;
     const StoredMeasurement out(context_.array(Arrays::rows, measurement_fields(m, n)), m, n);
     out.fault_word = rows.faults.word;
@@ -73,17 +77,17 @@ class TracedUpdate {
       return context_.uniform(Source::reach, i);
     };
     Gate<Real> gate{spec_.gated, {}};
-    for (int k = 0; k < context_.m; ++k) gate.limit[k] = context_.uniform(Source::gate, k);
+    for (int k = 0; k < m_; ++k) gate.limit[k] = context_.uniform(Source::gate, k);
 
-    if (iterates(spec_)) note_unconverged(filter_.status, rows.faults);
+    if (iterates(spec_, sensor_.shape)) note_unconverged(filter_.status, rows.faults);
     Correction<form, Real, traced_states, decltype(reach)> correction(filter_, reach);
-    for (int i = 0; i < context_.m; ++i) {
+    for (int i = 0; i < m_; ++i) {
       const RowResidual<Real> residual =
           correction.add(about_all_states(rows, i), rows.y[i], rows.R(i, i), is_present(z_[i]));
-      if (spec_.whitened) context_.whitened()[i] = residual.whitened();
+      if (spec_.whitened) context_.whitened()[place_.first_component + i] = residual.whitened();
     }
-    const Real nis = correction.finish(filter_, rows.faults, spec_.state_angles, gate, context_.m);
-    if (spec_.nis) context_.nis() = nis;
+    const Real nis = correction.finish(filter_, rows.faults, spec_.state_angles, gate, m_);
+    if (spec_.nis) context_.nis(place_.position) = nis;
     context_.store(filter_, stored_);
   }
 
@@ -104,13 +108,13 @@ class TracedUpdate {
 
   Rows linearised() {
     Rows rows;
-    if (iterates(spec_)) {
+    if (iterates(spec_, sensor_.shape)) {
       rows = rows_aside();
       rows.faults.raise(context_.locals(Locals::unconverged)[0] > Real(0), Status::unconverged);
       return rows;
     }
     with_traced_function<traced_components>(sensor_, [&](const auto& h) {
-      with_constant<true, false>(takes_sigma_points(spec_, spec_.sensor), [&]<bool BySigmaPoints> {
+      with_constant<true, false>(takes_sigma_points(spec_, sensor_.shape), [&]<bool BySigmaPoints> {
         rows = linearise<BySigmaPoints>(h, z_, inputs_, spec_.form, context_.sigma_weights());
       });
     });
@@ -125,6 +129,8 @@ class TracedUpdate {
 
   TraceContext<T>& context_;
   const KernelSpec& spec_;
+  const UpdatingSensor& place_;
+  int m_;
   TracedModel<T> sensor_;
   Vector<int, traced_states> entries_;
   StoredState<Real, 1> stored_;
@@ -136,13 +142,13 @@ class TracedUpdate {
 }  // namespace
 
 template <class T>
-void trace_update(TraceContext<T>& context, bool corrects) {
-  if (TracedUpdate<T>::iterates(context.spec)) {
+void trace_update(TraceContext<T>& context, const UpdatingSensor& sensor, bool corrects) {
+  if (TracedUpdate<T>::iterates(context.spec, sensor.model.shape)) {
     context.block([&] { std::fill_n(&context.locals(0)[0], Locals::unconverged, Traced<T>(0)); });
-    context.block([&] { TracedUpdate<T>(context).iterate(); });
+    context.block([&] { TracedUpdate<T>(context, sensor).iterate(); });
   }
   context.block([&] {
-    TracedUpdate<T> update(context);
+    TracedUpdate<T> update(context, sensor);
     const auto rows = update.independent_rows();
     if (context.spec.keeps_rows || !corrects) update.store(rows);
     if (!corrects) return;
@@ -151,7 +157,7 @@ void trace_update(TraceContext<T>& context, bool corrects) {
   });
 }
 
-template void trace_update(TraceContext<float>&, bool);
-template void trace_update(TraceContext<double>&, bool);
+template void trace_update(TraceContext<float>&, const UpdatingSensor&, bool);
+template void trace_update(TraceContext<double>&, const UpdatingSensor&, bool);
 
 }  // namespace kfbank::detail

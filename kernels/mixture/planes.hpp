@@ -18,8 +18,8 @@ inline constexpr double log_of_nothing = -1e30;
 struct StateMap {
   int states = 0;
   EntrySet angles = 0;
-  Vector<std::int8_t, max_linear_states> among_all;
-  Vector<std::int8_t, max_linear_states> entry_of;  ///< The other way; −1 where it has none.
+  Vector<std::int8_t, max_states> among_all;
+  Vector<std::int8_t, max_states> entry_of;  ///< The other way; −1 where it has none.
 };
 
 template <class T>

@@ -5,7 +5,9 @@
 // normal ones by the Box-Muller transform. Step 0 draws a run's start.
 #pragma once
 
+#include <compare>
 #include <cstdint>
+#include <vector>
 
 #include "kernels/study/philox.hpp"
 #include "kfbank/matrix.hpp"
@@ -38,11 +40,32 @@ struct DrawLayout {
   KFBANK_FN constexpr int outlier() const { return 2 * pairs() + 1; }
   KFBANK_FN constexpr int blocks() const { return pairs() / 2 + 1; }
   KFBANK_FN constexpr int size() const { return 4 * blocks(); }
+
+  auto operator<=>(const DrawLayout&) const = default;
 };
+
+/// Layouts take their blocks one after another. Each further sensor has one with no states, so it
+/// changes neither the truth nor the other sensors' noise.
+inline int words_of(const std::vector<DrawLayout>& layouts) {
+  int words = 0;
+  for (const DrawLayout& layout : layouts) words += layout.size();
+  return words;
+}
+
+/// A block for a parameter that a run draws: a normal number, and a uniform one as `detection`.
+inline constexpr DrawLayout number_layout{2, 0};
+
+/// Those of step 0.
+inline std::vector<DrawLayout> start_layouts(const DrawLayout& first,
+                                             std::ptrdiff_t drawn_numbers) {
+  std::vector<DrawLayout> layouts(1 + drawn_numbers, number_layout);
+  layouts[0] = first;
+  return layouts;
+}
 
 /// Turns the words of one step into its numbers.
 template <class Draws>
-KFBANK_FN void shape_draws(const DrawLayout& layout, Draws& draws) {
+void shape_draws(const DrawLayout& layout, Draws& draws) {
   for (int k = 0; k <= layout.outlier(); k += 2) {
     auto first = to_uniform(draws[k]);
     auto second = to_uniform(draws[k + 1]);
@@ -52,12 +75,20 @@ KFBANK_FN void shape_draws(const DrawLayout& layout, Draws& draws) {
   }
 }
 
-/// Fills `draws` for one run.
-template <class T, class Draws>
-KFBANK_FN void draw(const DrawLayout& layout, std::uint64_t seed, std::uint64_t run,
-                    std::uint64_t step, Draws& draws) {
-  draw_words<T>(layout.blocks(), seed, run, step, draws);
-  shape_draws(layout, draws);
+/// One run's numbers for each layout.
+inline std::vector<std::vector<double>> draw(const std::vector<DrawLayout>& layouts,
+                                             std::uint64_t seed, std::uint64_t run,
+                                             std::uint64_t step) {
+  std::vector<double> words(words_of(layouts));
+  double* first = words.data();
+  draw_words<double>(words_of(layouts) / 4, seed, run, step, first);
+  std::vector<std::vector<double>> draws;
+  auto next = words.begin();
+  for (const DrawLayout& layout : layouts) {
+    shape_draws(layout, draws.emplace_back(next, next + layout.size()));
+    next += layout.size();
+  }
+  return draws;
 }
 
 }  // namespace kfbank::detail

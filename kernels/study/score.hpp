@@ -1,5 +1,8 @@
-// One run's part in a step's sums. `sink(position, value)` takes each term.
+// One run's part in a step's sums.
 #pragma once
+
+#include <span>
+#include <utility>
 
 #include "kernels/study/sums.hpp"
 #include "kfbank/detail/factor.hpp"
@@ -9,15 +12,21 @@ namespace kfbank::detail {
 
 /// The positions in what a run remembers between steps. It starts as zeros, but for `alive`.
 struct Tally {
+  StepSums sums;
+
   static constexpr int alive = 0;  ///< 1 until the run fails.
   static constexpr int nees = 1;
   static constexpr int freedom = 2;
   static constexpr int nis = 3;
-  static constexpr int measured = 4;
-  static constexpr int diverged = 5;      ///< 1 if the latest NEES was beyond divergence_ratio.
-  static constexpr int was_measured = 6;  ///< 1 if the latest step had an innovation.
-  KFBANK_FN static constexpr int last_residual(int j) { return 7 + j; }
-  KFBANK_FN static constexpr int size(int components) { return last_residual(components); }
+  static constexpr int components = 4;  ///< All that have been measured.
+  static constexpr int diverged = 5;    ///< 1 if the latest NEES was beyond divergence_ratio.
+  // When a sensor was last due.
+  KFBANK_FN static constexpr int last_residual(int j) { return 6 + j; }
+  KFBANK_FN constexpr int was_measured(int sensor) const {
+    return last_residual(sums.components) + sensor;
+  }
+
+  KFBANK_FN constexpr int size() const { return was_measured(sums.sensors); }
 };
 
 /// Which of a filter's states the truth has, and how the filter keeps them.
@@ -52,7 +61,7 @@ KFBANK_FN Symmetric<Real, N> scored_factors(const Symmetric<Real, N>& spread,
       }
     }
   }
-  if (partial || scoring.form == Form::standard) factorise(factors, N);
+  if (partial || scoring.form == Form::standard) factorise(factors, scoring.states);
   return factors;
 }
 
@@ -87,52 +96,75 @@ KFBANK_FN Miss<Real, N> measure_miss(const Estimate<Real, N>& estimate,
   return miss;
 }
 
-/// `whitened[j]` and `nis` are those of the step's update.
-template <class Real, int N, class Whitened, class Memory, class Sink>
-KFBANK_FN void score_step(const State<Real, N>& state, const Vector<Real, N>& truth,
-                          const Scoring& scoring, const Whitened& whitened, const Real& nis,
-                          int components, Memory& tally, const Sink& sink) {
+/// One sensor's update in a step.
+template <class Real>
+struct SensorOutcome {
+  int first_component;
+  std::span<const Real> whitened;
+  Real nis;
+  MaskOf<Real> gated;
+  MaskOf<Real> is_due;
+  bool always_reads;  ///< No innovation is then rare.
+};
+
+template <class Real>
+void score_innovations(const MaskOf<Real>& alive, std::span<const SensorOutcome<Real>> outcomes,
+                       const StepSums& sums, Real* tally, Real* terms) {
+  MaskOf<Real> measured_at_all(false);
+  terms[StepSums::nis] = terms[StepSums::gated] = Real(0);
+  for (int sensor = 0; sensor < sums.sensors; ++sensor) {
+    const SensorOutcome<Real>& outcome = outcomes[sensor];
+    const auto measured = alive && is_present(outcome.nis);
+    if (outcome.always_reads) any(!measured);
+    const auto remember = [&](int position, const Real& value) {
+      return std::exchange(tally[position], kfbank::select(outcome.is_due, value, tally[position]));
+    };
+    measured_at_all = measured_at_all || measured;
+    terms[StepSums::nis] += only_where(measured, outcome.nis);
+    terms[StepSums::gated] += only_where(alive && outcome.gated, Real(1));
+    const Real count = terms[sums.readings(sensor)] = only_where(measured, Real(1));
+    terms[sums.pairs(sensor)] =
+        only_where(measured, remember(Tally{sums}.was_measured(sensor), count));
+    tally[Tally::components] += count * Real(outcome.whitened.size());
+
+    for (int j = outcome.first_component; const Real& whitened : outcome.whitened) {
+      const Real residual = only_where(measured, whitened);
+      terms[sums.squared_residual(j)] = square(residual);
+      terms[sums.residual_inside(j)] = only_where(measured && square(residual) <= Real(9), Real(1));
+      terms[sums.lag_product(j)] = residual * remember(Tally::last_residual(j), residual);
+      ++j;
+    }
+  }
+  terms[StepSums::measured] = only_where(measured_at_all, Real(1));
+  tally[Tally::nis] += terms[StepSums::nis];
+}
+
+template <class Real, int N>
+void score_step(const State<Real, N>& state, const Vector<Real, N>& truth, const Scoring& scoring,
+                std::span<const SensorOutcome<Real>> outcomes, const StepSums& sums, Real* tally,
+                Real* terms) {
   Miss<Real, N> miss = measure_miss(state.estimate, truth, scoring);
   Real size = Real(0);
-  KFBANK_UNROLL
   for (int i = 0; i < N; ++i) size += square(miss.error[i]);
-  const auto alive = tally[Tally::alive] > Real(0) && !state.status.has(Status::failed) &&
-                     is_finite(size) && miss.nees < Real(hopeless_score) &&
-                     !(nis >= Real(hopeless_score));
-  const auto measured = alive && is_present(nis);
-  const auto keep = [&](int position, int total, Real term) {
-    sink(position, term);
-    tally[total] += term;
-  };
+  auto alive = tally[Tally::alive] > Real(0) && !state.status.has(Status::failed) &&
+               is_finite(size) && miss.nees < Real(hopeless_score);
+  for (const SensorOutcome<Real>& outcome : outcomes)
+    alive = alive && !(outcome.nis >= Real(hopeless_score));
+  any(!alive);
 
-  tally[Tally::alive] = only_where(alive, Real(1));
+  terms[StepSums::runs] = tally[Tally::alive] = only_where(alive, Real(1));
   tally[Tally::diverged] =
       only_where(alive && miss.nees > miss.freedom * Real(divergence_ratio), Real(1));
-  sink(StepSums::runs, tally[Tally::alive]);
-  keep(StepSums::nees, Tally::nees, only_where(alive, miss.nees));
-  keep(StepSums::freedom, Tally::freedom, only_where(alive, miss.freedom));
-  keep(StepSums::nis, Tally::nis, only_where(measured, nis));
-  keep(StepSums::measured, Tally::measured, only_where(measured, Real(1)));
-  sink(StepSums::pairs, only_where(measured, tally[Tally::was_measured]));
-  sink(StepSums::gated, only_where(alive && state.status.has(Status::gated), Real(1)));
-  tally[Tally::was_measured] = only_where(measured, Real(1));
-
+  tally[Tally::nees] += terms[StepSums::nees] = only_where(alive, miss.nees);
+  tally[Tally::freedom] += terms[StepSums::freedom] = only_where(alive, miss.freedom);
   for (int i = 0; i < scoring.states; ++i) {
-    Real error = only_where(alive, miss.error[i]);
-    sink(StepSums::error(i), error);
-    sink(StepSums::squared_error(i), square(error));
-    sink(StepSums::variance(i), only_where(alive, miss.variance[i]));
-    sink(StepSums::error_inside(i),
-         only_where(alive && square(error) <= Real(9) * miss.variance[i], Real(1)));
+    const Real error = terms[StepSums::error(i)] = only_where(alive, miss.error[i]);
+    terms[StepSums::squared_error(i)] = square(error);
+    terms[StepSums::variance(i)] = only_where(alive, miss.variance[i]);
+    terms[StepSums::error_inside(i)] =
+        only_where(alive && square(error) <= Real(9) * miss.variance[i], Real(1));
   }
-  const StepSums sums{scoring.states, components};
-  for (int j = 0; j < components; ++j) {
-    Real residual = only_where(measured && is_present(whitened[j]), whitened[j]);
-    sink(sums.squared_residual(j), square(residual));
-    sink(sums.residual_inside(j), only_where(measured && square(residual) <= Real(9), Real(1)));
-    sink(sums.lag_product(j), residual * tally[Tally::last_residual(j)]);
-    tally[Tally::last_residual(j)] = residual;
-  }
+  score_innovations(alive, outcomes, sums, tally, terms);
 }
 
 struct RunEnd {
@@ -142,7 +174,7 @@ struct RunEnd {
 
 /// A run is as bad as its mean NEES for each degree of freedom; a failed one infinitely so.
 template <class Memory>
-KFBANK_FN RunEnd end_run(const Memory& tally, Status status, int components, std::uint32_t run) {
+KFBANK_FN RunEnd end_run(const Memory& tally, Status status, std::uint32_t run) {
   RunEnd end;
   const auto put_moments = [&](int first, double total, double expected) {
     end.terms[first] = total * total;
@@ -150,8 +182,7 @@ KFBANK_FN RunEnd end_run(const Memory& tally, Status status, int components, std
     end.terms[first + 2] = expected * expected;
   };
   put_moments(RunSums::nees_moments, tally[Tally::nees], tally[Tally::freedom]);
-  put_moments(RunSums::nis_moments, tally[Tally::nis],
-              static_cast<double>(tally[Tally::measured]) * components);
+  put_moments(RunSums::nis_moments, tally[Tally::nis], tally[Tally::components]);
   const bool failed = tally[Tally::alive] == 0;
   end.terms[RunSums::failed] = failed ? 1 : 0;
   end.terms[RunSums::diverged] = tally[Tally::diverged];

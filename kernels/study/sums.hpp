@@ -10,17 +10,17 @@ namespace kfbank::detail {
 /// The positions in one step's row of sums. A run adds to it only until it fails.
 struct StepSums {
   int states = 0;
-  int components = 0;
+  int components = 0;  ///< Of all sensors.
+  int sensors = 1;
 
   static constexpr int runs = 0;
   static constexpr int nees = 1;
   static constexpr int freedom = 2;   ///< The rank of P: what NEES should come to.
   static constexpr int measured = 3;  ///< Runs with an innovation.
   static constexpr int nis = 4;
-  static constexpr int pairs = 5;  ///< Runs with an innovation at the step before too.
-  static constexpr int gated = 6;
+  static constexpr int gated = 5;
 
-  KFBANK_FN static constexpr int error(int i) { return 7 + 4 * i; }
+  KFBANK_FN static constexpr int error(int i) { return 6 + 4 * i; }
   KFBANK_FN static constexpr int squared_error(int i) { return error(i) + 1; }
   KFBANK_FN static constexpr int variance(int i) { return error(i) + 2; }
   KFBANK_FN static constexpr int error_inside(int i) { return error(i) + 3; }
@@ -30,7 +30,13 @@ struct StepSums {
   KFBANK_FN constexpr int residual_inside(int j) const { return squared_residual(j) + 1; }
   KFBANK_FN constexpr int lag_product(int j) const { return squared_residual(j) + 2; }
 
-  KFBANK_FN constexpr int size() const { return squared_residual(components); }
+  // The runs with an innovation of one sensor, and those that had one when it was last due too.
+  KFBANK_FN constexpr int readings(int sensor) const {
+    return sensors == 1 ? measured : pairs(sensors) + sensor;
+  }
+  KFBANK_FN constexpr int pairs(int sensor) const { return squared_residual(components) + sensor; }
+
+  KFBANK_FN constexpr int size() const { return pairs(sensors) + (sensors == 1 ? 0 : sensors); }
 };
 
 /// The positions in the sums over whole runs. For a run's total NEES or NIS, a, and what that

@@ -35,24 +35,6 @@ struct SensorFaults {
   T detection_probability = 1;
   T outlier_probability = 0;
   T outlier_scale = 1;
-
-  /// By how much this step's noise is multiplied.
-  template <class Draws>
-  KFBANK_FN auto scale(const Draws& draws, const DrawLayout& layout) const {
-    using Real = std::remove_cvref_t<decltype(draws[0])>;
-    return kfbank::select(draws[layout.outlier()] <= Real(outlier_probability), Real(outlier_scale),
-                          Real(1));
-  }
-
-  /// A component of z, from its exact value and its ordinary noise.
-  template <class Real, class Draws>
-  KFBANK_FN Real reading(const Real& exact, const Real& noise, bool is_angle, const Draws& draws,
-                         const DrawLayout& layout) const {
-    Real z = exact + scale(draws, layout) * noise;
-    if (is_angle) z = wrap_angle(z);
-    return kfbank::select(draws[layout.detection()] <= Real(detection_probability), z,
-                          Real(not_a_number<Real>));
-  }
 };
 
 /// A draw of the noise of g at x, with `count` entries, from `draws[first]` on.
@@ -80,23 +62,21 @@ KFBANK_FN void move_truth(Vector<Real, N>& x, int n, const Function& f, const Dr
   wrap_angles(x, angles);
 }
 
-/// z = h(inputs) + v, or h(inputs, v), for m components.
+/// z = h(inputs) + v, or h(inputs, v), for m components. v is `scale` times its usual size.
 template <int M, class Function, class Real, int K, class Draws>
 KFBANK_FN Vector<Real, M> observe_truth(const Vector<Real, K>& inputs, int m, const Function& h,
-                                        const SensorFaults<Real>& sensor_faults, const Draws& draws,
-                                        const DrawLayout& layout) {
+                                        const Real& scale, const Draws& draws, int first_draw) {
   Vector<Real, M> z;
-  Vector<Real, M> added;
   if constexpr (Function::noises > 0) {
-    auto v = draw_noise<Function::noises>(h, inputs, h.noise_count(), draws, layout.states);
-    for (Real& entry : v.entries) entry *= sensor_faults.scale(draws, layout);
+    auto v = draw_noise<Function::noises>(h, inputs, h.noise_count(), draws, first_draw);
+    for (Real& entry : v.entries) entry *= scale;
     z = h(inputs, v);
   } else {
-    added = draw_noise<M>(h, inputs, m, draws, layout.states);
+    const Vector<Real, M> v = draw_noise<M>(h, inputs, m, draws, first_draw);
     z = h(inputs);
+    for (int i = 0; i < m; ++i) z[i] += scale * v[i];
   }
-  for (int i = 0; i < m; ++i)
-    z[i] = sensor_faults.reading(z[i], added[i], contains(h.angles, i), draws, layout);
+  wrap_angles(z, h.angles);
   return z;
 }
 

@@ -13,9 +13,9 @@
 namespace kfbank::detail {
 
 /// Starts a filter afresh from moments in double. False if they are no Gaussian.
-template <class T, int Width>
+template <class T, int Width, int Capacity>
 KFBANK_FN bool store_moments(const StoredState<T, Width>& filter, const Layout& layout,
-                             Estimate<double, max_states>& moments) {
+                             Estimate<double, Capacity>& moments) {
   const int n = layout.states;
   bool sound = layout.form == Form::standard || factorise(moments.spread, n);
   for (int i = 0; i < n; ++i) {
@@ -46,7 +46,7 @@ struct GuessBirth {
   }
 };
 
-template <class T, int Width>
+template <class T, int Width, int Capacity>
 struct RefineBirth {
   const BirthPrior* prior;
   Layout layout;
@@ -63,8 +63,8 @@ struct RefineBirth {
     const StoredState filter(slot_of<Width>(tiles, state_fields(n), place), n);
     const StoredMeasurement rows(slot_of<Width>(workspace, measurement_fields(m, n), place), m, n);
 
-    Estimate<double, max_states> fit;
-    Vector<double, max_states> pull;
+    Estimate<double, Capacity> fit;
+    Vector<double, Capacity> pull;
     bool sound = normal_equations(filter, rows, fit.spread, pull) && invert(fit.spread, n);
     double step_length = 0;
     for (int i = 0; i < n; ++i) {
@@ -85,8 +85,8 @@ struct RefineBirth {
 
   KFBANK_FN bool normal_equations(const StoredState<T, Width>& filter,
                                   const StoredMeasurement<T, Width>& rows,
-                                  Symmetric<double, max_states>& A,
-                                  Vector<double, max_states>& pull) const {
+                                  Symmetric<double, Capacity>& A,
+                                  Vector<double, Capacity>& pull) const {
     const int n = layout.states;
     for (int j = 0; j < n; ++j) {
       double offset = prior->mean[j] - filter.mean[j];

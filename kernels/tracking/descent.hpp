@@ -51,7 +51,7 @@ struct Inherit {
 
 /// Moment matching. Over a prediction and its updates by each detection, that is the PDA update. A
 /// run takes its first filter's lineage.
-template <class T, int Width>
+template <class T, int Width, int Capacity>
 struct MergeRun {
   Layout layout;
   const Place* starts;
@@ -82,7 +82,7 @@ struct MergeRun {
     const int count = starts[run + 1] - starts[run];
     const Run members{*this, starts[run]};
 
-    Estimate<double, max_states> merged;
+    Estimate<double, Capacity> merged;
     for (int i = 0; i < n; ++i) merged.mean[i] = members.mean(0, i);
     match_moments(members, count, n, layout.angles, merged.mean, merged.spread);
     Flags<T> status;

@@ -71,10 +71,12 @@ class TileFilters final : public FiltersOf<T> {
         const EntrySet heeded = done < plan_.birth.aiming_iterations ? index_.angles : ~0U;
         const bool last = done + 1 == plan_.birth.iterations;
         plan_.differentiate(launch);
-        loops_.for_each(
-            launch.count,
-            RefineBirth<T, width>{prior_.data(), plan_.layout, m_, launch.tiles, launch.workspace,
-                                  index_.detections + first, counts_.data(), heeded, last});
+        with_capacity([&]<int Capacity> {
+          loops_.for_each(launch.count,
+                          RefineBirth<T, width, Capacity>{
+                              prior_.data(), plan_.layout, m_, launch.tiles, launch.workspace,
+                              index_.detections + first, counts_.data(), heeded, last});
+        });
       }
     });
     return index_.detections;
@@ -120,10 +122,12 @@ class TileFilters final : public FiltersOf<T> {
 
   void merge(const Place* starts, Index runs, const double* weights) override {
     make_room(next_, runs);
-    loops_.for_each(
-        padded(runs, width),
-        MergeRun<T, width>{plan_.layout, starts, runs, weights, now_.tiles.data(),
-                           now_.lineages.data(), next_.tiles.data(), next_.lineages.data()});
+    with_capacity([&]<int Capacity> {
+      loops_.for_each(padded(runs, width),
+                      MergeRun<T, width, Capacity>{plan_.layout, starts, runs, weights,
+                                                   now_.tiles.data(), now_.lineages.data(),
+                                                   next_.tiles.data(), next_.lineages.data()});
+    });
     std::swap(now_, next_);
   }
 
@@ -178,6 +182,11 @@ class TileFilters final : public FiltersOf<T> {
     DeviceArray<T> tiles;
     DeviceArray<Lineage> lineages;
   };
+
+  template <class Use>
+  void with_capacity(const Use& use) const {
+    n_ > few_states ? use.template operator()<max_states>() : use.template operator()<few_states>();
+  }
 
   Index tile_size(Index count) const { return padded(count, width) * fields_; }
 

@@ -9,6 +9,7 @@ from ._arrays import Varying, per_series, per_series_and_step, per_step
 from ._bank import Bank, Forecast, Innovation
 from ._core import DeviceArray, DeviceError
 from ._fit import Fit, fit
+from ._functions import MotionFunction, SensorFunction
 from ._models import (
     BoxDetector,
     ConstantAcceleration,
@@ -58,6 +59,7 @@ __all__ = [
     "LinearMotion",
     "LinearSensor",
     "Motion",
+    "MotionFunction",
     "MovingBox",
     "Options",
     "PoseStep",
@@ -69,6 +71,7 @@ __all__ = [
     "RelativePose",
     "Result",
     "Sensor",
+    "SensorFunction",
     "Status",
     "StudyResult",
     "Tracker",

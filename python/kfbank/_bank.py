@@ -58,6 +58,10 @@ class Bank:
         config, placement = split(options, work=(size, math.inf))
         placement = replace(placement, device=-1 if device is None else device)
         self._system = System("Bank", motion, config, placement)
+        if self._system.models.reads_time:
+            raise ValueError(
+                "the motion model reads t, but a Bank keeps no time; make it a control"
+            )
         self._filters = self._system.filters(size)
         self._latest: tuple[Sensor, _core.Sensor] | None = None
 

@@ -1,25 +1,23 @@
-"""Maximum-likelihood noise parameters."""
+"""Maximum-likelihood parameters."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _arrays, _core
 from ._arrays import Array, Frame, Varying, on_host
-from ._models import Imm, Model, Motion, Sensor, motion_config, sensor_table
+from ._models import AnyModel, Imm, Motion, Sensor, motion_config, sensor_table
 from ._options import Options, split
 from ._system import System, measured, series_and_steps
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ def fit(
     control: Array | None = None,
     **options: Unpack[Options],
 ) -> Fit:
-    """Finds the noise parameters under which z is likeliest, for all series or for each.
+    """Finds the parameters under which z is likeliest, for all series or for each.
 
     `parameters` names them, as in ["motion.Q", "sensor.sigma[0]"]; the models hold the first
     guesses. A matrix keeps its correlations. The rest is as for filter(), except that the models
@@ -75,7 +73,7 @@ def fit(
         raise ValueError("the prior varies by series; fit() takes one for all")
 
     config |= motion_config(motion, "fit()")
-    config["sensor"] = sensor_table(sensor, "fit()")
+    config["sensor"] = sensor_table(sensor, system.states, "fit()")
     config["prior"] = {key: on_host(key, given.array) for key, given in prior.items()}
     config["fit"] = {"parameters": parameters, "per_series": per_series, "iterations": iterations}
     times, controls = _times_and_controls(system, frame, dt, control)
@@ -125,8 +123,9 @@ def _fitted(
 ) -> AnyModel:
     changes = {}
     for key in {name.split(".")[1].split("[")[0] for name in names if name.startswith(kind)}:
-        values = np.array([config[kind][key] for config in configs])
-        if per_series and key.isupper() and values.ndim < 3:  # It was given as its diagonal.
+        values = np.array([config[kind].get("parameters", config[kind])[key] for config in configs])
+        is_diagonal = key in ("Q", "R") and values.ndim < 3 and model._name == "linear"
+        if per_series and is_diagonal:
             values = np.array([np.diag(np.ravel(each)) for each in values])
         changes[key] = _arrays.per_series(values) if per_series else values[0]
-    return replace(model, **changes)
+    return model._with(changes)

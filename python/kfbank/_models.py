@@ -6,16 +6,35 @@ per_series_and_step().
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from . import _core
 from ._arrays import Array, Varying, on_host
 from ._core import DeviceArray
 
 NOT_NUMBERS = ("dimensions", "states", "angles", "squared_sum")
+
+AnyModel = TypeVar("AnyModel", bound="Model")
+
+
+def frozen_copy(key: str, value: Array) -> Array:
+    """So that a model stays what it was made as."""
+    if isinstance(value, Varying):
+        return value
+    array = on_host(key, value).astype(np.float64)
+    array.flags.writeable = False
+    return array if array.ndim else float(array)
+
+
+def check_deviations(key: str, value: Varying) -> None:
+    if key.startswith("sigma") and not isinstance(value.array, DeviceArray):
+        least = np.fmin.reduce(value.array, axis=None, initial=0)
+        if least < 0:
+            raise ValueError(f"{key} holds {least}; expected deviations of 0 or more")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +42,12 @@ class Model:
     _name: ClassVar[str]
 
     def __post_init__(self) -> None:
-        """Keeps copies, so that a model stays what it was made as."""
         for key, value in self._values().items():
-            if key in NOT_NUMBERS or isinstance(value, Varying):
-                continue
-            array = on_host(key, value).astype(np.float64)
-            array.flags.writeable = False
-            object.__setattr__(self, key, array if array.ndim else float(array))
+            if key not in NOT_NUMBERS:
+                object.__setattr__(self, key, frozen_copy(key, value))
+
+    def _with(self: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
+        return replace(self, **changes)
 
     def _values(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -38,8 +56,11 @@ class Model:
     def _varying(self) -> dict[str, Varying]:
         return {key: value for key, value in self._values().items() if isinstance(value, Varying)}
 
-    def _table(self) -> dict[str, Any]:
-        """The model as a config's table, with stand-ins in the place of what varies."""
+    def _table(self, states: Sequence[str] = ()) -> dict[str, Any]:
+        """The model as a config's table, with stand-ins in the place of what varies.
+
+        A sensor gets the states of its motion model.
+        """
         table = self._values()
         for key, value in table.items():
             varies = isinstance(value, Varying)
@@ -49,18 +70,15 @@ class Model:
                     f"{key} has shape {value.array.shape if varies else shape}; expected a matrix, "
                     "or per_series(), per_step() or per_series_and_step() around matrices"
                 )
-            if varies and key.startswith("sigma") and not isinstance(value.array, DeviceArray):
-                least = np.fmin.reduce(value.array, axis=None, initial=0)
-                if least < 0:
-                    raise ValueError(f"{key} holds {least}; expected deviations of 0 or more")
             if varies:
+                check_deviations(key, value)
                 table[key] = np.eye(*shape) if key.isupper() else np.ones(shape)
         return {"model": self._name, **table}
 
-    def _constant_table(self, job: str) -> dict[str, Any]:
+    def _constant_table(self, job: str, states: Sequence[str] = ()) -> dict[str, Any]:
         for key in self._varying():
             raise ValueError(f"{key} varies by series or step; {job} takes one value for all")
-        return self._table()
+        return self._table(states)
 
 
 class Motion(Model):
@@ -252,7 +270,13 @@ def motion_config(motion: Motion | Imm, constant_for: str | None = None) -> dict
     return {"motion": motion._constant_table(constant_for) if constant_for else motion._table()}
 
 
-def sensor_table(sensor: Sensor, constant_for: str | None = None) -> dict[str, Any]:
+def states_of(motion: Motion | Imm, job: str) -> list[str]:
+    return _core.Models(motion_config(motion), job, ("cpu", False, 0)).states
+
+
+def sensor_table(
+    sensor: Sensor, states: Sequence[str], constant_for: str | None = None
+) -> dict[str, Any]:
     if not isinstance(sensor, Sensor):
         raise TypeError(f"sensor is a {type(sensor).__name__}; expected a sensor")
-    return sensor._constant_table(constant_for) if constant_for else sensor._table()
+    return sensor._constant_table(constant_for, states) if constant_for else sensor._table(states)

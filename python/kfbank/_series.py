@@ -170,7 +170,7 @@ def _run(
     if config.get("form") is None and system.models.is_wide(reader, _widest(start["covariance"])):
         system = System(job, motion, config | {"form": "square_root"}, placement)
     shared_dt, operands = system.prediction(frame, dt, control)
-    operands |= measured(frame, z, sensor, reader.size)
+    operands |= measured(frame, z, sensor, reader.size) | system.times(frame, dt, reader)
 
     kept = system.outputs(frame, _kept(history, motion), reader.size)
     smoothed = {name: kept[name] for name in ESTIMATES if smoothing and name in kept}

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from . import _core
 from ._arrays import Array, on_host
-from ._models import Imm, Motion, Sensor, motion_config, sensor_table
+from ._models import Imm, Motion, Sensor, motion_config, sensor_table, states_of
 from ._options import FilterOptions, Options, split
 
 if TYPE_CHECKING:
@@ -23,18 +25,29 @@ class Candidate:
         name: str,
         *,
         motion: Motion | Imm | None = None,
-        sensor: Sensor | None = None,
+        sensor: Sensor | Sequence[Sensor] | None = None,
         mean: Array | None = None,
         covariance: Array | None = None,
         **options: Unpack[FilterOptions],
     ) -> None:
-        self._table: dict[str, Any] = {"name": name, **options}
+        self._motion, self._sensor = motion, sensor
+        self._keys: dict[str, Any] = {"name": name, **options}
         if motion is not None:
-            self._table |= motion_config(motion, "a study")
-        if sensor is not None:
-            self._table["sensor"] = sensor_table(sensor, "a study")
+            self._keys |= motion_config(motion, "a study")
         if mean is not None or covariance is not None:
-            self._table["prior"] = {"mean": mean, "covariance": covariance}
+            self._keys["prior"] = {"mean": mean, "covariance": covariance}
+
+    def _table(self, truth: Motion) -> dict[str, Any]:
+        if self._sensor is None:
+            return self._keys
+        return {**self._keys, "sensor": _sensor_tables(self._sensor, self._motion or truth)}
+
+
+def _sensor_tables(given: Sensor | Sequence[Sensor], motion: Motion | Imm) -> Any:
+    states = states_of(motion, "study()")
+    sensors = given if isinstance(given, Sequence) else [given]
+    tables = [sensor_table(sensor, states, "a study") for sensor in sensors]
+    return tables[0] if len(tables) == 1 else tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +59,7 @@ class FilterScore:
     failed, diverged: Numbers of runs.
     nees, nis: (steps,)
     rmse, sigma, bias: (steps, states); sigma is the filter's own idea of its RMSE.
+    bound: (steps, states); the posterior Cramér-Rao bound, which no filter's RMSE can beat.
     drifts: The first and last step, from 1, and the verdict of each stretch outside the bands.
     """
 
@@ -66,6 +80,7 @@ class FilterScore:
     sigma: Array = field(repr=False)
     bias: Array = field(repr=False)
     drifts: list[tuple[int, int, str]] = field(default_factory=list)
+    bound: Array = field(default=None, repr=False)
 
 
 class StudyResult:
@@ -89,7 +104,7 @@ class StudyResult:
 def study(
     *,
     motion: Motion,
-    sensor: Sensor,
+    sensor: Sensor | Sequence[Sensor],
     mean: Array,
     covariance: Array,
     filters: Sequence[Candidate] = (),
@@ -102,6 +117,9 @@ def study(
     outlier_probability: float = 0.0,
     outlier_scale: float = 10.0,
     tolerance: float = 0.02,
+    every: int | Sequence[int] = 1,
+    draw: Mapping[str, Mapping[str, Any]] | None = None,
+    bound: bool = True,
     **options: Unpack[Options],
 ) -> StudyResult:
     """Simulates runs of the truth, and says whether each filter's covariance can be trusted.
@@ -110,13 +128,24 @@ def study(
     a prediction and then an update. Without `filters`, the truth's own filter is tested.
     control is (steps, controls), or (controls,) for all steps. A covariance within the share
     `tolerance` of the right size counts as consistent.
+
+    With several sensors, `every` says for each how many steps apart its readings are. `draw` names
+    parameters of the truth that each run draws anew, as in {"motion.q": {"sigma": 1, "log": True}}.
     """
     config, placement = split(options)
     config |= motion_config(motion, "a study")
+    tables = _sensor_tables(sensor, motion)
+    each = tables if isinstance(tables, list) else [tables]
+    rates = np.ravel(every) if np.ndim(every) else [every] * len(each)
+    if len(rates) != len(each):
+        raise ValueError(f"every has {len(rates)} numbers; expected one for each sensor")
+    for table, rate in zip(each, rates, strict=True):
+        table["every"] = rate
     config |= {
-        "sensor": sensor_table(sensor, "a study"),
+        "sensor": tables,
+        "bound": bound,
         "prior": {"mean": on_host("mean", mean), "covariance": on_host("covariance", covariance)},
-        "filter": [candidate._table for candidate in filters] or None,
+        "filter": [candidate._table(motion) for candidate in filters] or None,
         "runs": runs,
         "steps": steps,
         "dt": dt,
@@ -127,6 +156,7 @@ def study(
             "detection_probability": detection_probability,
             "outlier_probability": outlier_probability,
             "outlier_scale": outlier_scale,
+            "draw": draw and {name: dict(law) for name, law in draw.items()},
         },
     }
     return StudyResult(_core.Study(config, placement.where))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Frame, Shape, Varying, as_array
+from ._arrays import Array, Frame, Shape, Varying, as_array, on_host
 from ._core import DeviceArray
 from ._models import (
     Imm,
@@ -47,7 +47,7 @@ class System:
         return _core.Filters(self.models, size, max_lag, self.placement.device)
 
     def sensor(self, sensor: Sensor) -> _core.Sensor:
-        table = sensor_table(sensor)
+        table = sensor_table(sensor, self.states)
         if isinstance(sensor, LinearSensor):
             m = len(np.atleast_2d(table["H"]))
             check_matrices(table, H=(m, len(self.states)), R=(m, m))
@@ -81,6 +81,20 @@ class System:
         if interval.by_series or interval.by_step or isinstance(interval.array, DeviceArray):
             return 0.0, {**operands, "dt": interval}
         return float(dt), operands
+
+    def times(self, frame: Frame, dt: Array, sensor: _core.Sensor) -> Operands:
+        """For the models that read it: the time since the first step."""
+        kinds = ["motion"] * self.models.reads_time + ["sensor"] * sensor.reads_time
+        if not kinds:
+            return {}
+        given = dt if isinstance(dt, Varying) else Varying(dt, False, False)
+        steps = frame.steps or 0
+        shape = (frame.series if given.by_series else 1, steps if given.by_step else 1)
+        intervals = np.broadcast_to(on_host("dt", given.array).reshape(shape), (shape[0], steps))
+        times = np.zeros(intervals.shape)
+        times[:, 1:] = np.cumsum(intervals[:, 1:], axis=1, dtype=np.float64)
+        each = Varying(times if given.by_series else times[0], given.by_series, True)
+        return {f"{kind}.t": frame.take("t", each, ()) for kind in kinds}
 
     def outputs(self, frame: Frame, names: Iterable[str], measurements: int = 0) -> Operands:
         n = len(self.states)

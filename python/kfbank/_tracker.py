@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._arrays import Array, Frame, as_array, on_host
-from ._models import Motion, Sensor, motion_config, sensor_table
+from ._models import Motion, Sensor, motion_config, sensor_table, states_of
 from ._options import Options, split
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Tracker:
     ) -> None:
         config, self._placement = split(options)
         config |= motion_config(motion, "a Tracker")
-        config["sensor"] = sensor_table(sensor, "a Tracker")
+        config["sensor"] = sensor_table(sensor, states_of(motion, "Tracker"), "a Tracker")
         config["prior"] = birth and {"mean": birth[0], "covariance": birth[1]}
         config["tracker"] = {
             "association": association,
@@ -109,7 +109,7 @@ class Tracker:
 
     def set_sensor(self, sensor: Sensor) -> None:
         """New parameters for the scans to come, such as the position of a sensor that moves."""
-        self._tracker.set_sensor(sensor_table(sensor, "a Tracker"))
+        self._tracker.set_sensor(sensor_table(sensor, self.states, "a Tracker"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint of all hypotheses and ids, whole or not at all."""

@@ -42,6 +42,10 @@ struct Models {
   int controls() const {
     return imm ? static_cast<int>(imm->common.control_columns.size()) : motion.controls();
   }
+  bool reads_time() const {
+    return std::ranges::any_of(imm ? imm->imm.models : std::vector{motion},
+                               [](const Motion& model) { return model.type().time >= 0; });
+  }
   Sensor read_sensor(const nb::dict& table) const {
     return detail::read_sensor(to_setting(table, root.place, "sensor"), motion, options.method)
         .model;
@@ -106,6 +110,7 @@ class Arrays {
   static void override_sensor(const Sensor& sensor, std::string_view key, View<const T> values,
                               Overrides<T>& overrides) {
     const Names& names = sensor.type().parameters;
+    if (sensor.type().from_formulas) return overrides.add(key, values);
     if (key == "sigma" && values.columns == 1) {
       values.columns = sensor.size();
       values.column_stride = 0;
@@ -245,12 +250,15 @@ class Filters {
 }  // namespace
 
 void bind_filters(nb::module_& module) {
-  nb::class_<Sensor>(module, "Sensor").def_prop_ro("size", &Sensor::size);
+  nb::class_<Sensor>(module, "Sensor")
+      .def_prop_ro("size", &Sensor::size)
+      .def_prop_ro("reads_time", [](const Sensor& self) { return self.type().time >= 0; });
   nb::class_<Models>(module, "Models")
       .def(nb::init<const nb::dict&, const std::string&, const nb::tuple&>())
       .def_prop_ro("states", [](const Models& self) { return self.motion.states(); })
       .def_prop_ro("prior_states", [](const Models& self) { return self.all().states(); })
       .def_prop_ro("controls", &Models::controls)
+      .def_prop_ro("reads_time", &Models::reads_time)
       .def("read_sensor", &Models::read_sensor)
       .def("is_wide", &Models::is_wide)
       .def("check_prior", &Models::check_prior);

@@ -48,6 +48,7 @@ nb::dict to_dict(const FilterResult& filter) {
   fields["nis"] = by_step(filter, &Scores::nis);
   fields["rmse"] = by_step(filter, &StateScore::rmse);
   fields["sigma"] = by_step(filter, &StateScore::sigma);
+  fields["bound"] = by_step(filter, &StateScore::bound);
   fields["bias"] = by_step(filter, &StateScore::bias);
   return fields;
 }

@@ -40,6 +40,7 @@ Json to_json(const FilterResult& filter) {
   for (std::size_t i = 0; i < filter.states.size(); ++i) {
     const StateScore& score = overall.states[i];
     json["states"][filter.states[i]] = {{"rmse", score.rmse},
+                                        {"bound", score.bound},
                                         {"sigma", score.sigma},
                                         {"bias", score.bias},
                                         {"inside", score.inside}};
@@ -71,15 +72,14 @@ Json to_json(const Study& study, const StudyResult& result) {
 }
 
 void add_states(CsvLine& line, const FilterResult& filter, const Scores& scores,
-                const std::vector<std::string>& states) {
+                const std::vector<std::string>& states,
+                std::initializer_list<double StateScore::*> figures) {
   for (const std::string& state : states) {
     const auto position =
         std::find(filter.states.begin(), filter.states.end(), state) - filter.states.begin();
     const bool scored = position < std::ssize(filter.states);
-    for (const auto figure :
-         {&StateScore::rmse, &StateScore::sigma, &StateScore::bias, &StateScore::inside}) {
+    for (const auto figure : figures)
       line.number(scored ? scores.states[position].*figure : std::nan(""));
-    }
   }
 }
 
@@ -94,6 +94,7 @@ void write_steps(OutputFile& file, const Study& study, const StudyResult& result
   for (const std::string& state : states) {
     for (const char* figure : {"rmse_", "sigma_", "bias_", "inside_"}) line.text(figure + state);
   }
+  for (const std::string& state : states) line.text("bound_" + state);
   file.write(line.end());
 
   for (const FilterResult& filter : result.filters) {
@@ -108,7 +109,9 @@ void write_steps(OutputFile& file, const Study& study, const StudyResult& result
             scores.nis.high, scores.errors_inside, scores.residuals_inside, scores.whiteness}) {
         line.number(value);
       }
-      add_states(line, filter, scores, states);
+      add_states(line, filter, scores, states,
+                 {&StateScore::rmse, &StateScore::sigma, &StateScore::bias, &StateScore::inside});
+      add_states(line, filter, scores, states, {&StateScore::bound});
       file.write(line.end());
     }
   }
@@ -153,6 +156,12 @@ class StudyJob {
     config_.study.seed = arguments.seed.value_or(config_.study.seed);
     if (arguments.replay && (common.json || !common.report.empty())) {
       detail::refuse("--replay writes only the run's CSV; leave out --json and --report");
+    }
+    for (const std::string& name : config_.z_columns) {
+      if (arguments.replay && std::ranges::count(config_.z_columns, name) > 1)
+        detail::refuse(
+            "{}: two sensors have the column {}; for --replay give each its own `columns`",
+            root_.place, detail::quote(name));
     }
     // Checked here, so that the message names the file.
     const auto check = common.single_precision ? &detail::specify<float> : &detail::specify<double>;

@@ -12,7 +12,8 @@ struct GridPoint {
   std::vector<Coordinate> point;
 };
 
-/// All combinations, the first axis slowest. Without an axis, the table itself.
-std::vector<GridPoint> expand_grid(const Setting& table);
+/// All combinations, the first axis slowest. Without an axis, the table itself. `root` has the
+/// models that it changes.
+std::vector<GridPoint> expand_grid(const Setting& table, const Setting& root);
 
 }  // namespace kfbank::detail

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/app/config/formulas.hpp"
 #include "host/estimators/bank/checks.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/models/boxes.hpp"
@@ -220,11 +221,12 @@ SigmaPoints read_sigma_points(const Setting& table) {
 /// Of the base's keys, those that mean the same to another model.
 Setting carried_over(const Setting& base, const Setting& model) {
   Setting kept = base;
+  const bool is_kinematic = model.written != "linear" && model.written != "formula";
   std::erase_if(kept.items, [&](const Setting& item) {
     const bool kinematic = item.key == "q" || item.key == "dimensions";
-    return item.key != "columns" && !(kinematic && model.written != "linear");
+    return item.key != "columns" && !(kinematic && is_kinematic);
   });
-  if (base.find("model")->written == "coordinated_turn" && model.written != "linear") {
+  if (base.find("model")->written == "coordinated_turn" && is_kinematic) {
     kept.put(
         {Setting::Kind::number, model.place, "dimensions", base.path + ".dimensions", "2", 2, {}});
   }
@@ -251,6 +253,7 @@ Setting overridden(const Setting& base, const Setting& own) {
   Setting merged = other_model ? carried_over(base, *model) : base;
   merged.place = own.place;
   merged.path = own.path;
+  if (is_formula(model != nullptr ? own : base)) return with_formulas(merged, own);
   for (const Setting& item : own.items) merged.put(item);
   return merged;
 }
@@ -280,10 +283,11 @@ MotionConfig read_motion(const Setting& table) {
                                &box_motion,
                                &velocity_motion,
                                &odometry_motion,
-                               &step_motion};
-  const std::size_t model =
-      chosen_model(table, {"linear", "random_walk", "constant_velocity", "constant_acceleration",
-                           "coordinated_turn", "box", "velocity", "odometry", "pose_step"});
+                               &step_motion,
+                               &formula_motion};
+  const std::size_t model = chosen_model(
+      table, {"linear", "random_walk", "constant_velocity", "constant_acceleration",
+              "coordinated_turn", "box", "velocity", "odometry", "pose_step", "formula"});
   return readers.at(model)(table);
 }
 
@@ -295,10 +299,11 @@ SensorConfig read_sensor(const Setting& table, const Motion& motion, Method meth
                                &polar_sensor<RangeAzimuthElevation<>>,
                                &box_sensor,
                                &polar_sensor<LandmarkSensor<>>,
-                               &polar_sensor<RelativePose<>>};
-  const std::size_t model =
-      chosen_model(table, {"linear", "position", "range_bearing", "range_bearing_rate",
-                           "range_azimuth_elevation", "box", "landmark", "relative_pose"});
+                               &polar_sensor<RelativePose<>>,
+                               &formula_sensor};
+  const std::size_t model = chosen_model(
+      table, {"linear", "position", "range_bearing", "range_bearing_rate",
+              "range_azimuth_elevation", "box", "landmark", "relative_pose", "formula"});
   SensorConfig sensor = readers.at(model)(table, motion);
   table.blame([&] {
     bind_sensor(sensor.model, motion);

@@ -5,6 +5,7 @@
 
 #include "host/app/config/grid.hpp"
 #include "host/app/config/imm.hpp"
+#include "host/app/config/study_sensors.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
@@ -26,11 +27,32 @@ Setting with_defaults(Setting table, const Setting& root) {
   return table;
 }
 
+/// The truth's sensors, with a filter's keys over them.
+Setting filter_sensors(const Setting& truth, const Setting* given) {
+  Setting sensors = truth;
+  const std::vector<Setting> own =
+      given == nullptr ? std::vector<Setting>{} : for_each_sensor(truth, *given);
+  for (std::size_t k = 0; k < own.size(); ++k) {
+    if (const Setting* every = own[k].find("every"))
+      every->refuse_value("none: a filter gets the truth's readings");
+    Setting& table = sensors.kind == Setting::Kind::list ? sensors.items[k] : sensors;
+    table = overridden(table, own[k]);
+  }
+  return sensors;
+}
+
+std::vector<SensorConfig> read_sensors(const Setting& tables, const Motion& motion, Method method) {
+  std::vector<SensorConfig> sensors;
+  for (const Setting& table : tables.each())
+    sensors.push_back(read_sensor(without_schedule(table), motion, method));
+  return sensors;
+}
+
 void add_filter(const GridPoint& point, const std::string& stem, const Setting& root,
                 Precision precision, StudyConfig& config) {
   Setting own = point.table;
   std::erase_if(own.items, [](const Setting& item) { return item.key == "name"; });
-  for (const char* key : {"motion", "sensor", "prior"}) {
+  for (const char* key : {"motion", "prior"}) {
     const Setting* given = own.find(key);
     if (given != nullptr) {
       own.put(overridden(*root.find(key), *given));
@@ -38,10 +60,13 @@ void add_filter(const GridPoint& point, const std::string& stem, const Setting& 
       own.put(*root.find(key));
     }
   }
+  own.put(filter_sensors(*root.find("sensor"), own.find("sensor")));
 
   const std::optional<ImmConfig> imm = read_imm(own);
   const Motion motion = imm ? imm->common.model : read_motion(*own.find("motion")).model;
   const Options options = read_options(own, motion, precision);
+  const std::vector<SensorConfig> sensors =
+      read_sensors(*own.find("sensor"), motion, options.method);
   Candidate filter{stem,
                    options.method,
                    options.form,
@@ -50,9 +75,11 @@ void add_filter(const GridPoint& point, const std::string& stem, const Setting& 
                    options.gate,
                    imm ? std::nullopt : std::optional(motion),
                    imm ? std::optional(imm->imm) : std::nullopt,
-                   read_sensor(*own.find("sensor"), motion, options.method).model,
+                   sensors[0].model,
                    std::nullopt,
                    point.point};
+  for (const SensorConfig& more : std::span(sensors).subspan(1))
+    filter.more_sensors.push_back(more.model);
   if (const Setting* prior = own.find("prior"))
     filter.prior = read_prior(*prior, imm ? imm->all : motion, precision);
   for (const auto& [parameter, value] : point.point) {
@@ -76,7 +103,7 @@ void read_filters(const Setting& root, Precision precision, StudyConfig& config)
   std::set<std::string> names;
   for (const Setting& table : given != nullptr ? given->each() : std::vector{plain}) {
     const Setting* name = table.find("name");
-    for (const GridPoint& point : expand_grid(with_defaults(table, root))) {
+    for (const GridPoint& point : expand_grid(with_defaults(table, root), root)) {
       add_filter(point, name != nullptr ? name->text() : "", root, precision, config);
       if (!names.insert(config.study.filters.back().name).second) {
         refuse("{}: two filters are called {}; expected names that differ", table.place,
@@ -91,8 +118,9 @@ double read_share(const Setting& setting) {
   return setting.number();
 }
 
-void read_sensor_faults(const Setting& table, Truth& truth) {
-  table.allow_only({"detection_probability", "outlier_probability", "outlier_scale"});
+void read_truth(const Setting& table, const Setting& sensors, Truth& truth) {
+  table.allow_only({"detection_probability", "outlier_probability", "outlier_scale", "draw"});
+  if (const Setting* draws = table.find("draw")) truth.drawn = read_draws(*draws, sensors);
   if (const Setting* share = table.find("detection_probability"))
     truth.detection_probability = read_share(*share);
   if (const Setting* share = table.find("outlier_probability"))
@@ -126,7 +154,7 @@ void check_top_level_keys(const Setting& root) {
   keys.insert(keys.end(), {"runs",     "steps",   "seed",   "control",   "tolerance", "truth",
                            "filter",   "motion",  "sensor", "prior",     "data",      "dt",
                            "output",   "tracker", "scene",  "manoeuvre", "imm",       "mixture",
-                           "smoother", "series",  "fit",    "recover"});
+                           "smoother", "series",  "fit",    "recover",   "bound"});
   root.allow_only(keys);
 }
 
@@ -135,18 +163,21 @@ StudyConfig read_study_config(const Setting& root, Precision precision) {
   if (const Setting* recover = root.find("recover"); recover != nullptr && recover->boolean())
     recover->refuse_value("false, since a study does not restart its filters");
   const MotionConfig motion = read_motion(root.at("motion", "a [motion] table"));
-  const SensorConfig sensor =
-      read_sensor(root.at("sensor", "a [sensor] table"), motion.model, Method::ekf);
+  const Setting& tables = root.at("sensor", "a [sensor] table, or several [[sensor]]");
+  const std::vector<SensorConfig> sensors = read_sensors(tables, motion.model, Method::ekf);
   const Gaussian prior = read_prior(root.at("prior", "a [prior] table, from which each run starts"),
                                     motion.model, precision);
-  StudyConfig config{{{motion.model, sensor.model, prior}},
-                     "",
-                     "time",
-                     sensor.columns,
-                     motion.control_columns,
-                     {}};
+  StudyConfig config{
+      {{motion.model, sensors[0].model, prior}}, "", "time", {}, motion.control_columns, {}};
 
   Study& study = config.study;
+  for (std::size_t k = 0; k < sensors.size(); ++k) {
+    const Index every = read_every(tables.each()[k]);
+    if (k == 0) study.truth.every = every;
+    if (k > 0) study.truth.more_sensors.push_back({sensors[k].model, every});
+    std::ranges::copy(sensors[k].columns, std::back_inserter(config.z_columns));
+  }
+  if (const Setting* bound = root.find("bound")) study.bound = bound->boolean();
   if (const Setting* runs = root.find("runs")) study.runs = runs->integer(1, max_runs);
   if (const Setting* steps = root.find("steps")) study.steps = steps->integer(1, max_study_steps);
   if (const Setting* seed = root.find("seed"))
@@ -160,7 +191,7 @@ StudyConfig read_study_config(const Setting& root, Precision precision) {
   }
   if (const Setting* imm = root.find("imm"))
     imm->refuse_value("none at the top of a study; put it in a [[filter]]");
-  if (const Setting* truth = root.find("truth")) read_sensor_faults(*truth, study.truth);
+  if (const Setting* truth = root.find("truth")) read_truth(*truth, tables, study.truth);
   if (const Setting* data = root.find("data")) {
     data->allow_only({"id", "time"});
     if (const Setting* id = data->find("id")) config.id_column = id->text();

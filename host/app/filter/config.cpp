@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/app/config/study.hpp"
+#include "host/app/config/study_sensors.hpp"
 #include "host/estimators/bank/resolution.hpp"
 #include "host/estimators/study/spec.hpp"
 #include "host/support/text.hpp"
@@ -48,7 +49,7 @@ void read_priors(const Setting& root, FilterConfig& config) {
   }
 
   for (const SensorConfig& sensor : config.sensors) {
-    if (sensor.model.type().inputs.find("heading") >= 0)
+    if (!sensor.model.type().from_formulas && sensor.model.type().inputs.find("heading") >= 0)
       root.at("prior", "a [prior] table, since one sighting does not fix a pose");
   }
 
@@ -69,6 +70,7 @@ bool have_same_shapes(const FilterConfig& a, const FilterConfig& b) {
   return alike(a.motion.model, b.motion.model) &&
          a.motion.model.states() == b.motion.model.states() &&
          a.motion.control_columns == b.motion.control_columns &&
+         a.column_values == b.column_values &&
          std::ranges::equal(a.sensors, b.sensors,
                             [&](const SensorConfig& one, const SensorConfig& other) {
                               return alike(one.model, other.model) && one.columns == other.columns;
@@ -139,15 +141,26 @@ DataConfig read_data(const Setting& table, const Motion& motion) {
 }
 
 void set_series_defaults(const Setting& root, FilterConfig& config) {
+  const auto check_start_from = [&](const AnyModel& model) {
+    if (model.type().from_formulas && !model.type().linear)
+      root.at("prior",
+              "a [prior] table, since formulas that are not linear have no automatic start");
+  };
+  std::ranges::for_each(config.imm ? config.imm->imm.models : std::vector{config.motion.model},
+                        check_start_from);
+  std::ranges::for_each(config.sensors, check_start_from, &SensorConfig::model);
+
   Options& options = config.options;
   options.recover = options.gate && (root.find("recover") == nullptr || options.recover);
   if (options.form != Form::standard || config.is_mixture()) return;
   const auto is_wide = [&](const SensorConfig& sensor) {
     return is_wide_prior(config.motion.model, sensor.model, *config.prior);
   };
-  // The automatic start is too wide for the standard form, even where that is asked for.
+  // The automatic start is too wide for the standard form, even where that is asked for. How
+  // sharp a sensor is whose noise is in a column, is not known yet.
   if (!config.prior ||
-      (root.find("form") == nullptr && std::ranges::any_of(config.sensors, is_wide))) {
+      (root.find("form") == nullptr &&
+       (!config.column_values.empty() || std::ranges::any_of(config.sensors, is_wide)))) {
     options.form = Form::square_root;
   }
 }
@@ -172,6 +185,12 @@ Setting for_series(Setting root, const Setting& table) {
 bool FilterConfig::has_linear_sensors() const {
   return std::ranges::all_of(sensors,
                              [](const SensorConfig& each) { return each.model.type().linear; });
+}
+
+bool FilterConfig::reads_time(std::size_t model) const {
+  const auto reads = [](const AnyModel& each) { return each.type().time >= 0; };
+  if (model > 0) return reads(sensors[model - 1].model);
+  return imm ? std::ranges::any_of(imm->imm.models, reads) : reads(motion.model);
 }
 
 const Values* FilterConfig::series_values_of(std::string_view id) const {
@@ -207,12 +226,16 @@ FilterConfig read_filter_config(const Setting& root, Precision precision,
   if (!study_filter.empty()) return from_study(root, precision, study_filter);
   check_top_level_keys(root);
   const std::optional<ImmConfig> imm = read_imm(root);
+  ColumnFinder columns;
   const MotionConfig motion =
-      imm ? imm->common : read_motion(root.at("motion", "a [motion] table"));
+      imm ? imm->common : read_motion(columns.marked(root.at("motion", "a [motion] table")));
   FilterConfig config{read_options(root, motion.model, precision), precision, motion, {}, {}, {}};
+  columns.find_in(config.motion.model, 0, config.column_values);
   for (const Setting& sensor :
        root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {
-    config.sensors.push_back(read_sensor(sensor, motion.model, config.options.method));
+    config.sensors.push_back(
+        read_sensor(columns.marked(without_schedule(sensor)), motion.model, config.options.method));
+    columns.find_in(config.sensors.back().model, config.sensors.size(), config.column_values);
   }
   config.imm = imm;
   read_priors(root, config);

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "host/app/config/imm.hpp"
+#include "host/app/filter/column_values.hpp"
 #include "host/app/filter/projection.hpp"
 #include "host/app/io/dialect.hpp"
 
@@ -45,12 +46,15 @@ struct FilterConfig {
   Reduction reduction{};
   std::map<std::string, Values, std::less<>>
       series_values{};  ///< Of the series that have some, by id.
+  std::vector<ColumnValue> column_values{};
 
   Index lag = 0;       ///< The later rows that each estimate is to take in.
   Index forecast = 0;  ///< Rows to add after each series.
 
   bool is_mixture() const { return imm || !components.empty(); }
   bool has_linear_sensors() const;
+  /// `model` is 0 for the motion model, or for any of an IMM's, and 1 + k for sensor k.
+  bool reads_time(std::size_t model) const;
   /// Null for a series that has none.
   const Values* series_values_of(std::string_view id) const;
   /// The names of a mixture's components; else none.

@@ -33,6 +33,9 @@ std::vector<Column> wanted_columns(const FilterConfig& config) {
   want(config.data.latitude, "data.latitude");
   want(config.data.longitude, "data.longitude");
   for (const std::string& name : config.motion.control_columns) want(name, "motion.control");
+  for (const ColumnValue& value : config.column_values)
+    want(value.column,
+         value.model == 0 ? "a parameter of the motion model" : "a parameter of the sensor");
   for (const SensorConfig& sensor : config.sensors) {
     for (const std::string& name : sensor.columns) {
       if (projected_axis(name, config.data) < 0) want(name, "sensor.columns");
@@ -44,7 +47,7 @@ std::vector<Column> wanted_columns(const FilterConfig& config) {
 /// A position sensor reads x first, however its columns list latitude and longitude.
 std::vector<std::string> in_sensor_order(const SensorConfig& sensor, const DataConfig& data) {
   std::vector<std::string> columns = sensor.columns;
-  const bool by_name = sensor.model.columns() == 0;
+  const bool by_name = sensor.model.columns() == 0 && !sensor.model.type().from_formulas;
   if (by_name && columns.size() >= 2 && columns[0] == data.latitude &&
       columns[1] == data.longitude) {
     std::swap(columns[0], columns[1]);
@@ -83,6 +86,7 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
     }
   }
   if (forecast_ > 0) add_forecasts(config.data);
+  read_column_values(config);
 }
 
 Dataset::Dataset(Index steps, std::span<const double> times, Rows z, Rows control)
@@ -208,6 +212,43 @@ void Dataset::read_control(const FilterConfig& config) {
         }
       }
     }
+  }
+}
+
+/// A cell that is not needed may be empty, and keeps the value before it. So does a forecast.
+void Dataset::read_column_values(const FilterConfig& config) {
+  column_values_ = Rows(rows(), static_cast<int>(config.column_values.size()));
+  for (int k = 0; k < column_values_.width; ++k) {
+    const ColumnValue& wanted = config.column_values[k];
+    const int column = position(wanted.column);
+    for (const Series& series : series_) {
+      double latest = wanted.may_be_negative ? 0 : 1;
+      for (const Index row : series) {
+        const bool in_file = row < rows_of_file();
+        const double value = in_file ? table_.number(row, column) : latest;
+        const bool needed = wanted.model == 0
+                                ? row != series[0]
+                                : !std::ranges::all_of(z_[wanted.model - 1][row],
+                                                       [](double z) { return std::isnan(z); });
+        const bool is_sound = std::isfinite(value) && (value >= 0 || wanted.may_be_negative);
+        if (needed && !is_sound) {
+          table_.refuse_cell(row, column,
+                             wanted.may_be_negative
+                                 ? "a number, since a parameter is read from it"
+                                 : "a number of 0 or more, since a noise is read from it");
+        }
+        column_values_[row][k] = latest = is_sound ? value : latest;
+      }
+    }
+  }
+}
+
+void take_row(AnyModel& model, std::size_t which, const FilterConfig& config, const Dataset& data,
+              Index row) {
+  set_time(model, data.time(row));
+  for (std::size_t k = 0; k < config.column_values.size(); ++k) {
+    const ColumnValue& value = config.column_values[k];
+    if (value.model == which) editable_values(model)[value.position] = data.column_values()[row][k];
   }
 }
 

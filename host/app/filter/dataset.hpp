@@ -53,6 +53,8 @@ class Dataset {
   /// In the model's units: latitude and longitude have been projected.
   const Rows& z(std::size_t sensor) const { return z_[sensor]; }
   const Rows& control() const { return control_; }
+  /// A number for each of the config's `column_values`.
+  const Rows& column_values() const { return column_values_; }
 
   const std::optional<Projection>& projection() const { return projection_; }
   /// The projection's largest relative error of length at any row.
@@ -66,6 +68,7 @@ class Dataset {
   void group(const DataConfig& data);
   Rows project(const DataConfig& data);
   void read_control(const FilterConfig& config);
+  void read_column_values(const FilterConfig& config);
 
   std::vector<Column> columns_;
   Table table_;
@@ -78,9 +81,14 @@ class Dataset {
   std::vector<Series> series_;
   std::vector<Rows> z_;
   Rows control_;
+  Rows column_values_{0, 0};
   std::optional<Projection> projection_;
   double stretch_ = 0;
 };
+
+/// Gives a model its values of one row. `which` is 0 for the motion model, and 1 + k for sensor k.
+void take_row(AnyModel& model, std::size_t which, const FilterConfig& config, const Dataset& data,
+              Index row);
 
 /// Signs that the times or positions may not mean what the config takes them for.
 std::vector<std::string> data_warnings(const Dataset& data, const FilterConfig& config);

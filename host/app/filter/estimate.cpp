@@ -4,6 +4,7 @@
 
 #include "host/app/filter/rounds.hpp"
 #include "host/backends/backends.hpp"
+#include "host/estimators/bank/checks.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -62,8 +63,21 @@ void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> 
   }
 }
 
+void check_times_fit_float(const Dataset& data, const FilterConfig& config) {
+  bool reads_time = false;
+  for (std::size_t k = 0; k <= config.sensors.size(); ++k) reads_time |= config.reads_time(k);
+  for (const Series& series : data.series()) {
+    if (!reads_time) return;
+    const double mean_interval =
+        data.interval(series.front(), series.back()) / static_cast<double>(series.size());
+    for (const Index end : {series.front(), series.back()})
+      check_time_fits_float(data.time(end), mean_interval);
+  }
+}
+
 std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
                                const std::vector<Attempt>& attempts, Estimates* estimates) {
+  if (config.precision == Precision::f32) check_times_fit_float(data, config);
   std::vector<Lane> lanes = make_lanes(data, config, attempts);
   (config.precision == Precision::f32 ? run_lanes<float> : run_lanes<double>)(data, config, lanes,
                                                                               estimates);

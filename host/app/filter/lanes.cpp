@@ -11,8 +11,15 @@ namespace {
 std::optional<FilterConfig> with_values(const FilterConfig& config, const Values* values) {
   if (values == nullptr) return std::nullopt;
   FilterConfig varied{config.options, config.precision, config.motion, config.sensors, {}, {}};
+  varied.column_values = config.column_values;
   varied.set_values(*values);
   return varied;
+}
+
+std::size_t first_value_of(const FilterConfig& config, std::size_t model) {
+  std::size_t first = 0;
+  for (std::size_t k = 0; k < model; ++k) first += model_of(config, k).values().size();
+  return first;
 }
 
 constexpr Index cost_of_a_start = 100;
@@ -66,8 +73,7 @@ const AnyModel& model_of(const FilterConfig& config, std::size_t model) {
 
 std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model,
                                       int parameter) {
-  std::size_t first = 0;
-  for (std::size_t k = 0; k < model; ++k) first += model_of(config, k).values().size();
+  const std::size_t first = first_value_of(config, model);
   const Names& names = model_of(config, model).type().parameters;
   Name shape = names[parameter];
   int offset = names.offset(parameter);
@@ -86,32 +92,56 @@ std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t mo
 
 template <class T>
 LaneParameters<T>::LaneParameters(std::span<const Lane> lanes, const FilterConfig& config,
-                                  std::size_t model) {
+                                  std::size_t model)
+    : reads_time_(config.reads_time(model)) {
   const Values shared = config.values();
   const Names& names = model_of(config, model).type().parameters;
   for (int parameter = 0; parameter < names.size(); ++parameter) {
     const std::vector<std::size_t> positions = positions_of(config, model, parameter);
+    Parameter own{names[parameter].text, positions.size()};
+    for (std::size_t k = 0; k < config.column_values.size(); ++k) {
+      const ColumnValue& value = config.column_values[k];
+      const auto entry =
+          std::ranges::find(positions, first_value_of(config, value.model) + value.position);
+      if (entry != positions.end()) own.columns.emplace_back(entry - positions.begin(), k);
+    }
     const auto differs = [&](const Lane& lane) {
       return lane.values != nullptr && std::ranges::any_of(positions, [&](std::size_t k) {
                return (*lane.values)[k] != shared[k];
              });
     };
-    if (std::ranges::none_of(lanes, differs)) continue;
-    Parameter& own =
-        parameters_.emplace_back(Parameter{names[parameter].text, positions.size(), {}});
+    if (own.columns.empty() && std::ranges::none_of(lanes, differs)) continue;
     for (const Lane& lane : lanes) {
       const Values& values = lane.values != nullptr ? *lane.values : shared;
       for (const std::size_t k : positions) own.values.push_back(static_cast<T>(values[k]));
     }
+    parameters_.push_back(std::move(own));
   }
 }
 
 template <class T>
-Overrides<T> LaneParameters<T>::overrides(Index count) const {
+Overrides<T> LaneParameters<T>::overrides(Index count, std::span<const Index> rows,
+                                          const Dataset& data) {
   Overrides<T> result;
-  for (const auto& [name, size, values] : parameters_) {
-    result.add(name, per_filter(std::span(values).first(count * size)));
+  for (auto& [name, size, values, columns, by_row] : parameters_) {
+    if (columns.empty()) {
+      result.add(name, per_filter(std::span<const T>(values).first(count * size)));
+      continue;
+    }
+    by_row.resize(rows.size() * size);
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      std::copy_n(&values[k % count * size], size, &by_row[k * size]);
+      for (const auto& [entry, column] : columns) {
+        if (rows[k] >= 0)
+          by_row[k * size + entry] = static_cast<T>(data.column_values()[rows[k]][column]);
+      }
+    }
+    result.add(name, by_row);
   }
+  if (!reads_time_) return result;
+  times_.clear();
+  for (const Index row : rows) times_.push_back(static_cast<T>(row < 0 ? 0 : data.time(row)));
+  result.add("t", times_);
   return result;
 }
 

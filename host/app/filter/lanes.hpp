@@ -24,23 +24,29 @@ struct Lane {
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
                              const std::vector<Attempt>& attempts);
 
-/// The parameters of one model in which some lanes differ from the config.
+/// The parameters of one model that vary: by lane, with a column of the data, or with the time.
 template <class T>
 class LaneParameters {
  public:
   /// `model` is 0 for the motion model, and 1 + k for sensor k.
   LaneParameters(std::span<const Lane> lanes, const FilterConfig& config, std::size_t model);
 
-  /// For the first `count` lanes.
-  Overrides<T> overrides(Index count) const;
+  /// For the first `count` lanes. `rows` are those of a call, by step and lane; a lane that has
+  /// ended has a negative one. The result holds until the next call.
+  Overrides<T> overrides(Index count, std::span<const Index> rows, const Dataset& data);
 
  private:
   struct Parameter {
     std::string_view name;
     std::size_t size;
-    std::vector<T> values;
+    std::vector<T> values{};  ///< By lane.
+    /// Each of its entries that a column gives, and which of the column values that is.
+    std::vector<std::pair<std::size_t, std::size_t>> columns{};
+    std::vector<T> by_row{};
   };
   std::vector<Parameter> parameters_;
+  bool reads_time_;
+  std::vector<T> times_;
 };
 
 /// Where the numbers of one of that model's parameters stand among the config's values.

@@ -172,9 +172,17 @@ RowCounts count_rows(const Estimates& estimates, const Dataset& data, const Filt
   if (counts.imprecise_series > 0) {
     const char* advice = config.precision == Precision::f32 ? "use f64, or " : "";
     if (config.options.form == Form::standard) advice = R"(set form = "square_root", or )";
-    counts.warnings.push_back(
+    const bool integrates =
+        std::ranges::any_of(config.imm ? config.imm->imm.models : std::vector{config.motion.model},
+                            [](const Motion& model) { return model.type().may_be_stiff; });
+    const std::string rounding =
         fmt::format("rounding spoiled the covariance of {} series; {}narrow the prior",
-                    counts.imprecise_series, advice));
+                    counts.imprecise_series, advice);
+    counts.warnings.push_back(
+        integrates
+            ? "some steps are too long for the dynamics; raise motion.substeps. If they are not, " +
+                  rounding
+            : rounding);
   }
   if (config.precision == Precision::f32 && too_large_for_float(estimates)) {
     counts.warnings.emplace_back(

@@ -146,7 +146,7 @@ class Rounds {
   void advance(Index round, Index count, bool forecasts) {
     const std::vector<T> dt = list_rows(round, count);
     const std::vector<T> control = collect(data_.control(), 0);
-    StepData<T> moving{.motion = parameters_[0].overrides(bank_.size())};
+    StepData<T> moving{.motion = parameters_[0].overrides(bank_.size(), rows_, data_)};
     if (!control.empty()) moving.control = control;
     if (forecasts && round > 0) forecast_readings(dt, moving);
 
@@ -156,7 +156,7 @@ class Rounds {
       const std::vector<T> z = round == 0 ? unused_readings(sensor) : collect(data_.z(sensor));
       const bool predicts = round > 0 && sensor == 0;
       StepData<T> step = predicts ? moving : StepData<T>{};
-      step.sensor = parameters_[1 + sensor].overrides(bank_.size());
+      step.sensor = parameters_[1 + sensor].overrides(bank_.size(), rows_, data_);
       Outputs out = make_outputs(model.size(), lag_ == 0, step);
       const auto call = [&](const auto&... weights) {
         predicts ? bank_.run(count, dt, model, z, step, weights...)
@@ -200,7 +200,7 @@ class Rounds {
         const int m = model.size();
         std::vector<T> mean(rows_.size() * m);
         std::vector<T> variance(mean.size());
-        step.sensor = parameters_[1 + sensor].overrides(bank_.size());
+        step.sensor = parameters_[1 + sensor].overrides(bank_.size(), rows_, data_);
         bank_.forecast(1, dt, model, {mean, variance}, step);
         for (std::size_t k = 0; k < mean.size(); ++k) {
           const Index row = rows_[k / m];

@@ -107,6 +107,18 @@ const Motion& states_of(const FilterConfig& config) {
   return config.imm ? config.imm->all : config.motion.model;
 }
 
+Sensor sensor_in_row(std::size_t sensor, Index row, const Dataset& data,
+                     const FilterConfig& config) {
+  Sensor model = config.sensors[sensor].model;
+  take_row(model, 1 + sensor, config, data, row);
+  return model;
+}
+
+std::optional<Fix> solve_row(std::size_t sensor, Index row, const Dataset& data,
+                             const FilterConfig& config) {
+  return solve(sensor_in_row(sensor, row, data, config), states_of(config), data.z(sensor)[row]);
+}
+
 /// The sizes that make "wide" mean the same in any units.
 struct Scales {
   double error;   ///< Of the first fix.
@@ -121,8 +133,7 @@ Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset
   const double error = std::sqrt(fix.seen.covariance.diagonal().maxCoeff());
   Scales scales{error, std::max(error, fix.seen.mean.cwiseAbs().maxCoeff()), error};
   const auto take_from = [&](std::size_t k, std::size_t sensor) {
-    const std::optional<Fix> next =
-        solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[rows[k]]);
+    const std::optional<Fix> next = solve_row(sensor, rows[k], data, config);
     if (!next) return false;
     const VectorX move = next->seen.mean - fix.seen.mean;
     const VectorX seen_by_both = move - fix.unseen.lazyProduct(move);
@@ -161,11 +172,12 @@ double margin_of(const FilterConfig& config) {
 }
 
 /// The deviation that the process noise gives each state until the next fix.
-std::vector<double> drift_until_next(const Fix& fix, const FilterConfig& config,
-                                     const Scales& scales) {
+std::vector<double> drift_until_next(const Fix& fix, Index next_row, const Dataset& data,
+                                     const FilterConfig& config, const Scales& scales) {
   const Motion& all = states_of(config);
   std::vector<double> drift(all.size());
-  for (const Motion& model : models_of(config)) {
+  for (Motion model : models_of(config)) {
+    take_row(model, 0, config, data, next_row);
     VectorX x(model.size());
     for (int i = 0; i < x.size(); ++i) x(i) = fix.seen.mean(all.find(model.states()[i]));
     const MatrixX Q = linearise_motion(model, x, scales.interval).Q;
@@ -191,14 +203,16 @@ Width kinematic_width(const std::string& name, const Scales& scales, double drif
           std::max(scales.error / time, drift)};
 }
 
-/// For a linear model from matrices, whose states may each have their own unit.
+/// For a linear model from matrices or formulas, whose states may each have their own unit.
 std::vector<Width> widths_by_readings(const Fix& fix, std::span<const Index> rows,
                                       const Dataset& data, const FilterConfig& config,
-                                      std::span<const double> drift) {
-  const Motion& motion = config.motion.model;
+                                      std::span<const double> drift, double interval) {
+  Motion motion = config.motion.model;
+  take_row(motion, 0, config, data, rows[rows.size() > 1 ? 1 : 0]);
   std::vector<Width> widths(motion.size(), {infinity<double>, infinity<double>});
   for (std::size_t k = 0; k < config.sensors.size(); ++k) {
-    const Resolution seen = resolution(motion, config.sensors[k].model, fix.seen.mean, 1);
+    const Resolution seen =
+        resolution(motion, sensor_in_row(k, rows[0], data, config), fix.seen.mean, interval);
     for (int j = 0; j < seen.response.rows(); ++j) {
       const auto first =
           std::ranges::find_if(rows, [&](Index row) { return !std::isnan(data.z(k)[row][j]); });
@@ -224,11 +238,15 @@ std::vector<double> wide_deviations(const Fix& fix, std::span<const Index> rows,
                                     const Dataset& data, const FilterConfig& config,
                                     const Scales& scales) {
   const Motion& motion = states_of(config);
-  const bool kinematic = !models_of(config)[0].type().anonymous;
-  const std::vector<double> drift = drift_until_next(fix, config, scales);
+  const bool kinematic =
+      std::ranges::none_of(models_of(config),
+                           [](const Motion& model) { return model.type().from_formulas; }) &&
+      !models_of(config)[0].type().anonymous;
+  const std::vector<double> drift =
+      drift_until_next(fix, rows[std::min(scales.rows, rows.size() - 1)], data, config, scales);
   std::vector<Width> widths;
   if (!kinematic && has_linear_models(config))
-    widths = widths_by_readings(fix, rows, data, config, drift);
+    widths = widths_by_readings(fix, rows, data, config, drift, scales.interval);
   for (int i = static_cast<int>(widths.size()); i < motion.size(); ++i) {
     widths.push_back(kinematic ? kinematic_width(motion.states()[i], scales, drift[i])
                                : Width{100 * scales.extent, drift[i]});
@@ -251,8 +269,7 @@ std::optional<StartPlan> plan_start(const Series& series, const Dataset& data,
                                     const FilterConfig& config) {
   for (std::size_t position = 0; position < series.size(); ++position) {
     for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
-      const std::optional<Fix> fix =
-          solve(config.sensors[sensor].model, states_of(config), data.z(sensor)[series[position]]);
+      const std::optional<Fix> fix = solve_row(sensor, series[position], data, config);
       if (!fix) continue;
       const std::span<const Index> rows = std::span(series).subspan(position);
       const Scales scales = measure_scales(*fix, rows, data, config);
@@ -265,8 +282,7 @@ std::optional<StartPlan> plan_start(const Series& series, const Dataset& data,
 
 std::optional<Start> make_start(const StartPlan& plan, const Series& series, const Dataset& data,
                                 const FilterConfig& config) {
-  const std::optional<Fix> fix = solve(config.sensors[plan.sensor].model, states_of(config),
-                                       data.z(plan.sensor)[series[plan.position]]);
+  const std::optional<Fix> fix = solve_row(plan.sensor, series[plan.position], data, config);
   if (!fix) return std::nullopt;
   const bool linear = has_linear_models(config);
   Start start{plan.sensor, fix->seen};

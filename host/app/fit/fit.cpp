@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <deque>
+#include <utility>
 
 #include "host/app/filter/estimate.hpp"
 #include "host/backends/backends.hpp"
@@ -25,13 +26,8 @@ Values turned(Values values, const std::vector<FreeParameter>& free_parameters,
   return values;
 }
 
-std::vector<double> exponentials(Point point) {
-  for (double& entry : point) entry = std::exp(entry);
-  return point;
-}
-
-/// The log-likelihood as a function of the free parameters' logarithms. A problem is one series, or
-/// all.
+/// The log-likelihood as a function of the noises' logarithms, and of the other free parameters in
+/// units of their scales. A problem is one series, or all.
 class Likelihood {
  public:
   Likelihood(const Dataset& data, const FilterConfig& config,
@@ -53,13 +49,43 @@ class Likelihood {
     return own == nullptr ? shared_ : *own;
   }
 
-  Point start(std::size_t problem) const {
+  /// A parameter's first scale is its first guess.
+  Point start(std::size_t problem) {
     const Values& values = per_series_ ? values_of(data_.series()[problem]) : shared_;
     Point point;
-    for (const FreeParameter& free_parameter : free_parameters_)
-      point.push_back(
-          std::log(free_parameter.get(free_parameter.get(values) > 0 ? values : shared_)));
+    std::vector<double>& scales = scales_.emplace_back();
+    for (const FreeParameter& each : free_parameters_) {
+      const double guess = each.get(each.is_signed || each.get(values) > 0 ? values : shared_);
+      scales.push_back(guess == 0 ? 1 : std::abs(guess));
+      point.push_back(each.is_signed ? guess / scales.back() : std::log(guess));
+    }
     return point;
+  }
+
+  std::vector<double> settings_at(std::size_t problem, Point point) const {
+    for (std::size_t k = 0; k < point.size(); ++k)
+      point[k] =
+          free_parameters_[k].is_signed ? point[k] * scales_[problem][k] : std::exp(point[k]);
+    return point;
+  }
+
+  /// The derivative of a setting by its variable.
+  double unit(std::size_t problem, std::size_t k, double setting) const {
+    return free_parameters_[k].is_signed ? scales_[problem][k] : setting;
+  }
+
+  /// Where a scale has turned out to be far from ten standard errors, makes it that. Returns
+  /// whether it has changed any, in which case the search has to go on from the new point.
+  bool rescale(std::size_t problem, Maximum& best) {
+    bool changed = false;
+    for (std::size_t k = 0; k < best.point.size(); ++k) {
+      const double factor = std::min(10 * best.standard_errors[k], 1000.0);
+      if (!free_parameters_[k].is_signed || !(factor < 0.1 || factor > 30)) continue;
+      scales_[problem][k] *= factor;
+      best.point[k] /= factor;
+      changed = true;
+    }
+    return changed;
   }
 
   std::vector<double> operator()(const std::vector<Probe>& probes) const {
@@ -78,7 +104,7 @@ class Likelihood {
       owners.clear();
     };
     for (std::size_t k = 0; k < probes.size(); ++k) {
-      const std::vector<double> settings = exponentials(probes[k].point);
+      const std::vector<double> settings = settings_at(probes[k].problem, probes[k].point);
       for (const Series& series : series_of(probes[k].problem)) {
         attempts.push_back(
             {&series, &values.emplace_back(turned(values_of(series), free_parameters_, settings))});
@@ -97,9 +123,31 @@ class Likelihood {
   const FilterConfig& config_;
   const std::vector<FreeParameter>& free_parameters_;
   Values shared_;
+  std::vector<std::vector<double>> scales_;  ///< By problem.
   bool per_series_;
   const std::function<void()>& pulse_;
 };
+
+std::vector<Maximum> maximise_with_scales(Likelihood& likelihood, std::vector<Point> starts,
+                                          const Search& search) {
+  constexpr int most_rescalings = 3;
+  std::vector<Maximum> maxima = maximise(starts, std::cref(likelihood), search);
+  for (int done = 0; done < most_rescalings; ++done) {
+    bool changed = false;
+    for (std::size_t k = 0; k < maxima.size(); ++k) {
+      changed = likelihood.rescale(k, maxima[k]) || changed;
+      starts[k] = maxima[k].point;
+    }
+    if (!changed) break;
+    const std::vector<Maximum> before =
+        std::exchange(maxima, maximise(starts, std::cref(likelihood), search));
+    for (std::size_t k = 0; k < maxima.size(); ++k) {
+      maxima[k].first_value = before[k].first_value;
+      maxima[k].rounds += before[k].rounds;
+    }
+  }
+  return maxima;
+}
 
 }  // namespace
 
@@ -126,20 +174,21 @@ std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
   config.options.gate.reset();
   config.options.recover = false;
   const bool per_series = settings.per_series && !config.data.id.empty();
-  const Likelihood likelihood(data, config, free_parameters, per_series, settings.pulse);
+  Likelihood likelihood(data, config, free_parameters, per_series, settings.pulse);
   std::vector<Point> starts(per_series ? data.series().size() : 1);
   for (std::size_t k = 0; k < starts.size(); ++k) starts[k] = likelihood.start(k);
   Search search{settings.iterations};
   if (config.precision == Precision::f32) search = {settings.iterations, 0.05, 1e-3};
 
   std::vector<Fit> fits;
-  for (const Maximum& best : maximise(starts, std::cref(likelihood), search)) {
-    const std::string_view id = per_series ? data.id_text(data.series()[fits.size()][0]) : "";
-    Fit& fit =
-        fits.emplace_back(Fit{std::string(id), exponentials(best.point), best.standard_errors,
-                              best.value, best.first_value, best.rounds, best.converged});
+  for (const Maximum& best : maximise_with_scales(likelihood, starts, search)) {
+    const std::size_t problem = fits.size();
+    const std::string_view id = per_series ? data.id_text(data.series()[problem][0]) : "";
+    Fit& fit = fits.emplace_back(Fit{std::string(id), likelihood.settings_at(problem, best.point),
+                                     best.standard_errors, best.value, best.first_value,
+                                     best.rounds, best.converged});
     for (std::size_t k = 0; k < free_parameters.size(); ++k)
-      fit.standard_errors[k] *= fit.values[k];
+      fit.standard_errors[k] *= likelihood.unit(problem, k, fit.values[k]);
   }
   return fits;
 }
@@ -195,9 +244,14 @@ std::vector<std::string> fit_warnings(const std::vector<FreeParameter>& free_par
        "likelihood "
        "may have no maximum, as where rows repeat a measurement");
   for (std::size_t k = 0; k < free_parameters.size(); ++k) {
+    const bool is_signed = free_parameters[k].is_signed;
     warn(
-        [k](const Fit& fit) { return fit.converged && fit.standard_errors[k] > 3 * fit.values[k]; },
-        fmt::format("the data hardly determines {}; it may be 0", free_parameters[k].name));
+        [&](const Fit& fit) {
+          const double error = fit.standard_errors[k];
+          return fit.converged && (is_signed ? std::isinf(error) : error > 3 * fit.values[k]);
+        },
+        fmt::format("the data hardly determines {}{}", free_parameters[k].name,
+                    is_signed ? "" : "; it may be 0"));
   }
   return warnings;
 }

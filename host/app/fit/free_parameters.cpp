@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/app/config/formulas.hpp"
 #include "host/app/filter/lanes.hpp"
 #include "host/estimators/fit/maximise.hpp"
 #include "host/support/text.hpp"
@@ -14,7 +15,7 @@ using Kind = Setting::Kind;
 
 bool is_noise(const std::string& key) {
   return key == "Q" || key == "R" || key.starts_with("sigma") || key == "alpha" || key == "floor" ||
-         key[0] == 'q';
+         key == "noise_time" || key[0] == 'q';
 }
 
 Setting table_of(const Setting& root, std::size_t model) {
@@ -24,7 +25,7 @@ Setting table_of(const Setting& root, std::size_t model) {
 /// A sensor's `sigma` is its leading parameters, whatever the model calls them.
 std::vector<std::size_t> positions_of_key(const FilterConfig& config, std::size_t model,
                                           const std::string& key) {
-  if (key != "sigma")
+  if (key != "sigma" || model_of(config, model).type().from_formulas)
     return positions_of(config, model, model_of(config, model).type().parameters.find(key));
   std::vector<std::size_t> positions(config.sensors[model - 1].model.size());
   for (std::size_t k = 0; k < positions.size(); ++k)
@@ -32,43 +33,87 @@ std::vector<std::size_t> positions_of_key(const FilterConfig& config, std::size_
   return positions;
 }
 
-std::vector<FreeParameter> all_free_parameters(const Setting& root, const FilterConfig& config) {
-  std::vector<FreeParameter> free_parameters;
-  for (std::size_t model = 0; model <= config.sensors.size(); ++model) {
-    for (const Setting& item : table_of(root, model).items) {
-      if (!is_noise(item.key)) continue;
-      FreeParameter free_parameter{
-          item.path, model, item.key, positions_of_key(config, model, item.key), 0, -1};
-      const auto count = static_cast<int>(free_parameter.positions.size());
-      if (item.key == "Q" || item.key == "R")
-        free_parameter.side = static_cast<int>(std::lround(std::sqrt(count)));
-      if (item.kind == Kind::number || count == 1) {
-        free_parameters.push_back(free_parameter);
-        continue;
-      }
-      for (free_parameter.entry = 0;
-           free_parameter.entry < (free_parameter.side > 0 ? free_parameter.side : count);
-           ++free_parameter.entry) {
-        free_parameter.name = fmt::format("{}[{}]", item.path, free_parameter.entry);
-        free_parameters.push_back(free_parameter);
-      }
-    }
-  }
-  return free_parameters;
+/// The numbers of a value, by rows.
+template <class Given>
+std::vector<Given*> leaves_of(Given& given) {
+  if (given.kind != Kind::list) return {&given};
+  std::vector<Given*> leaves;
+  for (Given& item : given.items) std::ranges::copy(leaves_of(item), std::back_inserter(leaves));
+  return leaves;
 }
 
-Setting number(double value) { return {Kind::number, "", "", "", "", value, {}}; }
+bool has_rows(const Setting& given) {
+  return given.kind == Kind::list && given.items[0].kind == Kind::list;
+}
+
+/// A key as a whole. Formulas have a noise where only their `noise` reads it, and it is positive.
+FreeParameter describe_key(const Setting& table, const Setting& given, const FilterConfig& config,
+                           std::size_t model) {
+  const ModelType& type = model_of(config, model).type();
+  FreeParameter whole{table.path + "." + given.key,
+                      model,
+                      given.key,
+                      positions_of_key(config, model, given.key),
+                      0,
+                      -1};
+  whole.stem = whole.name;
+  const auto side = static_cast<int>(std::lround(std::sqrt(whole.positions.size())));
+  bool noise = is_noise(given.key);
+  bool is_covariance = given.key == "Q" || given.key == "R";
+  if (type.from_formulas) {
+    const int position = type.parameters.find(given.key);
+    const Name& name = type.parameters[position];
+    noise = name.deviation ||
+            (contains(type.noise_parameters, position) && whole.get(config.values()) >= 0);
+    is_covariance = noise && name.columns > 1 && name.rows == name.columns;
+  }
+  whole.side = is_covariance ? side : 0;
+  whole.is_signed = !noise;
+  whole.in_matrix = has_rows(given) || given.key == "H";
+  return whole;
+}
+
+/// Adds those of its entries that are numbers, and not columns of the data.
+void add_entries(FreeParameter each, const Setting& given, std::vector<FreeParameter>& all) {
+  const std::vector<const Setting*> leaves = leaves_of(given);
+  if (given.kind != Kind::list || each.positions.size() == 1) {
+    if (leaves[0]->kind == Kind::number) all.push_back(each);
+    return;
+  }
+  const bool by_rows = has_rows(given);
+  const int count = each.side > 0 ? each.side : static_cast<int>(leaves.size());
+  const auto columns = static_cast<int>(given.items[0].items.size());
+  for (each.entry = 0; each.entry < count; ++each.entry) {
+    each.name = by_rows && each.side == 0 ? fmt::format("{}[{}][{}]", each.stem,
+                                                        each.entry / columns, each.entry % columns)
+                                          : fmt::format("{}[{}]", each.stem, each.entry);
+    if (leaves[by_rows ? each.entry * (each.side + 1) : each.entry]->kind == Kind::number)
+      all.push_back(each);
+  }
+}
+
+std::vector<FreeParameter> all_free_parameters(const Setting& root, const FilterConfig& config) {
+  std::vector<FreeParameter> all;
+  for (std::size_t model = 0; model <= config.sensors.size(); ++model) {
+    const Setting table = table_of(root, model);
+    std::vector<std::string> keys = to_strings(model_of(config, model).type().parameters);
+    std::erase(keys, "squared_sum");
+    if (!is_formula(table) && std::ranges::count(keys, "sigma") == 0)
+      keys.insert(keys.begin(), "sigma");
+    for (const std::string& key : keys) {
+      if (const Setting* given = find_parameter(table, key))
+        add_entries(describe_key(table, *given, config, model), *given, all);
+    }
+  }
+  return all;
+}
 
 /// The key's value, in the shape that the config gave it.
 Setting filled(Setting given, const FreeParameter& free_parameter, const Values& values) {
-  const auto at = [&](std::size_t k) { return values[free_parameter.positions[k]]; };
-  const std::size_t side = free_parameter.side;
-  if (given.kind == Kind::number) given.value = at(0);
-  for (std::size_t i = 0; i < given.items.size(); ++i) {
-    Setting& row = given.items[i];
-    if (row.kind == Kind::number) row = number(at(i * (side + 1)));
-    for (std::size_t j = 0; j < row.items.size(); ++j) row.items[j] = number(at(i * side + j));
-  }
+  const std::size_t stride = has_rows(given) ? 1 : free_parameter.side + 1;
+  const std::vector<Setting*> leaves = leaves_of(given);
+  for (std::size_t k = 0; k < leaves.size(); ++k)
+    leaves[k]->value = values[free_parameter.positions[k * stride]];
   return given;
 }
 
@@ -97,10 +142,7 @@ std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& 
   const Values values = config.values();
   std::vector<std::string> known;
   for (const FreeParameter& free_parameter : all) {
-    const std::string stem = free_parameter.entry < 0
-                                 ? free_parameter.name
-                                 : free_parameter.name.substr(0, free_parameter.name.rfind('['));
-    if (known.empty() || known.back() != stem) known.push_back(stem);
+    if (known.empty() || known.back() != free_parameter.stem) known.push_back(free_parameter.stem);
   }
   if (names.empty()) {
     refuse("{}: nothing is named to fit; give --parameters or fit.parameters, from: {}", root.place,
@@ -108,20 +150,19 @@ std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& 
   }
 
   const auto stands_for = [](const std::string& name, const FreeParameter& free_parameter) {
-    return free_parameter.name == name ||
-           (free_parameter.entry >= 0 &&
-            free_parameter.name == fmt::format("{}[{}]", name, free_parameter.entry));
+    return free_parameter.name == name || free_parameter.stem == name;
   };
   const auto can_turn = [&](const FreeParameter& free_parameter) {
-    return free_parameter.get(values) > 0;
+    if (!free_parameter.is_signed) return free_parameter.get(values) > 0;
+    return !free_parameter.in_matrix || free_parameter.get(values) != 0 ||
+           std::ranges::count(names, free_parameter.name) > 0;
   };
   for (const std::string& name : names) {
     const auto named = [&](const FreeParameter& free_parameter) {
       return stands_for(name, free_parameter);
     };
     if (std::ranges::none_of(all, named)) {
-      refuse("{}: there is no noise parameter {}; {}", root.place, quote(name),
-             suggest(name, known));
+      refuse("{}: there is no parameter {}; {}", root.place, quote(name), suggest(name, known));
     }
     if (std::ranges::none_of(all, [&](const FreeParameter& free_parameter) {
           return named(free_parameter) && can_turn(free_parameter);
@@ -156,11 +197,11 @@ void write_free_parameters(const std::vector<FreeParameter>& free_parameters, co
       tables.items.clear();
     }
     Setting& table = tables.kind == Kind::list ? tables.items[free_parameter.model - 1] : tables;
-    const Setting* shape = table.find(free_parameter.key);
+    const Setting* shape = find_parameter(table, free_parameter.key);
     const Setting base = table_of(root, free_parameter.model);
     const bool keeps_shape = shape != nullptr && shape->kind == Kind::list;
-    table.put(
-        filled(keeps_shape ? *shape : *base.find(free_parameter.key), free_parameter, values));
+    put_parameter(table, filled(keeps_shape ? *shape : *find_parameter(base, free_parameter.key),
+                                free_parameter, values));
     target.put(tables);
   }
 }

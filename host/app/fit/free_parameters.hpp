@@ -1,4 +1,4 @@
-// The noise parameters that a fit may turn, by their names in a config.
+// The parameters that a fit may turn, by their names in a config.
 #pragma once
 
 #include "host/app/filter/config.hpp"
@@ -11,15 +11,18 @@ struct FreeParameter {
   std::size_t model;  ///< 0 for the motion model, and 1 + k for sensor k.
   std::string key;
   std::vector<std::size_t> positions;  ///< Of the key's numbers, among the config's values.
-  int side = 0;                        ///< Of the matrix that they form, if they do.
+  int side = 0;                        ///< Of the covariance that they form, if they do.
   int entry = 0;                       ///< −1 where one number stands for all of them.
+  bool is_signed = false;              ///< If not, it is a noise, and is fitted by its logarithm.
+  bool in_matrix = false;
+  std::string stem{};  ///< The name without its indices.
 
   double get(const Values& values) const;
   /// A matrix keeps its correlations.
   void set(Values& values, double value) const;
 };
 
-/// A name without an index stands for all its entries that are not 0.
+/// A name without an index stands for all its entries, but for the zeros of a noise or a matrix.
 std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& names,
                                                 const Setting& root, const FilterConfig& config);
 

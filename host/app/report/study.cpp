@@ -59,6 +59,17 @@ std::string error_chart(const FilterResult& filter, const SampleRun& sample, std
                        {envelope}});
 }
 
+std::string bound_chart(const FilterResult& filter) {
+  Chart chart{.title = "RMSE over the Cramér-Rao bound", .x_label = "step", .log_y = true};
+  for (int i = 0; i < std::ssize(filter.states); ++i) {
+    const auto ratio = [&](const Scores& step) {
+      return step.states[i].rmse / step.states[i].bound;
+    };
+    chart.curves.push_back({filter.states[i], step_numbers(filter), by_step(filter, ratio), i});
+  }
+  return to_html(chart);
+}
+
 std::string covariance_chart(const FilterResult& filter) {
   const std::vector<double> x = step_numbers(filter);
   Chart chart{
@@ -76,12 +87,15 @@ std::string covariance_chart(const FilterResult& filter) {
 
 std::string gain_chart(const FilterResult& filter, const SampleRun& sample, const System& system) {
   Chart chart{"Gain in run 0", "step"};
+  std::vector<std::string> components;
+  for (const Sensor& sensor : system.sensors) {
+    for (int j = 0; j < sensor.size(); ++j)
+      components.push_back(sensor.columns() != 0 ? fmt::format("z{}", components.size())
+                                                 : std::string(sensor.type().outputs[j].text));
+  }
   for (int j = 0; j < std::ssize(sample.gain); ++j) {
-    const std::string component = system.sensor.columns() != 0
-                                      ? fmt::format("z{}", j)
-                                      : std::string(system.sensor.type().outputs[j].text);
     chart.curves.push_back(
-        {fmt::format("from {} to {}", component, system.motion.states()[sample.gain_state[j]]),
+        {fmt::format("from {} to {}", components[j], system.motion.states()[sample.gain_state[j]]),
          step_numbers(filter), sample.gain[j], j, j % 2 == 0 ? Style::solid : Style::dashed});
   }
   return to_html(chart);
@@ -96,6 +110,7 @@ void add_filter(Page& page, const FilterResult& filter, const StudySpec& study,
   std::vector<std::string> figures{banded_chart(filter, "NEES", &Scores::nees),
                                    banded_chart(filter, "NIS", &Scores::nis),
                                    covariance_chart(filter)};
+  if (!std::isnan(filter.steps[0].states[0].bound)) figures.push_back(bound_chart(filter));
   for (std::size_t i = 0; i < filter.states.size(); ++i)
     figures.push_back(error_chart(filter, sample, i));
   figures.push_back(gain_chart(filter, sample, spec.system));

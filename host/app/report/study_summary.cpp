@@ -50,11 +50,12 @@ TextTable filter_table(const StudyResult& result) {
 }
 
 TextTable state_table(const FilterResult& filter) {
-  TextTable table{{"state", "RMSE", "own sigma", "bias", "inside 3 sigma"}};
+  TextTable table{{"state", "RMSE", "bound", "own sigma", "bias", "inside 3 sigma"}};
   for (std::size_t i = 0; i < filter.states.size(); ++i) {
     const StateScore& score = filter.overall.states[i];
-    table.push_back({filter.states[i], figure_text(score.rmse), figure_text(score.sigma),
-                     figure_text(score.bias), percent_text(score.inside)});
+    table.push_back({filter.states[i], figure_text(score.rmse), figure_text(score.bound),
+                     figure_text(score.sigma), figure_text(score.bias),
+                     percent_text(score.inside)});
   }
   return table;
 }

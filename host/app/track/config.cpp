@@ -56,12 +56,16 @@ FilterConfig read_models(const Setting& root, Precision precision) {
   if (models.motion.model.controls() > 0) {
     refuse("{}: the motion model takes a control, which a tracker cannot know", root.place);
   }
-  root.blame([&] { check_plain_filter("tracking", models.options, models.motion.model); });
+  root.blame([&] { check_plain_filter("tracking", models.options); });
   if (models.is_mixture() || !models.series_values.empty()) {
     refuse(
         "{}: [imm], [[prior]] and [[series]] are for `kfbank filter`; tracking takes one set of "
         "models",
         root.place);
+  }
+  if (!models.column_values.empty()) {
+    refuse("{}: a parameter names the column {}; tracking takes numbers", root.place,
+           quote(models.column_values[0].column));
   }
   models.data.id.clear();
   if (models.data.time.empty()) models.data.time = "time";

@@ -68,10 +68,10 @@ class CpuDevice final : public TileDevice<T> {
   }
 
   void write(const Tiles<T>& tiles, Range range, const Priors<T>& priors) override {
-    if (tiles.layout.states > max_states) {
-      import_all<Import<T, max_linear_states>>(tiles, range, priors);
-    } else {
+    if (tiles.layout.states > few_states) {
       import_all<Import<T>>(tiles, range, priors);
+    } else {
+      import_all<Import<T, few_states>>(tiles, range, priors);
     }
   }
 

@@ -118,7 +118,7 @@ template <InstructionSet Set, class T>
   constexpr int width = cpu_tile_width<T>;
   const int n = layout.states;
   const int fields = layout.fields();
-  alignas(64) T multiplied[triangle_size(max_linear_states) * width];
+  alignas(64) T multiplied[triangle_size(max_states) * width];
   for (Index first = 0; first < rows.count; first += width) {
     const Index row = rows.first + first;
     const int lanes = static_cast<int>(std::min<Index>(width, rows.count - first));

@@ -26,9 +26,6 @@ class CpuStudyDevice final : public StudyDevice<T> {
   void draw(const StudyLaunch<T>& truth) override {
     LibrarySets::run([&]<InstructionSet Set> { StudyLoops<Set, T>::draw(truth); });
   }
-  void start_truth(const StudyLaunch<T>& truth) override {
-    for (Index run = 0; run < truth.count; ++run) start_stored_truth<width>(truth, run);
-  }
   void start_filter(const StudyLaunch<T>& filter) override {
     for (Index run = 0; run < padded(filter.count, width); ++run)
       start_stored_filter<width>(filter, run);

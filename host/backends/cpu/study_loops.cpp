@@ -58,11 +58,11 @@ void draw_words(const StudyLaunch<T>& truth, Index end) {
     first_runs[lane] = truth.first_run + static_cast<std::uint64_t>(lane);
   const std::uint64_t seed = truth.seed;
   const Words step(truth.step);
-  const int fields = truth.layout.size();
+  const int fields = truth.word_count;
 
   for (int block = 0; block < fields / 4; ++block) {
     for (Index run = 0; run < end; run += lanes) {
-      const auto draws = slot_of<cpu_tile_width<T>>(truth.draws, fields, run).from(4 * block);
+      const auto draws = slot_of<cpu_tile_width<T>>(truth.words, fields, run).from(4 * block);
       Words words[] = {first_runs + static_cast<std::uint64_t>(run), step, Words(block), Words(0)};
       philox(words, seed);
       KFBANK_UNROLL
@@ -79,33 +79,28 @@ void draw_words(const StudyLaunch<T>& truth, Index end) {
 
 template <InstructionSet Set, class T>
 [[gnu::flatten]] void StudyLoops<Set, T>::draw(const StudyLaunch<T>& truth) {
-  constexpr int width = cpu_tile_width<T>;
-  const Index end = padded(truth.count, width);
-  const DrawLayout layout = truth.layout;
-  draw_words(truth, end);
-
-  for (Index run = 0; run < end; run += Pack<T>::size) {
-    const Slot<Pack<T>, width / Pack<T>::size> draws{
-        reinterpret_cast<Pack<T>*>(slot_of<width>(truth.draws, layout.size(), run).first)};
-    shape_draws(layout, draws);
-  }
+  draw_words(truth, padded(truth.count, cpu_tile_width<T>));
 }
 
+/// A lane sums its few terms of a batch in T, and only those sums become doubles.
 template <InstructionSet Set, class T>
 void StudyLoops<Set, T>::sum(const StudyLaunch<T>& filter) {
   constexpr int width = cpu_tile_width<T>;
-  const int terms = filter.sums().size();
-  const Index end = padded(filter.count, width) * terms;
-  for (int term = 0; term < terms; ++term) {
-    Vector<Pack<double>, width / lanes> totals;
-    for (Index row = Index{term} * width; row < end; row += Index{terms} * width) {
+  constexpr int packs = width / Pack<T>::size;
+  const Index tile = Index{filter.term_count} * packs;
+  const Index end = padded(filter.count, width) / width * tile;
+  for (int term = 0; term < filter.term_count; ++term) {
+    const auto* rows = reinterpret_cast<const Pack<T>*>(filter.terms) + term * packs;
+    Vector<Pack<T>, packs> totals;
+    for (Index row = 0; row < end; row += tile) {
       KFBANK_UNROLL
-      for (int part = 0; part < width / lanes; ++part)
-        totals[part] += widened(filter.terms + row + part * lanes);
+      for (int part = 0; part < packs; ++part) totals[part] += rows[row + part];
     }
+    Pack<double> wide = 0;
     KFBANK_UNROLL
-    for (int part = 1; part < width / lanes; ++part) totals[0] += totals[part];
-    const auto each = std::bit_cast<LanesOf<double>>(totals[0]);
+    for (int lane = 0; lane < width; lane += lanes)
+      wide += widened(reinterpret_cast<const T*>(&totals) + lane);
+    const auto each = std::bit_cast<LanesOf<double>>(wide);
     double total = 0;
     KFBANK_UNROLL
     for (int lane = 0; lane < lanes / 2; ++lane) total += each[lane] + each[lane + lanes / 2];

@@ -29,7 +29,7 @@ struct CallHead {
   std::uint64_t seed;
 };
 
-/// The limit of every GPU since Volta. No traced kernel comes near it.
+/// The limit of every GPU since Volta.
 constexpr std::size_t most_parameter_bytes = 32764;
 
 int architecture_of(int device) {
@@ -74,6 +74,10 @@ class CudaKernel final : public CompiledKernel<T> {
  public:
   explicit CudaKernel(TracedKernel traced)
       : traced_(std::move(traced)), passed_(traced_.program.passed_arrays()) {
+    const std::size_t table = traced_.program.arrays[table_array].fields * sizeof(T);
+    if (sizeof(CallHead) + (passed_.size() + 1) * sizeof(CallHead::Array) + table >
+        most_parameter_bytes)
+      throw InputError("the models share more numbers than a CUDA kernel takes; use the CPU");
     on_current_device();
   }
 
@@ -88,7 +92,7 @@ class CudaKernel final : public CompiledKernel<T> {
       next[k] = {field.data, field.step_stride, field.filter_stride, field.component_stride};
       if (traced_.program.arrays[passed_[k]].kind != ArrayKind::terms) continue;
       const auto& study = static_cast<const StudyLaunch<T>&>(launch);
-      next[k] = {study.step_sums, study.sums().size(), 0, 1};
+      next[k] = {study.step_sums, study.term_count, 0, 1};
       head->first_run = study.first_run;
       head->seed = study.seed;
     }

@@ -266,12 +266,12 @@ class CudaEmitter {
     }
     const auto terms =
         std::ranges::find_if(passed_, [&](int k) { return array(k).kind == ArrayKind::terms; });
-    if (sums_terms())
-      line("__shared__ TermTable<{}> {};", array(*terms).fields, array(*terms).name);
 
     open("for (; lane.step < call.steps; ++lane.step) {");
+    if (sums_terms())
+      line("Real {}[{}] = {{}};", array(*terms).name, (array(*terms).fields + 31) / 32 * 32);
     step();
-    if (sums_terms()) line("{}.add_to({}, lane.step);", array(*terms).name, passed(*terms));
+    if (sums_terms()) line("add_terms({}, {}, lane.step);", array(*terms).name, passed(*terms));
     close();
 
     if (sums_terms()) line("if (!exists) return;");

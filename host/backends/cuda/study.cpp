@@ -34,7 +34,6 @@ class CudaStudyDevice final : public StudyDevice<T> {
   }
 
   void draw(const StudyLaunch<T>& truth) override { StudyKernels<T>::draw(truth); }
-  void start_truth(const StudyLaunch<T>& truth) override { StudyKernels<T>::start_truth(truth); }
   void start_filter(const StudyLaunch<T>& filter) override {
     StudyKernels<T>::start_filter(filter);
   }

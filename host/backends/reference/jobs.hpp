@@ -25,7 +25,9 @@ std::vector<double> parameters(const AnyModel& model, const ModelArguments<T>& a
   std::vector<double> values(model.values().begin(), model.values().end());
   const Names& names = model.type().parameters;
   for (int group = 0; group < names.size(); ++group) {
-    const VectorXd given = load(arguments.per_filter[group], step, filter);
+    if (!contains(arguments.given, group)) continue;
+    const VectorXd given =
+        load(arguments.per_filter[array_for(group, arguments.given, names.size())], step, filter);
     // The last parameter ends the list, even where its size is known only at run time.
     const bool ends_list = group + 1 == names.size() && !names[group].by_control;
     const auto start = ends_list ? std::ssize(values) - given.size() : names.offset(group);

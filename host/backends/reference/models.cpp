@@ -16,7 +16,7 @@ MatrixXd by_rows(const double* values, Eigen::Index rows, Eigen::Index columns) 
 
 Linearisation to_eigen(const Evaluation& evaluation, int outputs, int columns, int noises) {
   return {by_rows(evaluation.value, outputs, 1), by_rows(evaluation.jacobian, outputs, columns),
-          by_rows(evaluation.noise, noises, noises)};
+          by_rows(evaluation.noise, noises, noises), evaluation.imprecise};
 }
 
 /// A compiled model as a function of the whole state, of which it reads these entries.
@@ -55,7 +55,7 @@ Function compiled(const ModelType& type, std::vector<double> values, const std::
 
 std::vector<int> entries_of(EntrySet set) {
   std::vector<int> entries;
-  for (int i = 0; i < max_linear_states; ++i) {
+  for (int i = 0; i < max_states; ++i) {
     if (contains(set, i)) entries.push_back(i);
   }
   return entries;
@@ -73,14 +73,6 @@ Settings settings_for(const Options& options, EntrySet angles) {
 
 Function transition(const Motion& motion, std::vector<double> values, const VectorXd& u,
                     double dt) {
-  if (const Eigen::Index n = motion.type().large_states; n > 0) {
-    const MatrixXd F = by_rows(values.data(), n, n);
-    const MatrixXd Q = by_rows(values.data() + n * n, n, n).selfadjointView<Eigen::Lower>();
-    const VectorXd push =
-        by_rows(values.data() + 2 * n * n, n, max_controls).leftCols(u.size()) * u;
-    const auto at = [F, Q, push](const VectorXd& x) { return Linearisation{F * x + push, F, Q}; };
-    return {at, entries_of(motion.angles()), {}, true};
-  }
   std::vector<int> all(motion.size());
   std::iota(all.begin(), all.end(), 0);
   Function f = compiled(motion.type(), std::move(values), all, u, dt);

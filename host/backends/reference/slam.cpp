@@ -22,7 +22,7 @@ class Robot {
   }
 
   void move(const textbook::Function& f) {
-    auto [next, F, Q] = f.at(x_.head(3));
+    auto [next, F, Q, unused] = f.at(x_.head(3));
     if (setup_->rules.first_estimates) {
       F(0, 2) = first_(1) - next(1);
       F(1, 2) = next(0) - first_(0);

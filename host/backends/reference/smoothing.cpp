@@ -35,7 +35,7 @@ SquareRoot replay(SquareRoot& state, const Chapter& chapter, const std::vector<i
   SquareRoot both{n, stacked(state.mean, old.mean), stacked(state.root, old.root),
                   stacked(state.unknown, old.unknown), state.log_sizes};
   if (chapter.moved) {
-    const auto& [predicted, F, Q] = chapter.motion;
+    const auto& [predicted, F, Q, unused] = chapter.motion;
     both.mean.head(n) = predicted + F * wrapped(state.mean - chapter.before.x, angles);
     both.predict(F, Q);
   }

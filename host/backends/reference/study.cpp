@@ -24,17 +24,44 @@ MatrixXd covariance_of(const System& system) {
 }
 
 /// Into step `step`, which counts from 1.
-textbook::Function transition(const StudySpec& spec, const Motion& motion, Index step) {
+textbook::Function transition(const StudySpec& spec, Motion motion, Index step) {
+  set_time(motion, spec.time_of(step));
   const auto values = motion.values();
   const VectorXd u =
-      vector_at(spec.control, step - 1, spec.truth.motion.controls()).head(motion.controls());
+      vector_at(spec.control.values, step - 1, spec.control.width).head(motion.controls());
   return textbook::transition(motion, {values.begin(), values.end()}, u, spec.dt);
 }
 
-textbook::Function observation(const Sensor& sensor, const Motion& motion) {
+textbook::Function observation(const StudySpec& spec, Sensor sensor, const Motion& motion,
+                               Index step) {
+  set_time(sensor, spec.time_of(step));
   const auto values = sensor.values();
   return textbook::observation(sensor, {values.begin(), values.end()}, bind_sensor(sensor, motion));
 }
+
+/// With the parameters of one run. `draws` are those of its start.
+System drawn_truth(const StudySpec& spec, const std::vector<std::vector<double>>& draws) {
+  System truth = spec.truth;
+  std::vector<double*> values;
+  for (double& value : editable_values(truth.motion)) values.push_back(&value);
+  for (Sensor& sensor : truth.sensors) {
+    for (double& value : editable_values(sensor)) values.push_back(&value);
+  }
+  for (const auto& [value, number, multiplies] : spec.drawn.values) {
+    const auto [kind, centre, width] = spec.drawn.laws[number];
+    const double drawn =
+        centre + width * draws[1 + number][kind.is_uniform ? number_layout.detection() : 0];
+    *values[value] =
+        (multiplies ? *values[value] : 1) * (kind.is_logarithm ? std::exp(drawn) : drawn);
+  }
+  return truth;
+}
+
+struct Reading {
+  textbook::Innovation innovation;
+  bool gated;
+  bool is_due;
+};
 
 /// g at x, with its noise drawn from standard normal numbers.
 VectorXd with_noise(const textbook::Function& g, const VectorXd& x, const VectorXd& draws) {
@@ -55,7 +82,7 @@ class Scorer {
         angles_(textbook::entries_of(spec.system.motion.angles())) {}
 
   /// False, with nothing added, if the run has failed.
-  bool add_step(const textbook::Filter& filter, const textbook::Innovation& innovation,
+  bool add_step(const textbook::Filter& filter, const std::vector<Reading>& readings,
                 const VectorXd& truth, double* row) {
     VectorXd error = VectorXd::Zero(sums_.states);
     VectorXd scored = error;
@@ -70,13 +97,13 @@ class Scorer {
     const auto [nees, freedom] =
         normalise(error, scored.asDiagonal() * filter.P * scored.asDiagonal(), size);
     if (has(filter.status, Status::failed) || !(nees < hopeless_score) ||
-        innovation.nis >= hopeless_score)
+        std::ranges::any_of(
+            readings, [](const Reading& each) { return each.innovation.nis >= hopeless_score; }))
       return false;
 
     row[StepSums::runs] += 1;
     row[StepSums::nees] += nees;
     row[StepSums::freedom] += freedom;
-    row[StepSums::gated] += has(filter.status, Status::gated) ? 1 : 0;
     for (int i = 0; i < sums_.states; ++i) {
       row[StepSums::error(i)] += error(i);
       row[StepSums::squared_error(i)] += error(i) * error(i);
@@ -85,7 +112,15 @@ class Scorer {
     }
     nees_ += Eigen::Vector2d(nees, freedom);
     diverged_ = nees > divergence_ratio * freedom;
-    add_innovation(innovation, row);
+    const auto has_innovation = [](const Reading& each) {
+      return !std::isnan(each.innovation.nis);
+    };
+    if (sums_.sensors > 1 && std::ranges::any_of(readings, has_innovation))
+      row[StepSums::measured] += 1;
+    for (int sensor = 0, first = 0; sensor < sums_.sensors;
+         first += spec_.system.sensors[sensor++].size()) {
+      if (readings[sensor].is_due) add_reading(readings[sensor], sensor, first, row);
+    }
     return true;
   }
 
@@ -123,18 +158,19 @@ class Scorer {
     return {whitened.squaredNorm(), rank};
   }
 
-  void add_innovation(const textbook::Innovation& innovation, double* row) {
-    const VectorXd before = std::exchange(last_, VectorXd());
-    if (std::isnan(innovation.nis)) return;
-    last_ = innovation.whitened;
-    nis_ += Eigen::Vector2d(innovation.nis, sums_.components);
-    row[StepSums::measured] += 1;
-    row[StepSums::nis] += innovation.nis;
-    row[StepSums::pairs] += before.size() > 0 ? 1 : 0;
-    for (int j = 0; j < sums_.components; ++j) {
-      row[sums_.squared_residual(j)] += last_(j) * last_(j);
-      row[sums_.residual_inside(j)] += std::abs(last_(j)) <= 3 ? 1 : 0;
-      if (before.size() > 0) row[sums_.lag_product(j)] += last_(j) * before(j);
+  void add_reading(const Reading& reading, int sensor, int first, double* row) {
+    const VectorXd before = std::exchange(last_[sensor], VectorXd());
+    row[StepSums::gated] += reading.gated ? 1 : 0;
+    if (std::isnan(reading.innovation.nis)) return;
+    const VectorXd& now = last_[sensor] = reading.innovation.whitened;
+    nis_ += Eigen::Vector2d(reading.innovation.nis, static_cast<double>(now.size()));
+    row[sums_.readings(sensor)] += 1;
+    row[StepSums::nis] += reading.innovation.nis;
+    row[sums_.pairs(sensor)] += before.size() > 0 ? 1 : 0;
+    for (int j = 0; j < now.size(); ++j) {
+      row[sums_.squared_residual(first + j)] += now(j) * now(j);
+      row[sums_.residual_inside(first + j)] += std::abs(now(j)) <= 3 ? 1 : 0;
+      if (before.size() > 0) row[sums_.lag_product(first + j)] += now(j) * before(j);
     }
   }
 
@@ -143,7 +179,7 @@ class Scorer {
   std::vector<int> angles_;
   Eigen::Vector2d nees_ = Eigen::Vector2d::Zero();  ///< The total, and what it should be.
   Eigen::Vector2d nis_ = Eigen::Vector2d::Zero();
-  VectorXd last_;
+  std::array<VectorXd, most_study_sensors> last_;
   bool diverged_ = false;
 };
 
@@ -151,7 +187,6 @@ void add_filter(const StudySpec& study, const FilterSpec& spec, const SimulatedR
                 Totals& totals) {
   const System& system = spec.system;
   const textbook::Settings settings = textbook::settings_for(spec.options, system.motion.angles());
-  const textbook::Function h = observation(system.sensor, system.motion);
   const VectorXd mean = vector_at(system.mean, 0, static_cast<int>(system.mean.size()));
   textbook::Filter filter{wrapped(mean, settings.angles), covariance_of(system)};
   std::optional<textbook::Mixture> imm;
@@ -160,20 +195,28 @@ void add_filter(const StudySpec& study, const FilterSpec& spec, const SimulatedR
   Scorer scorer(spec);
   bool alive = true;
   for (Index step = 1; step <= study.steps && alive; ++step) {
-    const VectorXd z = vector_at(data.z, step, system.sensor.size());
     if (imm) {
       imm->predict([&](int k) { return transition(study, imm->model(k), step); }, study.dt);
       filter = imm->combined();
     } else {
       textbook::predict(filter, transition(study, system.motion, step), study.dt, settings);
     }
-    const textbook::Innovation innovation = textbook::update(filter, h, z, settings);
-    if (imm) {
-      imm->update([&](int k) { return observation(system.sensor, imm->model(k)); }, z);
-      filter = imm->combined();
+    std::vector<Reading> readings;
+    const VectorXd all = vector_at(data.z, step, system.components());
+    for (int first = 0; const Sensor& sensor : system.sensors) {
+      const VectorXd z = all.segment(std::exchange(first, first + sensor.size()), sensor.size());
+      const textbook::Innovation innovation =
+          textbook::update(filter, observation(study, sensor, system.motion, step), z, settings);
+      bool gated = has(filter.status, Status::gated);
+      if (imm) {
+        imm->update([&](int k) { return observation(study, sensor, imm->model(k), step); }, z);
+        filter = imm->combined();
+        if (&sensor == &system.sensors.back()) gated = has(filter.status, Status::gated);
+      }
+      readings.push_back({innovation, gated, step % study.every[readings.size()] == 0});
     }
     alive =
-        scorer.add_step(filter, innovation, vector_at(data.truth, step, study.truth.motion.size()),
+        scorer.add_step(filter, readings, vector_at(data.truth, step, study.truth.motion.size()),
                         &totals.steps[(step - 1) * spec.sums().size()]);
   }
   scorer.end(!alive, run, totals);
@@ -182,33 +225,34 @@ void add_filter(const StudySpec& study, const FilterSpec& spec, const SimulatedR
 }  // namespace
 
 SimulatedRun simulate_run(const StudySpec& spec, Index run) {
-  const DrawLayout layout = spec.layout();
-  const int n = spec.truth.motion.size();
-  const int m = spec.truth.sensor.size();
-  const std::vector<int> angles = textbook::entries_of(spec.truth.motion.angles());
-  const textbook::Function h = observation(spec.truth.sensor, spec.truth.motion);
-  const VectorXd missing = VectorXd::Constant(m, not_a_number<double>);
+  const std::vector<DrawLayout> layouts = spec.layouts();
+  const auto start =
+      draw(start_layouts(layouts[0], std::ssize(spec.drawn.laws)), spec.seed, run, 0);
+  const System truth = drawn_truth(spec, start);
+  const int n = truth.motion.size();
+  VectorXd x = wrapped(
+      vector_at(truth.mean, 0, n) + cholesky(covariance_of(truth)) * vector_at(start[0], 0, n),
+      textbook::entries_of(truth.motion.angles()));
 
-  SimulatedRun result;
-  VectorXd draws(layout.size());
-  VectorXd x;
-  for (Index step = 0; step <= spec.steps; ++step) {
-    std::span<double> numbers(draws.data(), layout.size());
-    draw<double>(layout, spec.seed, run, step, numbers);
-    x = step > 0 ? with_noise(transition(spec, spec.truth.motion, step), x, draws)
-                 : wrapped(vector_at(spec.truth.mean, 0, n) +
-                               cholesky(covariance_of(spec.truth)) * draws.head(n),
-                           angles);
-
-    const bool outlier = draws(layout.outlier()) <= spec.sensor_faults.outlier_probability;
-    const bool detected =
-        step > 0 && draws(layout.detection()) <= spec.sensor_faults.detection_probability;
-    const double scale = outlier ? spec.sensor_faults.outlier_scale : 1;
-    const VectorXd z =
-        detected ? with_noise(h, x, scale * draws.segment(layout.states, layout.components))
-                 : missing;
+  SimulatedRun result{{x.begin(), x.end()}, std::vector(truth.components(), not_a_number<double>)};
+  for (Index step = 1; step <= spec.steps; ++step) {
+    const auto all_draws = draw(layouts, spec.seed, run, step);
+    x = with_noise(transition(spec, truth.motion, step), x,
+                   vector_at(all_draws[0], 0, layouts[0].states));
     result.truth.insert(result.truth.end(), x.begin(), x.end());
-    result.z.insert(result.z.end(), z.begin(), z.end());
+    for (std::size_t k = 0; k < layouts.size(); ++k) {
+      const DrawLayout& layout = layouts[k];
+      const VectorXd draws = vector_at(all_draws[k], 0, layout.size());
+      const bool outlier = draws(layout.outlier()) <= spec.sensor_faults.outlier_probability;
+      const double scale = outlier ? spec.sensor_faults.outlier_scale : 1;
+      VectorXd z = VectorXd::Constant(truth.sensors[k].size(), not_a_number<double>);
+      if (step % spec.every[k] == 0 &&
+          draws(layout.detection()) <= spec.sensor_faults.detection_probability) {
+        z = with_noise(observation(spec, truth.sensors[k], truth.motion, step), x,
+                       scale * draws.segment(layout.states, layout.components));
+      }
+      result.z.insert(result.z.end(), z.begin(), z.end());
+    }
   }
   return result;
 }

@@ -348,6 +348,7 @@ void predict(Filter& filter, const Function& f, double dt, const Settings& setti
   } else {
     filter = std::move(next);
   }
+  if (at_mean.imprecise) filter.status = filter.status | Status::imprecise;
 }
 
 Filter predict_measurement(const Filter& filter, const Function& h, const Settings& settings) {

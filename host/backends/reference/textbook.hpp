@@ -17,6 +17,7 @@ struct Linearisation {
   VectorXd value;
   MatrixXd jacobian;
   MatrixXd noise;
+  bool imprecise = false;  ///< By the model's own account.
 };
 
 /// f with Q, or h with R, as a function of the whole state.

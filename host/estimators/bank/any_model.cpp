@@ -37,16 +37,19 @@ void check_values(const AnyModel& model) {
   }
 }
 
+void set_time(AnyModel& model, double time) {
+  if (model.type().time >= 0) editable_values(model).back() = time;
+}
+
 }  // namespace detail
 
 void Motion::describe(int controls, const std::vector<std::string>& states) {
   controls_ = controls;
   named_ = !type().anonymous || !states.empty();
   states_ = states.empty() ? detail::to_strings(type().outputs) : states;
-  while (size() < type().large_states) states_.push_back(fmt::format("x{}", size()));
 
   // A linear model's Q is the same at every state, so a negative q shows at once.
-  if (!type().linear || type().large_states > 0) return;
+  if (!type().linear) return;
   const std::array<double, max_states> zeros{};
   const detail::Evaluation sample = type().evaluate(values().data(), zeros.data(), zeros.data(), 1);
   for (int i = 0; i < size(); ++i) {

@@ -59,16 +59,13 @@ void check_size(std::string_view name, Index size) {
   if (size < 0 || size > most) refuse("{} is {}; expected 0 to 2^40 filters", name, size);
 }
 
-void check_plain_filter(std::string_view job, const Options& options, const Motion& motion) {
+void check_plain_filter(std::string_view job, const Options& options) {
   if (options.form == Form::information) {
     refuse("the form is information; {} takes standard or square_root", job);
   }
   if (options.max_lag != 0)
     refuse("the filters' max_lag is {}; {} cannot smooth", options.max_lag, job);
   if (options.recover) refuse("recover is set; {} does not restart its filters", job);
-  if (motion.type().large_states > 0) {
-    refuse("the linear model has {} states; {} takes up to 8", motion.size(), job);
-  }
 }
 
 void check_shape(std::string_view name, const MatrixX& matrix, Eigen::Index rows,
@@ -80,7 +77,7 @@ void check_shape(std::string_view name, const MatrixX& matrix, Eigen::Index rows
 
 void check_covariance(std::string_view name, const MatrixX& matrix, int n) {
   check_shape(name, matrix, n, n);
-  Symmetric<double, max_linear_states> factors;
+  Symmetric<double, max_states> factors;
   if (check_covariance(matrix, n, factors) == Status::ok) return;
 
   for (int i = 0; i < n; ++i) {
@@ -136,6 +133,15 @@ void check_options(const Options& options, const Motion& motion) {
     refuse("recover is set, but there is no gate to recover from");
 }
 
+void check_time_fits_float(double time, double dt) {
+  if (dt > 0 && std::abs(time) * epsilon<float> > dt / 100) {
+    refuse(
+        "a formula reads the time, but float cannot hold {} finely enough for a step of {}; use "
+        "double precision, or count the time from nearer by",
+        time, dt);
+  }
+}
+
 void check_threads(int threads) {
   if (threads < 0) refuse("threads is {}; expected 0 (the default) or more", threads);
 }
@@ -154,7 +160,8 @@ Vector<int, max_states> bind_sensor(const Sensor& sensor, const Motion& motion) 
   Vector<int, max_states> entries;
   const Names& inputs = sensor.type().inputs;
   for (int k = 0; k < inputs.size(); ++k) {
-    entries[k] = motion.has_named_states() ? motion.find(inputs[k].text) : k;
+    entries[k] =
+        motion.has_named_states() || sensor.type().from_formulas ? motion.find(inputs[k].text) : k;
     if (entries[k] < 0 || entries[k] >= motion.size()) {
       refuse("{} reads the state '{}', but the motion model has only {}", sensor.type().name,
              inputs[k].text, join(motion.states()));

@@ -23,12 +23,13 @@ void check_gaussian(const Gaussian& gaussian, int n, Form form = Form::standard)
 void check_size(std::string_view name, Index size);
 
 /// Refuses what only a Bank offers. `job` is such as "a tracker".
-void check_plain_filter(std::string_view job, const Options& options, const Motion& motion);
+void check_plain_filter(std::string_view job, const Options& options);
 
 /// Also that the method suits the model, and the sigma points the precision.
 template <class T>
 void check_options(const Options& options, const Motion& motion);
 
+void check_time_fits_float(double time, double dt);
 void check_threads(int threads);
 
 void check_method(Method method, const AnyModel& model);

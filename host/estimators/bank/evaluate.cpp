@@ -10,8 +10,8 @@ Evaluation observe(const Sensor& sensor, const Vector<int, max_states>& entries,
   const int m = sensor.size();
   const auto n = static_cast<int>(state.size());
   const double* values = sensor.values().data();
+  Evaluation h;
   if (sensor.columns() != 0) {
-    Evaluation h{};
     const double* R = values + std::ptrdiff_t{m} * n;
     std::copy(values, R, h.jacobian);
     std::copy_n(R, m * m, h.noise);
@@ -25,7 +25,8 @@ Evaluation observe(const Sensor& sensor, const Vector<int, max_states>& entries,
   Vector<double, max_states> read;
   for (int k = 0; k < inputs; ++k) read[k] = state[entries[k]];
   const Evaluation by_input = sensor.type().evaluate(values, read.entries, nullptr, 0);
-  Evaluation h = by_input;
+  std::copy_n(by_input.value, m, h.value);
+  std::copy_n(by_input.noise, m * m, h.noise);
   std::fill_n(h.jacobian, m * n, 0.0);
   for (int i = 0; i < m; ++i) {
     for (int k = 0; k < inputs; ++k)

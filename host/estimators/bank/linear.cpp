@@ -2,11 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+#include <numeric>
 
 #include "host/estimators/bank/checks.hpp"
 #include "host/support/text.hpp"
-#include "kfbank/models/motion.hpp"
 
 namespace kfbank {
 namespace {
@@ -35,7 +34,7 @@ void append(std::vector<double>& values, std::string_view name, const MatrixX& m
 detail::EntrySet angle_set(const std::vector<int>& angles, Eigen::Index size) {
   detail::EntrySet set = 0;
   for (const int entry : angles) {
-    if (entry < 0 || entry >= std::min<Eigen::Index>(size, max_linear_states)) {
+    if (entry < 0 || entry >= std::min<Eigen::Index>(size, max_states)) {
       refuse("angles holds {}; expected positions from 0 to {}", entry, size - 1);
     }
     set |= 1U << static_cast<unsigned>(entry);
@@ -55,35 +54,47 @@ void check_state_names(const std::vector<std::string>& names, int n) {
   }
 }
 
-/// Up to this size the model is a FixedLinearMotion, which studies and trackers can evaluate.
-constexpr int compiled_states = 8;
+detail::Evaluation evaluate_matrices(std::ptrdiff_t n, const double* F, const double* x,
+                                     const double* u) {
+  const double* Q = F + n * n;
+  const double* B = Q + n * n;
+  detail::Evaluation result;
+  std::copy(F, Q, result.jacobian);
+  for (std::ptrdiff_t i = 0; i < n; ++i) {
+    const double push = std::inner_product(u, u + max_controls, B + i * max_controls, 0.0);
+    result.value[i] = std::inner_product(x, x + n, F + i * n, push);
+    for (std::ptrdiff_t j = 0; j < n; ++j)
+      result.noise[i * n + j] = Q[std::max(i, j) * n + std::min(i, j)];
+  }
+  return result;
+}
 
-const detail::ModelType& large_type(int states) {
+const detail::ModelType& motion_type(const MatrixX& F) {
+  static std::array<std::string, max_states> names;
   static const auto types = [] {
-    std::array<detail::ModelType, max_linear_states + 1> all;
-    for (int n = compiled_states + 1; n <= max_linear_states; ++n) {
-      all[n].name = "LinearMotion";
-      all[n].parameters = {{"F", n, n}, {"Q", n, n}, {"B", n, max_controls, true}};
-      all[n].linear = all[n].anonymous = all[n].matrices = true;
-      all[n].large_states = n;
+    std::vector<detail::ModelType> all(max_states + 1);
+    for (int n = 1; n <= max_states; ++n) {
+      detail::ModelType& type = all[n] = all[n - 1];
+      names.at(n - 1) = fmt::format("x{}", n - 1);
+      type.outputs.add(names.at(n - 1).c_str());
+      type.inputs = type.outputs;
+      type.name = "LinearMotion";
+      type.parameters = {{"F", n, n}, {"Q", n, n}, {"B", n, max_controls, true}};
+      type.linear = type.anonymous = type.matrices = true;
+      type.evaluate_with_noise = [n](const double* values, const double* x, const double* u,
+                                     double /*dt*/, const double* /*w*/) {
+        return evaluate_matrices(n, values, x, u);
+      };
     }
     return all;
   }();
-  return types[states];
-}
-
-template <int... Smaller>
-const detail::ModelType& motion_type(const MatrixX& F,
-                                     std::integer_sequence<int, Smaller...> /*sizes*/) {
-  check_count("F", F.rows(), "row", max_linear_states);
-  if (F.rows() > compiled_states) return large_type(static_cast<int>(F.rows()));
-  const std::array types{&detail::compiled_by_kfbank_add_models<FixedLinearMotion<Smaller + 1>>...};
-  return types[static_cast<std::size_t>(F.rows() - 1)]();
+  check_count("F", F.rows(), "row", max_states);
+  return types[F.rows()];
 }
 
 std::vector<double> motion_values(const MatrixX& F, const MatrixX& Q,
                                   const LinearMotionOptions& options) {
-  check_count("F", F.rows(), "row", max_linear_states);
+  check_count("F", F.rows(), "row", max_states);
   const int n = static_cast<int>(F.rows());
   detail::check_shape("F", F, n, n);
   detail::check_covariance("Q", Q, n);
@@ -114,7 +125,7 @@ const detail::ModelType& sensor_type() {
 
 std::vector<double> sensor_values(const MatrixX& H, const MatrixX& R) {
   check_count("H", H.rows(), "row", max_measurements);
-  check_count("H", H.cols(), "column", max_linear_states);
+  check_count("H", H.cols(), "column", max_states);
   detail::check_covariance("R", R, static_cast<int>(H.rows()));
   std::vector<double> values;
   append(values, "H", H, H.rows(), H.cols());
@@ -125,8 +136,7 @@ std::vector<double> sensor_values(const MatrixX& H, const MatrixX& R) {
 }  // namespace
 
 LinearMotion::LinearMotion(const MatrixX& F, const MatrixX& Q, const LinearMotionOptions& options)
-    : Motion{motion_type(F, std::make_integer_sequence<int, compiled_states>{}),
-             motion_values(F, Q, options), angle_set(options.angles, F.rows()),
+    : Motion{motion_type(F), motion_values(F, Q, options), angle_set(options.angles, F.rows()),
              static_cast<int>(options.B.cols()), options.states} {}
 
 LinearSensor::LinearSensor(const MatrixX& H, const MatrixX& R, const std::vector<int>& angles)

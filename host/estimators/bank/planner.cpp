@@ -27,18 +27,21 @@ void bind_overrides(const Overrides<T>& overrides, const ModelType& type, const 
       refuse("{} has no parameter {}; {}", type.name, quote(name),
              suggest(name, to_strings(type.parameters)));
     }
-    if (arguments.per_filter[position]) refuse("the parameter {} is given twice", quote(name));
+    if (contains(arguments.given, position)) refuse("the parameter {} is given twice", quote(name));
     if (size_of(position) == 0) refuse("{} is given, but the model takes no control", name);
-    arguments.per_filter[position] = shapes.required(name, values, size_of(position));
+    arguments.given |= 1U << static_cast<unsigned>(position);
+  }
+  for (const auto& [name, values] : overrides) {
+    const int position = type.parameters.find(name);
+    arguments.per_filter[array_for(position, arguments.given, type.parameters.size())] =
+        shapes.required(name, values, size_of(position));
   }
 }
 
-template <class T>
-EntrySet given_per_filter(const ModelArguments<T>& arguments) {
-  EntrySet given = 0;
-  for (int k = 0; k < Names::capacity; ++k)
-    given |= arguments.per_filter[k] ? 1U << static_cast<unsigned>(k) : 0U;
-  return given;
+void require_time(const ModelType& type, EntrySet given) {
+  if (type.time < 0 || contains(given, type.time)) return;
+  refuse(R"({} reads the time, which this call does not know; give it as the parameter "t")",
+         type.name);
 }
 
 }  // namespace
@@ -115,24 +118,24 @@ Job<T> Planner<T>::plan(const Request<T>& request) {
 template <class T>
 KernelSpec Planner<T>::spec_of(const Job<T>& job) {
   const Launch<T>& launch = job.launch;
-  KernelSpec spec{.method = options_.method,
-                  .form = launch.form,
-                  .on_gpu = options_.backend == Backend::cuda,
-                  .gated = launch.gate.enabled,
-                  .dt_per_filter = static_cast<bool>(launch.dt),
-                  .reach_per_filter = job.reach_per_filter,
-                  .innovation = static_cast<bool>(launch.innovation),
-                  .whitened = static_cast<bool>(launch.whitened),
-                  .nis = static_cast<bool>(launch.nis),
-                  .states = launch.states,
-                  .state_angles = launch.state_angles,
-                  .motion = {&motion_.type(), motion_sparsity_, launch.states,
-                             launch.control ? launch.controls : 0, launch.state_angles,
-                             given_per_filter(launch.motion)},
-                  .coupling = coupling_};
+  KernelSpec spec{
+      .method = options_.method,
+      .form = launch.form,
+      .on_gpu = options_.backend == Backend::cuda,
+      .gated = launch.gate.enabled,
+      .dt_per_filter = static_cast<bool>(launch.dt),
+      .reach_per_filter = job.reach_per_filter,
+      .innovation = static_cast<bool>(launch.innovation),
+      .whitened = static_cast<bool>(launch.whitened),
+      .nis = static_cast<bool>(launch.nis),
+      .states = launch.states,
+      .state_angles = launch.state_angles,
+      .motion = {&motion_.type(), motion_sparsity_, launch.states,
+                 launch.control ? launch.controls : 0, launch.state_angles, launch.motion.given},
+      .coupling = coupling_};
   if (job.sensor == nullptr) return spec;
-  spec.sensor = {&job.sensor->type(),       sensors_.of(*job.sensor),       launch.measurements, 0,
-                 launch.measurement_angles, given_per_filter(launch.sensor)};
+  spec.sensor = {&job.sensor->type(),       sensors_.of(*job.sensor), launch.measurements, 0,
+                 launch.measurement_angles, launch.sensor.given};
   std::ranges::copy(launch.entries.entries, spec.sensor.entries.begin());
   return spec;
 }
@@ -235,6 +238,7 @@ void Planner<T>::plan_prediction(const Request<T>& request, const Shapes& shapes
     return parameter.by_control ? parameter.rows * motion_.controls() : parameter.size();
   };
   bind_overrides(request.data.motion, motion_.type(), shapes, size_of, launch.motion);
+  if (!request.time_is_set) require_time(motion_.type(), launch.motion.given);
   reach_per_filter_ =
       reach_per_filter_ || (options_.form == Form::standard && motion_.type().matrices &&
                             (launch.motion.per_filter[0] || launch.motion.per_filter[1]));
@@ -269,6 +273,7 @@ void Planner<T>::plan_update(const Request<T>& request, const Shapes& shapes, Jo
     return position == 0 ? m * sensor.columns() : m * m;
   };
   bind_overrides(request.data.sensor, sensor.type(), shapes, size_of, launch.sensor);
+  if (!request.time_is_set) require_time(sensor.type(), launch.sensor.given);
   if (job.recovers) launch.sensor_key = key_of(sensor);
   job.reads_exactly = from_matrices && has_exact_component(sensor);
 }

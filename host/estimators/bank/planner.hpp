@@ -26,6 +26,7 @@ struct Request {
   bool remembers = false;    ///< For smoothing.
   bool recovers = false;     ///< From the gate.
   bool keeps_reach = false;  ///< The engine has room for each filter's own.
+  bool time_is_set = false;  ///< In the models themselves.
 };
 
 template <class T>
@@ -73,10 +74,10 @@ class Planner {
   SparsityMemory motions_;
   SparsityMemory sensors_;
   const Sparsity* motion_sparsity_ = nullptr;
-  std::array<T, max_linear_states> noise_reach_{};
+  std::array<T, max_states> noise_reach_{};
   bool reach_per_filter_ = false;  ///< Some prediction has taken F or Q from an array.
-  std::array<T, max_linear_states * (2 * max_linear_states + max_controls)> motion_values_{};
-  std::array<T, max_measurements*(max_linear_states + max_measurements)> sensor_values_{};
+  std::array<T, max_states * (2 * max_states + max_controls)> motion_values_{};
+  std::array<T, max_measurements*(max_states + max_measurements)> sensor_values_{};
 };
 
 }  // namespace kfbank::detail

@@ -17,8 +17,6 @@ MatrixX from_rows(const double* values, Eigen::Index rows, Eigen::Index columns)
 LinearisedMotion linearise_motion(const Motion& motion, const VectorX& x, double dt) {
   const Eigen::Index n = motion.size();
   const double* values = motion.values().data();
-  if (motion.type().large_states > 0)
-    return {from_rows(values, n, n), from_rows(values + n * n, n, n)};
   const std::array<double, max_controls> none{};
   const Evaluation f = motion.type().evaluate(values, x.data(), none.data(), dt);
   return {from_rows(f.jacobian, n, n), from_rows(f.noise, n, n)};

@@ -34,6 +34,11 @@ class Probes {
     if (const Status status = bank_.status(0); has(status, Status::failed)) {
       refuse("the shared covariance cannot take a step: {}", to_string(status));
     }
+    const auto is_zero = [](double x) { return x == 0; };
+    if (!std::ranges::all_of(std::span(means_).last(n_), is_zero) ||
+        !std::ranges::all_of(std::span(whitened_).last(m_), is_zero)) {
+      refuse("a run with a shared covariance takes models with no constant terms");
+    }
     const MatrixX next = bank_.covariance(0);
     std::copy_n(next.data(), next.size(), covariance_.begin());
     for (int i = 0; i < n_ + m_; ++i) {

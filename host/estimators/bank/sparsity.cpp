@@ -50,7 +50,8 @@ const Sparsity* SparsityMemory::of(const AnyModel& model) {
 
 bool is_too_dense_to_trace(const KernelSpec& spec) {
   const ModelShape& motion = spec.motion;
-  if (motion.type->large_states == 0) return false;
+  constexpr int always_traced = 8;
+  if (!motion.type->matrices || spec.states <= always_traced) return false;
   // The choice is that for a dense P, so that no filter's rounding depends on another's prior.
   const int n = spec.states;
   const auto F = std::span(*motion.sparsity).first(static_cast<std::size_t>(n) * n);

@@ -174,7 +174,7 @@ Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
   using enum KernelKind;
   KernelSpec key = spec;
   key.kind = kind;
-  if (kind != step && kind != whole_runs && kind != predict && kind != linear_prediction) {
+  if (kind != step && kind != predict && kind != linear_prediction) {
     key.motion = {};
     key.dt_per_filter = false;
   }

@@ -20,7 +20,13 @@ TracedKernel trace_step(const Motion& motion, const Sensor& sensor, const Option
   StepData<T> data;
   if (motion.controls() > 0) data.control = View<const T>(&none, 0);
 
-  KernelSpec spec = planner.spec_of(planner.check({1, 0, &dt, &sensor, {}, data}));
+  KernelSpec spec = planner.spec_of(planner.check({.steps = 1,
+                                                   .filters = 0,
+                                                   .dt = &dt,
+                                                   .sensor = &sensor,
+                                                   .z = {},
+                                                   .data = data,
+                                                   .time_is_set = true}));
   spec.on_gpu = listing == Listing::cuda_step || listing == Listing::cuda_run;
   spec.many_steps = listing == Listing::cuda_run;
   if (is_too_dense_to_trace(spec)) {

@@ -8,8 +8,8 @@
 
 namespace kfbank::detail {
 
-std::array<double, max_linear_states> noise_reach(const Motion& motion) {
-  std::array<double, max_linear_states> reach{};
+std::array<double, max_states> noise_reach(const Motion& motion) {
+  std::array<double, max_states> reach{};
   if (!motion.type().matrices) return reach;
   const int n = motion.size();
   const double* F = motion.values().data();
@@ -54,6 +54,11 @@ bool has_exact_component(const Sensor& matrices) {
 int key_of(const Sensor& sensor) {
   Checksum checksum;
   checksum.add(sensor.type().name);
+  if (sensor.type().from_formulas) {
+    for (const Names* names : {&sensor.type().inputs, &sensor.type().outputs}) {
+      for (const Name& name : *names) checksum.add(name.text);
+    }
+  }
   const auto size_of_H = static_cast<std::size_t>(sensor.size()) * sensor.columns();
   for (const double slope : sensor.values().first(size_of_H)) checksum.add(slope == 0 ? "0" : "1");
   constexpr std::uint64_t exact_in_float = 1U << 24U;

@@ -9,7 +9,7 @@
 namespace kfbank::detail {
 
 /// See reach.hpp. It gives zeros for any other model than a LinearMotion.
-std::array<double, max_linear_states> noise_reach(const Motion& motion);
+std::array<double, max_states> noise_reach(const Motion& motion);
 
 /// The states that change their own column of the Jacobian.
 EntrySet curved_states(const Motion& motion);

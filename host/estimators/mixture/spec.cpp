@@ -13,9 +13,8 @@ namespace {
 
 /// A model that has just these states, each an angle if the models say so.
 Motion with_states(const std::vector<std::string>& names, const std::vector<Motion>& models) {
-  if (std::ssize(names) > max_linear_states) {
-    refuse("the models have {} different states; expected at most {}", names.size(),
-           max_linear_states);
+  if (std::ssize(names) > max_states) {
+    refuse("the models have {} different states; expected at most {}", names.size(), max_states);
   }
   LinearMotionOptions options{.states = names};
   for (int i = 0; i < std::ssize(names); ++i) {

@@ -54,10 +54,13 @@ MixtureJob<T> MixtureSteps<T>::plan(const Request<T>& request, const View<T>& we
 
   MixtureJob<T> job;
   for (Planner<T>& planner : planners_) {
-    // A model without controls ignores those of the others.
+    // A model without controls ignores those of the others, and likewise the time.
     const bool steered = planner.motion().controls() > 0 || spec_.controls == 0;
-    const StepData<T> for_motion{.control = steered ? data.control : View<const T>{},
-                                 .motion = data.motion};
+    StepData<T> for_motion{.control = steered ? data.control : View<const T>{}};
+    for (const auto& [name, values] : data.motion) {
+      if (name != "t" || planner.motion().type().parameters.find(name) >= 0)
+        for_motion.motion.add(name, values);
+    }
     if (request.dt != nullptr) job.predictions.push_back(plan_part(planner, true, for_motion));
     if (request.sensor != nullptr)
       job.updates.push_back(plan_part(planner, false, {.sensor = data.sensor}));

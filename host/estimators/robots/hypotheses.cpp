@@ -93,7 +93,7 @@ LocalizerOptions checked(LocalizerOptions options, const Motion& motion) {
     refuse("the motion model has the states {}; expected x, y and the angle heading",
            join(motion.states()));
   }
-  check_plain_filter("a localizer", options.filter, motion);
+  check_plain_filter("a localizer", options.filter);
   check_between("kidnap_probability", options.kidnap_probability, 0, 0.5);
   check_between("outlier_probability", options.outlier_probability, 1e-300, 0.99);
   check_between("independence_time", options.independence_time, 0, 1e9);

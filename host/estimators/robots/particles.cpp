@@ -28,7 +28,8 @@ struct ParticleBank<T>::Parts {
 
   Draws draw(Index particle) const {
     Draws draws;
-    detail::draw<double>(layout, seed, particle, draws_made, draws);
+    detail::draw_words<double>(layout.blocks(), seed, particle, draws_made, draws);
+    shape_draws(layout, draws);
     return draws;
   }
 

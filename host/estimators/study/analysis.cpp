@@ -57,6 +57,30 @@ Banded overall_band(double total, double freedom, double samples, const double* 
   return {mean, expected, expected / factor, expected * factor};
 }
 
+double measured_components(const FilterSpec& spec, const double* row) {
+  double count = 0;
+  for (int sensor = 0; sensor < spec.sums().sensors; ++sensor)
+    count += row[spec.sums().readings(sensor)] * spec.system.sensors[sensor].size();
+  return count;
+}
+
+/// `variances` are those of the true states, by step, or none.
+void add_bound(const FilterSpec& spec, std::span<const double> variances, FilterResult& filter) {
+  const std::size_t steps = filter.steps.size();
+  std::size_t scored = 0;
+  for (const int entry : spec.true_entry) {
+    if (entry < 0) continue;
+    double total = 0;
+    for (std::size_t step = 0; step < steps; ++step) {
+      const double variance =
+          variances.empty() ? nothing : variances[variances.size() / steps * step + entry];
+      filter.steps[step].states[scored].bound = std::sqrt(variance);
+      total += variance;
+    }
+    filter.overall.states[scored++].bound = std::sqrt(total / static_cast<double>(steps));
+  }
+}
+
 /// All but the bands, from one row of sums.
 Scores score(const FilterSpec& spec, const double* row) {
   const StepSums sums = spec.sums();
@@ -72,13 +96,16 @@ Scores score(const FilterSpec& spec, const double* row) {
   }
   scores.errors_inside /= static_cast<double>(scores.states.size());
 
-  const double measured = row[StepSums::measured];
-  for (int j = 0; j < sums.components; ++j) {
-    scores.residuals_inside += row[sums.residual_inside(j)] / (measured * sums.components);
-    const double correlation = (row[sums.lag_product(j)] / row[StepSums::pairs]) /
-                               (row[sums.squared_residual(j)] / measured);
-    if (j == 0 || std::abs(correlation) > std::abs(scores.whiteness))
-      scores.whiteness = correlation;
+  const double components = measured_components(spec, row);
+  for (int sensor = 0, j = 0; sensor < sums.sensors; ++sensor) {
+    for (const int end = j + spec.system.sensors[sensor].size(); j < end; ++j) {
+      scores.residuals_inside += row[sums.residual_inside(j)] / components;
+      const double correlation = (row[sums.lag_product(j)] / row[sums.pairs(sensor)]) /
+                                 (row[sums.squared_residual(j)] / row[sums.readings(sensor)]);
+      if (j == 0 || std::isnan(scores.whiteness) ||
+          std::abs(correlation) > std::abs(scores.whiteness))
+        scores.whiteness = correlation;
+    }
   }
   return scores;
 }
@@ -86,7 +113,7 @@ Scores score(const FilterSpec& spec, const double* row) {
 }  // namespace
 
 FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Totals& totals,
-                     double tolerance) {
+                     std::span<const double> bound, double tolerance) {
   const Index runs = study.runs;
   const StepSums sums = spec.sums();
   FilterResult filter;
@@ -102,8 +129,7 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
     const double* row = &totals.steps[first];
     Scores& step = filter.steps.emplace_back(score(spec, row));
     step.nees = bands(row[StepSums::nees], row[StepSums::freedom], row[StepSums::runs]);
-    step.nis = bands(row[StepSums::nis], row[StepSums::measured] * sums.components,
-                     row[StepSums::measured]);
+    step.nis = bands(row[StepSums::nis], measured_components(spec, row), row[StepSums::measured]);
     measured.push_back(row[StepSums::measured]);
     for (std::size_t k = 0; k < all.size(); ++k) all[k] += row[k];
   }
@@ -113,7 +139,7 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
       overall_band(all[StepSums::nees], all[StepSums::freedom], all[StepSums::runs],
                    &totals.runs[RunSums::nees_moments], runs);
   filter.overall.nis =
-      overall_band(all[StepSums::nis], all[StepSums::measured] * sums.components,
+      overall_band(all[StepSums::nis], measured_components(spec, all.data()),
                    all[StepSums::measured], &totals.runs[RunSums::nis_moments], runs);
 
   filter.failed = static_cast<Index>(totals.runs[RunSums::failed]);
@@ -123,6 +149,7 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
   for (const RunKey key : totals.worst) {
     if (key != 0) filter.worst.push_back({run_of(key), badness_of(key)});
   }
+  add_bound(spec, bound, filter);
   filter.drifts = find_drifts(filter.steps, measured, tolerance);
   judge(filter, runs, tolerance);
   return filter;

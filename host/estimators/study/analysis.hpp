@@ -8,7 +8,7 @@ namespace kfbank::detail {
 
 /// The scored states go by the truth's names.
 FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Totals& totals,
-                     double tolerance);
+                     std::span<const double> bound, double tolerance);
 
 /// Sets the verdict and its explanation from the other figures.
 void judge(FilterResult& filter, Index runs, double tolerance);

@@ -1,7 +1,6 @@
 #include "host/estimators/study/batches.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "host/backends/backends.hpp"
 
@@ -14,320 +13,173 @@ constexpr Index cpu_batch = 128;
 constexpr Index gpu_batch = Index{1} << 16;
 constexpr Index gpu_batch_bytes = Index{512} << 20;
 
-template <class T>
-std::unique_ptr<StudyDevice<T>> make_device([[maybe_unused]] Backend backend,
-                                            [[maybe_unused]] int device) {
-#if KFBANK_HAS_CUDA
-  if (backend == Backend::cuda) return make_cuda_study_device<T>(device);
-#endif
-  return make_cpu_study_device<T>();
-}
-
-Options on(Backend backend, Options options = {}) {
-  options.backend = backend;
-  return options;
-}
-
-/// With more states, a truth and a filter would spill from a thread's registers.
-template <class T>
-inline constexpr int most_states_in_whole_runs = is_single<T> ? 6 : 4;
-
-/// `leading`, then the packed Cholesky factor of an n × n covariance.
-template <class T>
-std::vector<T> with_root(std::span<const double> leading, std::span<const double> covariance,
-                         int n) {
-  Symmetric<double, max_states> root;
-  for (int i = 0; i < n; ++i) {
-    for (int j = 0; j <= i; ++j) root(i, j) = covariance[i * n + j];
-  }
-  take_root(root, n);
-  std::vector<T> values(leading.begin(), leading.end());
-  values.insert(values.end(), root.entries, root.entries + triangle_size(n));
-  return values;
-}
-
-/// The fields of a filter with this model at the start. `map` is null unless it is one of an IMM's.
-template <class T>
-std::vector<T> start_fields(const FilterSpec& filter, const Motion& motion, const StateMap* map) {
-  const System& system = filter.system;
-  const std::vector<T> mean(system.mean.begin(), system.mean.end());
-  const std::vector<T> covariance(system.covariance.begin(), system.covariance.end());
-  Priors<T> priors{{.data = mean.data(), .components = static_cast<int>(mean.size())},
-                   {covariance.data()}};
-  if (map != nullptr) priors = picked(priors, *map);
-  std::vector<T> fields(state_fields(motion.size()));
-  Import<T>(layout_of(motion, filter.options), priors, 0).template store<1>(fields.data(), 0);
-  return fields;
-}
-
 }  // namespace
 
 template <class T>
 Batches<T>::Batches(const StudySpec& spec, Backend backend, int device)
-    : spec_(spec),
-      backend_(backend),
-      device_(make_device<T>(backend, device)),
-      true_planner_(spec.truth.motion, on(backend)) {
-  const Job<T> true_step = check_step(true_planner_, spec.truth.sensor);
-  static_cast<Launch<T>&>(truth_) = true_step.launch;
-  const KernelSpec truth = true_planner_.spec_of(true_step);
-  shape_ = {truth.motion, truth.sensor, spec.layout().states, spec.layout().components};
-  for (const FilterSpec& each : spec.filters) {
-    plan_filter(each, filters_.emplace_back(
-                          Filter{Planner<T>(each.system.motion, on(backend, each.options))}));
-    any_in_stages_ = any_in_stages_ || !filters_.back().whole_runs;
-  }
-  if (any_in_stages_) {
-    KernelSpec simulation{.kind = KernelKind::simulate, .on_gpu = on_gpu(), .study = shape_};
-    simulate_ = find_kernel<T>(simulation);
+    : spec_(spec), truth_(spec, backend, device) {
+  for (const FilterSpec& each : spec.filters)
+    plan_filter(
+        filters_.emplace_back(each, Planner<T>(each.system.motion, each.options_on(backend))));
+  if (!std::ranges::all_of(filters_, [](const Filter& each) { return each.shape.simulates; })) {
+    StudyShape alone = truth_.shape();
+    alone.simulates = true;
+    simulate_ = truth_.find(alone);
   }
   capacity_ = choose_capacity();
-  set_up_truth();
-  if (any_in_stages_) set_up_shared_arrays();
-  for (std::size_t i = 0; i < filters_.size(); ++i) set_up_filter(spec.filters[i], filters_[i]);
-}
-
-/// Steps are planned for no filters, with arrays that are there but empty.
-template <class T>
-StepData<T> Batches<T>::arrays_of_a_step(bool is_steered) const {
-  static T none = 0;
-  StepData<T> data{.whitened = View<T>(&none, 0), .nis = View<T>(&none, 0)};
-  if (is_steered && !spec_.control.empty()) data.control = View<const T>(&none, 0);
-  return data;
+  truth_.set_up(capacity_);
+  set_up_shared_arrays();
+  for (Filter& filter : filters_) set_up_filter(filter);
 }
 
 template <class T>
-Job<T> Batches<T>::check_step(Planner<T>& planner, const Sensor& sensor) const {
-  const Interval<T> dt(spec_.dt);
-  return planner.check({1, 0, &dt, &sensor, {}, arrays_of_a_step(planner.motion().controls() > 0)});
-}
-
-template <class T>
-void Batches<T>::plan_filter(const FilterSpec& spec, Filter& filter) {
-  const int n = spec.system.motion.size();
-  if (!spec.imm) {
-    filter.planner.coupling() = Coupling::none(n);
-    widen<double>(filter.planner.coupling(), {spec.system.covariance.data()}, n, 1);
-  }
-  filter.job = check_step(filter.planner, spec.system.sensor);
-  KernelSpec kernel = filter.planner.spec_of(filter.job);
-  StudyShape study = shape_;
-  for (int i = 0; i < n; ++i) {
-    study.scored |= spec.true_entry[i] >= 0 ? 1U << static_cast<unsigned>(i) : 0U;
-    study.true_entry[i] = static_cast<std::int8_t>(std::max(spec.true_entry[i], 0));
+void Batches<T>::plan_filter(Filter& filter) {
+  const System& system = filter.spec.system;
+  KernelSpec kernel;
+  for (const Sensor& sensor : system.sensors) {
+    const Job<T> job = truth_.check_step(filter.planner, sensor);
+    static_cast<Launch<T>&>(filter.launch) = job.launch;
+    kernel = filter.planner.spec_of(job);
+    filter.sensors.add(kernel.sensor, sensor);
   }
 
-  const int largest = std::max({n, spec_.truth.motion.size(), spec.system.sensor.size()});
-  const bool whole = on_gpu() && !spec.imm && largest <= most_states_in_whole_runs<T>;
-  if (!whole && !spec.imm) choose_stages(kernel, filter.planner.options(), filter.job);
-  kernel.study = study;
-  kernel.many_steps = whole;
-  (whole ? filter.whole_runs : filter.score) =
-      kernel_of<T>(whole ? KernelKind::whole_runs : KernelKind::score, kernel);
+  StudyShape& shape = filter.shape = truth_.shape();
+  shape.sensors = filter.sensors.models;
+  shape.true_entry = filter.spec.true_entry;
+  shape.scores = true;
+  shape.filters = !filter.spec.imm && !is_too_dense_to_trace(kernel);
+  shape.takes_whole_runs = shape.filters && truth_.on_gpu();
+  shape.simulates = shape.takes_whole_runs || (shape.filters && spec_.filters.size() == 1);
+  if (shape.filters) {
+    kernel.coupling = Coupling::none(kernel.states);
+    widen<double>(kernel.coupling, {system.covariance.data()}, kernel.states, 1);
+  }
+  filter.kernel = truth_.find(shape, kernel);
 }
 
 template <class T>
 Index Batches<T>::choose_capacity() const {
-  if (!on_gpu()) return cpu_batch;
-  Index fields = spec_.truth.motion.size() + spec_.layout().size();
-  for (const FilterSpec& filter : spec_.filters) {
-    fields += state_fields(filter.system.motion.size()) + Tally::size(filter.system.sensor.size());
-    // Its planes, and the scratch that they are mixed in.
-    if (filter.imm) fields += 2 * filter.imm->scratch_fields();
+  if (!truth_.on_gpu()) return cpu_batch;
+  Index fields = truth_.fields_of_a_run();
+  for (const Filter& filter : filters_) {
+    const StepSums sums = filter.spec.sums();
+    fields += state_fields(sums.states) + Tally{sums}.size();
+    if (!filter.shape.filters)
+      fields += sums.size() + StagedFilter<T>::fields_of_a_run(filter.spec);
   }
-  const Index bytes = std::min(gpu_batch_bytes, spare_bytes(backend_));
+  const Index bytes = std::min(gpu_batch_bytes, spare_bytes(truth_.backend()));
   return padded(std::min({gpu_batch, spec_.runs, bytes / (fields * Index{sizeof(T)}) + 1}),
                 cuda_tile_width);
 }
 
-template <class T>
-const T* Batches<T>::upload(const std::vector<T>& values) {
-  if (values.empty()) return nullptr;
-  T* copy = allocate<T>(std::ssize(values));
-  device_->copy_in(copy, values.data(), values.size() * sizeof(T));
-  return copy;
-}
-
 /// An array as the back end's kernels read it best.
 template <class T>
-Field<T> Batches<T>::per_run(int components) {
-  return {.data = allocate<T>(capacity_ * components),
-          .filter_stride = on_gpu() ? 1 : components,
+Field<T> Batches<T>::per_run(int components) const {
+  return {.data = truth_.template allocate<T>(capacity_ * components),
+          .filter_stride = truth_.on_gpu() ? 1 : components,
           .component_stride = capacity_,
           .components = components};
 }
 
 template <class T>
-void Batches<T>::set_up_truth() {
-  const System& system = spec_.truth;
-  const int n = system.motion.size();
-  truth_.seed = spec_.seed;
-  truth_.true_states = n;
-  truth_.layout = spec_.layout();
-  truth_.sensor_faults = {static_cast<T>(spec_.sensor_faults.detection_probability),
-                          static_cast<T>(spec_.sensor_faults.outlier_probability),
-                          static_cast<T>(spec_.sensor_faults.outlier_scale)};
-  truth_.true_start = upload(with_root<T>(system.mean, system.covariance, n));
-  truth_.draws = allocate<T>(capacity_ * truth_.layout.size());
-  truth_.truth = allocate<T>(capacity_ * n);
-  truth_.true_motion = truth_.motion.values;
-  truth_.true_sensor = truth_.sensor.values;
-
-  // The CPU's kernels read a value that all runs share as a row of a tile.
-  const int copies = on_gpu() ? 1 : cpu_tile_width<T>;
-  std::vector<T> control;
-  for (const double u : spec_.control) control.insert(control.end(), copies, static_cast<T>(u));
-  control_ = {.data = upload(control), .step_stride = system.motion.controls() * copies};
-}
-
-/// Filters take turns with these, so a sweep needs them once.
-template <class T>
 void Batches<T>::set_up_shared_arrays() {
-  const int m = truth_.measurements;
-  int n = 0;
-  for (const FilterSpec& filter : spec_.filters) {
-    n = std::max(n, (filter.imm ? filter.imm->all : filter.system.motion).size());
+  shared_ = truth_.launch();
+  int terms = 0;
+  for (const Filter& filter : filters_) {
+    if (!filter.shape.takes_whole_runs) terms = std::max(terms, filter.spec.sums().size());
   }
-  truth_.reading = per_run(m);
-  truth_.whitened = per_run(m);
-  truth_.nis = per_run(1);
-  truth_.workspace = allocate<T>(capacity_ * measurement_fields(m, n));
-  truth_.terms = allocate<T>(capacity_ * StepSums{n, m}.size());
+  if (terms > 0) shared_.terms = truth_.template allocate<T>(capacity_ * terms);
+  if (!simulate_) return;
+  const Field<T> z = per_run(shared_.measurements);
+  shared_.z = {z.data, z.step_stride, z.filter_stride, z.component_stride, z.components};
+  shared_.whitened = per_run(shared_.measurements);
+  shared_.nis = per_run(shared_.sensors);
 }
 
 template <class T>
-void Batches<T>::set_up_filter(const FilterSpec& spec, Filter& filter) {
+void Batches<T>::set_up_filter(Filter& filter) {
+  const FilterSpec& spec = filter.spec;
   StudyLaunch<T>& launch = filter.launch;
-  launch = truth_;
-  static_cast<Launch<T>&>(launch) = filter.job.launch;
-  launch.start =
-      upload(start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
-  launch.step_sums = filter.step_sums = allocate<double>(spec_.steps * spec.sums().size());
-  launch.run_sums = allocate<double>(RunSums::size);
-  launch.worst = allocate<RunKey>(worst_runs_kept);
-  launch.tiles = allocate<T>(capacity_ * state_fields(launch.states));
-  launch.tally = allocate<T>(capacity_ * Tally::size(launch.measurements));
-  if (filter.whole_runs) {
-    launch.steps = spec_.steps;
-    launch.control = control_;
-    return;
-  }
-  const Field<T>& z = truth_.reading;
-  launch.z = {z.data, z.step_stride, z.filter_stride, z.component_stride, z.components};
-  launch.whitened = truth_.whitened;
-  launch.nis = truth_.nis;
-  launch.workspace = truth_.workspace;
-  if (spec.imm) set_up_imm(spec, filter);
+  const Launch<T> planned = launch;
+  launch = shared_;
+  static_cast<Launch<T>&>(launch) = planned;
+  launch.sensor.values = filter.sensors.values.data();
+  launch.measurements = shared_.measurements;
+  launch.z = shared_.z;
+  launch.whitened = shared_.whitened;
+  launch.nis = shared_.nis;
+  if (filter.shape.takes_whole_runs) launch.steps = spec_.steps;
+
+  launch.start = truth_.upload(
+      start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
+  launch.term_count = spec.sums().size();
+  launch.step_sums = filter.step_sums =
+      truth_.template allocate<double>(spec_.steps * launch.term_count);
+  launch.run_sums = truth_.template allocate<double>(RunSums::size);
+  launch.worst = truth_.template allocate<RunKey>(worst_runs_kept);
+  launch.tiles = truth_.template allocate<T>(capacity_ * state_fields(launch.states));
+  launch.tally = truth_.template allocate<T>(capacity_ * launch.tally_size());
+  if (!filter.shape.filters) filter.staged.emplace(truth_, spec, launch, capacity_);
 }
 
 template <class T>
-void Batches<T>::set_up_imm(const FilterSpec& spec, Filter& filter) {
-  const MixtureSpec& imm = spec.imm.value();  // NOLINT(bugprone-unchecked-optional-access)
-  filter.imm = std::make_unique<MixtureSteps<T>>(imm, on(backend_, spec.options));
-  const auto add_plane = [&](int states, const std::vector<T>& start) {
-    StudyLaunch<T>& plane = filter.planes.emplace_back(filter.launch);
-    plane.states = states;
-    plane.start = upload(start);
-    return plane.tiles = allocate<T>(capacity_ * state_fields(states));
-  };
-  Planes<T>& planes = filter.imm->planes();
-  for (int k = 0; k < imm.components; ++k) {
-    std::vector<T> start = start_fields<T>(spec, imm.models[k], &imm.maps[k]);
-    StoredState(Slot<T, 1>{start.data()}, 0).sum =
-        static_cast<T>(std::max(std::log(imm.probabilities[k]), log_of_nothing));
-    planes.tiles[k] = add_plane(imm.models[k].size(), start);
-  }
-  planes.ledger = add_plane(0, {0, 0, 0, 1});
-  filter.launch.scratch = allocate<T>(capacity_ * imm.scratch_fields());
-}
-
-/// The steps are planned with no arrays, and get the batch's here.
-template <class T>
-void Batches<T>::step_imm(const FilterSpec& spec, Filter& filter) {
-  const Interval<T> dt(spec_.dt);
-  const StepData<T> data = arrays_of_a_step(spec.imm && spec.imm->controls > 0);
-  const StudyLaunch<T>& batch = filter.launch;
-  const auto run = [&](Job<T> job, int plane) {
-    Launch<T>& launch = job.launch;
-    launch.tiles = plane == combined_plane ? batch.tiles : filter.planes[plane].tiles;
-    launch.count = batch.count;
-    launch.workspace = batch.workspace;
-    launch.scratch = batch.scratch;
-    launch.control = batch.control;
-    launch.z = batch.z;
-    if (launch.whitened) {
-      launch.whitened = batch.whitened;
-      launch.nis = batch.nis;
-    }
-    job.run_stages(launch);
-  };
-  MixtureJob<T> job = filter.imm->plan({1, 0, &dt, &spec.system.sensor, {}, data}, {});
-  job.combines = true;
-  filter.imm->step(job, run);
+void Batches<T>::follow_truth(StudyLaunch<T>& launch) const {
+  const StudyLaunch<T>& truth = truth_.launch();
+  launch.count = truth.count;
+  launch.word_count = truth.word_count;
+  launch.control = truth.control;
+  launch.schedule = truth.schedule;
 }
 
 template <class T>
 void Batches<T>::run(Range runs) {
-  truth_.first_run = static_cast<std::uint32_t>(runs.first);
-  truth_.count = runs.count;
+  StudyDevice<T>& device = truth_.device();
   for (Filter& filter : filters_) {
-    filter.launch.first_run = truth_.first_run;
+    filter.launch.first_run = static_cast<std::uint32_t>(runs.first);
     filter.launch.count = runs.count;
-    device_->start_filter(filter.launch);
-    for (StudyLaunch<T>& plane : filter.planes) {
-      plane.count = runs.count;
-      device_->start_filter(plane);
-    }
-    // Lanes beyond the count must be scored too, to clear their terms.
-    if (!on_gpu()) filter.launch.count = padded(runs.count, cpu_tile_width<T>);
-    if (!filter.whole_runs) continue;
-    start_truth();
-    filter.whole_runs(filter.launch);
+    device.start_filter(filter.launch);
+    if (filter.staged) filter.staged->start(runs.count);
+    if (!filter.shape.takes_whole_runs) continue;
+    truth_.start(runs);
+    follow_truth(filter.launch);
+    filter.kernel(filter.launch);
   }
-  if (any_in_stages_) run_in_stages();
+  if (shared_.terms != nullptr) run_step_by_step(runs);
   for (Filter& filter : filters_) {
-    filter.launch.count = truth_.count;
-    device_->end_runs(filter.launch);
+    filter.launch.count = runs.count;
+    device.end_runs(filter.launch);
   }
-  device_->end_batch();
+  device.end_batch();
 }
 
 template <class T>
-void Batches<T>::start_truth() {
-  truth_.step = 0;
-  device_->draw(truth_);
-  device_->start_truth(truth_);
-}
-
-template <class T>
-void Batches<T>::run_in_stages() {
-  start_truth();
+void Batches<T>::run_step_by_step(Range runs) {
+  truth_.start(runs);
   for (Index step = 0; step < spec_.steps; ++step) {
-    ++truth_.step;
-    truth_.control = control_.from(step, 0);
-    device_->draw(truth_);
-    simulate_(truth_);
-    for (std::size_t k = 0; k < filters_.size(); ++k) {
-      Filter& filter = filters_[k];
-      if (filter.whole_runs) continue;
-      filter.launch.control = truth_.control;
-      filter.launch.step_sums = filter.step_sums + step * filter.launch.sums().size();
-      filter.imm ? step_imm(spec_.filters[k], filter) : filter.job.run_stages(filter.launch);
-      filter.score(filter.launch);
-      device_->sum_terms(filter.launch);
+    truth_.next_step();
+    follow_truth(shared_);
+    if (simulate_) simulate_(shared_);
+    for (Filter& filter : filters_) {
+      if (filter.shape.takes_whole_runs) continue;
+      follow_truth(filter.launch);
+      filter.launch.step_sums = filter.step_sums + step * filter.launch.term_count;
+      if (filter.staged) filter.staged->step(filter.launch);
+      filter.kernel(filter.launch);
+      truth_.device().sum_terms(filter.launch);
     }
   }
 }
 
 template <class T>
 void Batches<T>::add_to(std::vector<Totals>& totals) {
+  StudyDevice<T>& device = truth_.device();
   for (std::size_t i = 0; i < filters_.size(); ++i) {
     const Filter& filter = filters_[i];
     Totals& total = totals[i];
     Totals own{std::vector<double>(total.steps.size())};
-    device_->copy_out(own.steps.data(), filter.step_sums, own.steps.size() * sizeof(double));
-    device_->copy_out(own.runs.data(), filter.launch.run_sums, sizeof own.runs);
-    device_->copy_out(own.worst.data(), filter.launch.worst, sizeof own.worst);
+    device.copy_out(own.steps.data(), filter.step_sums, own.steps.size() * sizeof(double));
+    device.copy_out(own.runs.data(), filter.launch.run_sums, sizeof own.runs);
+    device.copy_out(own.worst.data(), filter.launch.worst, sizeof own.worst);
     for (std::size_t k = 0; k < own.steps.size(); ++k) total.steps[k] += own.steps[k];
     for (std::size_t k = 0; k < own.runs.size(); ++k) total.runs[k] += own.runs[k];
     for (const RunKey key : own.worst) keep_worst(total.worst.data(), key);

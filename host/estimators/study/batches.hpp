@@ -1,12 +1,12 @@
 // Runs a study a batch at a time, on one GPU or one CPU thread.
+//
+// On a GPU, each filter has one kernel that simulates, filters and scores whole runs. The CPU calls
+// such a kernel for each step; where it has several filters, they share one simulation.
 #pragma once
 
 #include <deque>
 
-#include "host/backends/study_device.hpp"
-#include "host/estimators/bank/planner.hpp"
-#include "host/estimators/mixture/steps.hpp"
-#include "host/estimators/study/spec.hpp"
+#include "host/estimators/study/staged_filter.hpp"
 
 namespace kfbank::detail {
 
@@ -24,48 +24,30 @@ class Batches {
 
  private:
   struct Filter {
+    const FilterSpec& spec;
     Planner<T> planner;
-    Job<T> job{};
+    PlacedModels<T> sensors{};
+    StudyShape shape{};
+    Kernel<T> kernel{};  ///< With the stages of that shape.
     StudyLaunch<T> launch{};
-    Kernel<T> score{};
-    Kernel<T> whole_runs{};
     double* step_sums = nullptr;
-
-    // For an IMM, whose combined estimates go to `launch.tiles`.
-    std::unique_ptr<MixtureSteps<T>> imm{};
-    std::vector<StudyLaunch<T>> planes{};  ///< What starts each model's filters, and the ledger.
+    std::optional<StagedFilter<T>> staged{};  ///< If the kernel only scores.
   };
 
-  bool on_gpu() const { return backend_ == Backend::cuda; }
-  StepData<T> arrays_of_a_step(bool is_steered) const;
-  Job<T> check_step(Planner<T>& planner, const Sensor& sensor) const;
-  void plan_filter(const FilterSpec& spec, Filter& filter);
+  void plan_filter(Filter& filter);
   Index choose_capacity() const;
-
-  template <class U>
-  U* allocate(Index count) {
-    return static_cast<U*>(device_->allocate(static_cast<std::size_t>(count) * sizeof(U)));
-  }
-  const T* upload(const std::vector<T>& values);
-  Field<T> per_run(int components);
-  void set_up_truth();
+  Field<T> per_run(int components) const;
   void set_up_shared_arrays();
-  void set_up_filter(const FilterSpec& spec, Filter& filter);
-  void set_up_imm(const FilterSpec& spec, Filter& filter);
-  void step_imm(const FilterSpec& spec, Filter& filter);
-  void start_truth();
-  void run_in_stages();
+  void set_up_filter(Filter& filter);
+  /// Gives a launch the runs and the step in hand.
+  void follow_truth(StudyLaunch<T>& launch) const;
+  void run_step_by_step(Range runs);
 
   const StudySpec& spec_;
-  Backend backend_;
-  std::unique_ptr<StudyDevice<T>> device_;
-  Planner<T> true_planner_;
-  StudyShape shape_;
-  Kernel<T> simulate_;
-  StudyLaunch<T> truth_;
-  Field<const T> control_;
+  Simulation<T> truth_;
   std::deque<Filter> filters_;
-  bool any_in_stages_ = false;
+  Kernel<T> simulate_;     ///< For the filters that do not simulate.
+  StudyLaunch<T> shared_;  ///< The arrays that filters take turns with.
   Index capacity_ = 0;
 };
 

@@ -10,6 +10,7 @@
 #include "host/estimators/bank/checks.hpp"
 #include "host/estimators/study/analysis.hpp"
 #include "host/estimators/study/batches.hpp"
+#include "host/estimators/study/bound.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/study.hpp"
 
@@ -124,6 +125,11 @@ StudyResult run_study(const Study& study, const StudyOptions& options) {
                               static_cast<double>(study.steps * std::ssize(study.filters)));
   const Range runs = share_of({0, study.runs}, options.ranks.rank, options.ranks.size);
 
+  const auto pulse = [&] {
+    if (options.progress) options.progress(0);
+  };
+  const std::vector<double> bound =
+      study.bound ? detail::cramer_rao_bound(spec, pulse) : std::vector<double>{};
   std::vector<Totals> totals = detail::zero_totals(spec);
   Progress progress(runs.count, options);
   if (backend == Backend::cpu) {
@@ -147,7 +153,7 @@ StudyResult run_study(const Study& study, const StudyOptions& options) {
                      study.runs, study.steps,          {}};
   for (std::size_t i = 0; i < totals.size(); ++i) {
     FilterResult& filter = result.filters.emplace_back(
-        detail::analyse(spec, spec.filters[i], totals[i], study.tolerance));
+        detail::analyse(spec, spec.filters[i], totals[i], bound, study.tolerance));
     filter.name = study.filters[i].name;
     filter.point = study.filters[i].point;
   }
@@ -163,7 +169,7 @@ Replay replay(const Study& study, Index run) {
   if (run < 0 || run >= study.runs)
     detail::refuse("there is no run {}; expected 0 to {}", run, study.runs - 1);
   const detail::SimulatedRun data = detail::simulate_run(spec, run);
-  return {by_rows(data.truth, spec.truth.motion.size()), by_rows(data.z, spec.truth.sensor.size())};
+  return {by_rows(data.truth, spec.truth.motion.size()), by_rows(data.z, spec.truth.components())};
 }
 
 }  // namespace kfbank

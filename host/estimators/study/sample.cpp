@@ -15,7 +15,7 @@ namespace {
 /// components.
 template <class Filters>
 std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor,
-                                    std::span<const double> z) {
+                                    std::span<const double> z, std::span<const double> time) {
   const int m = sensor.size();
   const auto nudge = [&](int j) { return 1e-6 * (1 + std::abs(z[j])); };
   std::vector<double> readings;
@@ -23,7 +23,9 @@ std::vector<double> gain_by_probing(Filters& probe, int n, const Sensor& sensor,
     for (int j = 0; j < m; ++j) readings.push_back(z[j] + (j == copy ? nudge(j) : 0));
   }
   std::vector<double> means(probe.size() * n);
-  probe.update(sensor, readings, {.record = {.mean = means}});
+  StepData<double> data{.record = {.mean = means}};
+  if (sensor.type().time >= 0) data.sensor.add("t", shared(time));
+  probe.update(sensor, readings, data);
   std::vector<double> gain(means.size() - n);
   for (int k = 0; k < m * n; ++k) gain[k] = (means[k] - means[m * n + k % n]) / nudge(k / n);
   return gain;
@@ -51,22 +53,25 @@ SampleRun follow(Filters bank, const StudySpec& study, const FilterSpec& filter,
   const SimulatedRun data = simulate_run(study, run);
   const System& system = filter.system;
   const int n = system.motion.size();
-  const int m = system.sensor.size();
+  const int m = system.components();
   bank.reset(system.mean, system.covariance);
 
   std::vector<std::vector<double>> errors(n);
   std::vector<std::vector<double>> sigmas(n);
   std::vector<std::vector<double>> gains(static_cast<std::size_t>(m) * n);
   for (Index step = 1; step <= study.steps; ++step) {
-    StepData<double> control;
-    const int controls = filter.imm ? filter.imm->controls : system.motion.controls();
-    if (controls > 0)
-      control.control = std::span(study.control).subspan((step - 1) * controls, controls);
-    bank.predict(study.dt, control);
-    bank.gather(std::vector<Index>(m + 1, 0));
-    const std::vector<double> gain =
-        gain_by_probing(bank, n, system.sensor, std::span(data.z).subspan(step * m, m));
-    bank.gather(std::vector<Index>{m});
+    const std::span<const double> time = study.schedule.row(step - 1).first(1);
+    StepData<double> moving;
+    if (filter.controls() > 0) moving.control = study.control.row(step - 1);
+    if (filter.imm || system.motion.type().time >= 0) moving.motion.add("t", time);
+    bank.predict(study.dt, moving);
+    std::vector<double> gain;
+    for (const Sensor& sensor : system.sensors) {
+      const auto z = std::span(data.z).subspan(step * m + gain.size() / n, sensor.size());
+      bank.gather(std::vector<Index>(z.size() + 1, 0));
+      std::ranges::copy(gain_by_probing(bank, n, sensor, z, time), std::back_inserter(gain));
+      bank.gather(std::vector<Index>{sensor.size()});
+    }
 
     const Gaussian estimate = bank.get(0);
     for (int k = 0; k < m * n; ++k) gains[k].push_back(gain[k]);
@@ -92,8 +97,7 @@ SampleRun follow(Filters bank, const StudySpec& study, const FilterSpec& filter,
 }  // namespace
 
 SampleRun sample_run(const StudySpec& study, const FilterSpec& filter, Index run) {
-  Options options = filter.options;
-  options.backend = Backend::cpu;
+  const Options options = filter.options_on(Backend::cpu);
   if (filter.imm)
     return follow(MixtureBank<double>(filter.imm->imm(), 1, options), study, filter, run);
   return follow(Bank<double>(filter.system.motion, 1, options), study, filter, run);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/estimators/bank/checks.hpp"
+#include "host/estimators/study/parameters.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/study.hpp"
 
@@ -27,13 +28,12 @@ auto blaming(const std::string& whom, const Action& action) {
 }
 
 template <class T>
-System make_system(const Motion& motion, const Sensor& sensor, const Gaussian& prior,
+System make_system(const Motion& motion, const std::vector<Sensor>& sensors, const Gaussian& prior,
                    int prior_states) {
-  check_plain_filter("a study", {}, motion);
   check_gaussian<T>(prior, prior_states);
+  for (const Sensor& sensor : sensors) bind_sensor(sensor, motion);
   return {motion,
-          sensor,
-          bind_sensor(sensor, motion),
+          sensors,
           {prior.mean.begin(), prior.mean.end()},
           {prior.covariance.data(), prior.covariance.data() + prior.covariance.size()}};
 }
@@ -69,7 +69,7 @@ Gaussian inherited_prior(const Gaussian& truth, const std::vector<int>& entries,
 
 template <class T>
 FilterSpec make_filter(const Candidate& candidate, const Truth& truth) {
-  const Sensor& sensor = candidate.sensor ? *candidate.sensor : truth.sensor;
+  const std::vector<Sensor> sensors = sensors_of(candidate, truth);
   const Options options{.method = candidate.method,
                         .form = candidate.form,
                         .sigma_points = candidate.sigma_points,
@@ -81,15 +81,18 @@ FilterSpec make_filter(const Candidate& candidate, const Truth& truth) {
   if (candidate.imm) imm = specify_imm(*candidate.imm);
   const Motion motion = imm ? imm->common : candidate.motion.value_or(truth.motion);
   const Motion widest = imm ? imm->all : motion;
-  check_method(options.method, sensor);
-  if (sensor.size() != truth.sensor.size()) {
-    refuse("its sensor has {}; expected the truth's {}", counted(sensor.size(), "component"),
-           truth.sensor.size());
+  const std::vector<Sensor> true_sensors = sensors_of({}, truth);
+  for (std::size_t k = 0; k < sensors.size(); ++k) {
+    check_method(options.method, sensors[k]);
+    if (sensors[k].size() != true_sensors[k].size()) {
+      refuse("its sensor has {}; expected the truth's {}", counted(sensors[k].size(), "component"),
+             true_sensors[k].size());
+    }
   }
   for (const Motion& model : imm ? imm->models : std::vector{motion}) {
     check_options<T>(options, model);
-    check_plain_filter("a study", options, model);
-    bind_sensor(sensor, model);
+    check_plain_filter("a study", options);
+    for (const Sensor& sensor : sensors) bind_sensor(sensor, model);
     if (model.controls() != 0 && model.controls() != truth.motion.controls()) {
       refuse("it takes {}; expected none, or the truth's {}", counted(model.controls(), "control"),
              truth.motion.controls());
@@ -99,7 +102,7 @@ FilterSpec make_filter(const Candidate& candidate, const Truth& truth) {
   const Gaussian prior =
       candidate.prior ? *candidate.prior
                       : inherited_prior(truth.prior, match_states(widest, truth.motion), widest);
-  return {make_system<T>(motion, sensor, prior, widest.size()), options, entries, imm};
+  return {make_system<T>(motion, sensors, prior, widest.size()), options, entries, imm};
 }
 
 std::vector<double> control_rows(const Study& study) {
@@ -118,7 +121,58 @@ std::vector<double> control_rows(const Study& study) {
   return rows;
 }
 
+void set_schedule(const Truth& truth, StudySpec& spec) {
+  spec.every = {truth.every};
+  for (const TimedSensor& more : truth.more_sensors) spec.every.push_back(more.every);
+  check_range("the number of sensors", static_cast<double>(spec.every.size()), 1,
+              most_study_sensors);
+  check_range("the number of the sensors' components", spec.truth.components(), 1,
+              most_study_components);
+  for (const Index every : spec.every) {
+    if (every < 1 || every > spec.steps)
+      refuse("a sensor's `every` is {}; expected 1 to the study's {}", every,
+             counted(spec.steps, "step"));
+  }
+  spec.schedule.width = Schedule::size(static_cast<int>(spec.every.size()));
+  for (Index step = 1; step <= spec.steps; ++step) {
+    spec.schedule.values.push_back(spec.time_of(step));
+    for (const Index every : spec.every) spec.schedule.values.push_back(step % every == 0 ? 1 : 0);
+  }
+}
+
 }  // namespace
+
+std::vector<Sensor> sensors_of(const Candidate& filter, const Truth& truth) {
+  const std::size_t more = truth.more_sensors.size();
+  if (!filter.more_sensors.empty() && filter.more_sensors.size() != more)
+    refuse("it has {}; expected none, or the truth's {}",
+           counted(std::ssize(filter.more_sensors), "further sensor"), more);
+  std::vector<Sensor> sensors{filter.sensor.value_or(truth.sensor)};
+  for (std::size_t k = 0; k < more; ++k)
+    sensors.push_back(filter.more_sensors.empty() ? truth.more_sensors[k].sensor
+                                                  : filter.more_sensors[k]);
+  return sensors;
+}
+
+int System::components() const {
+  int count = 0;
+  for (const Sensor& sensor : sensors) count += sensor.size();
+  return count;
+}
+
+Options FilterSpec::options_on(Backend backend) const {
+  Options placed = options;
+  placed.backend = backend;
+  return placed;
+}
+
+std::vector<DrawLayout> StudySpec::layouts() const {
+  std::vector<DrawLayout> all;
+  for (const Sensor& sensor : truth.sensors)
+    all.push_back({0, sensor.type().noises > 0 ? sensor.type().noises : sensor.size()});
+  all[0].states = std::max(truth.motion.size(), truth.motion.type().noises);
+  return all;
+}
 
 template <class T>
 StudySpec specify(const Study& study) {
@@ -134,16 +188,17 @@ StudySpec specify(const Study& study) {
 
   StudySpec spec{blaming("the truth",
                          [&] {
-                           return make_system<T>(truth.motion, truth.sensor, truth.prior,
+                           return make_system<T>(truth.motion, sensors_of({}, truth), truth.prior,
                                                  truth.motion.size());
                          }),
                  {truth.detection_probability, truth.outlier_probability, truth.outlier_scale},
-                 {},
                  study.runs,
                  study.steps,
                  study.dt,
-                 study.seed,
-                 control_rows(study)};
+                 study.seed};
+  spec.control = {control_rows(study), truth.motion.controls()};
+  spec.drawn = blaming("the truth", [&] { return specify_draws(truth.drawn, spec.truth); });
+  set_schedule(truth, spec);
   Index sums = 0;
   for (const Candidate& candidate : study.filters) {
     spec.filters.push_back(blaming("filter " + quote(candidate.name),

@@ -8,6 +8,7 @@
 #include "host/estimators/bank/checks.hpp"
 #include "host/estimators/bank/evaluate.hpp"
 #include "host/support/text.hpp"
+#include "kernels/filter/tile.hpp"
 #include "kfbank/detail/factor.hpp"
 
 namespace kfbank {
@@ -38,7 +39,8 @@ class Dice {
 
   /// A model's value with its noise added.
   void draw(const Evaluation& model, int size, EntrySet angles, double* result) {
-    Symmetric<double, max_states> factors;
+    triangle_.resize(triangle_size(size));
+    const TriangleIn<double*> factors{triangle_.data()};
     for (int i = 0; i < size; ++i) {
       result[i] = model.value[i];
       for (int j = 0; j <= i; ++j) factors(i, j) = model.noise[i * size + j];
@@ -73,13 +75,13 @@ class Dice {
 
  private:
   std::mt19937_64 engine_;
+  std::vector<double> triangle_;
 };
 
 void check(const Scene& scene) {
   const auto check_size = [](std::string_view name, double value, double most) {
     if (!(value >= 0 && value <= most)) refuse("{} is {}; expected 0 to {}", name, value, most);
   };
-  check_plain_filter("a scene", {}, scene.motion);
   check_size("targets", static_cast<double>(scene.targets), most_objects);
   check_size("spacing", scene.spacing, 1e100);
   check_size("sigma_velocity", scene.sigma_velocity, 1e100);
@@ -230,8 +232,10 @@ SceneSimulator& SceneSimulator::operator=(SceneSimulator&& other) noexcept = def
 SceneSimulator::~SceneSimulator() = default;
 
 const SceneScan& SceneSimulator::next() {
-  if (parts_->scans > 0) parts_->move_targets();
-  parts_->scan.time = parts_->scene.dt * static_cast<double>(parts_->scans++);
+  parts_->scan.time = parts_->scene.dt * static_cast<double>(parts_->scans);
+  set_time(parts_->scene.motion, parts_->scan.time);
+  set_time(parts_->scene.sensor, parts_->scan.time);
+  if (parts_->scans++ > 0) parts_->move_targets();
   parts_->detect();
   return parts_->scan;
 }

@@ -75,7 +75,7 @@ struct Tracker<T>::Parts {
         memory{
             .summary = {.backend = options.filter.backend},
             .identities = {policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1}} {
-    check_plain_filter("a tracker", options.filter, motion);
+    check_plain_filter("a tracker", options.filter);
     plan_filters();
     plan.birth = make_birth_prior(motion, sensor, options);
     filters = options.filter.backend == Backend::reference
@@ -96,7 +96,13 @@ struct Tracker<T>::Parts {
   void plan_filters() {
     const Motion& motion = planner.motion();
     const Interval<T> dt(0);
-    const Job<T> job = planner.check({1, 0, &dt, &sensor, {}, {}});
+    const Job<T> job = planner.check({.steps = 1,
+                                      .filters = 0,
+                                      .dt = &dt,
+                                      .sensor = &sensor,
+                                      .z = {},
+                                      .data = {},
+                                      .time_is_set = true});
     plan.launch = job.launch;
     plan.launch.stream = options.filter.stream;
     plan.launch.gate = {};  // The tracker gates before it updates.
@@ -116,6 +122,16 @@ struct Tracker<T>::Parts {
     spec.method = Method::ekf;
     spec.innovation = false;
     plan.differentiate = kernel_of<T>(KernelKind::linearise, spec);
+  }
+
+  void tell_time(double time, double dt) {
+    if (planner.motion().type().time < 0 && sensor.type().time < 0) return;
+    if (is_single<T>) check_time_fits_float(time, dt);
+    Motion motion = planner.motion();
+    set_time(motion, time);
+    set_time(sensor, time);
+    planner.set_motion(motion);
+    plan_filters();
   }
 
   [[nodiscard]] std::shared_ptr<void> enter() const {
@@ -235,6 +251,7 @@ void Tracker<T>::scan(double time, const View<const T>& detections,
   const Index count = count_detections(detections, parts.sensor.size());
   const std::vector<Gain> gains = to_gains(evidence, count);
   const Field<const T> admitted = parts.admit(detections, count);
+  parts.tell_time(time, dt);
 
   parts.interrupted = true;
   parts.run_scan(dt, admitted, static_cast<Place>(count), gains, watch);

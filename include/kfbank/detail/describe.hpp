@@ -22,7 +22,7 @@ Vector<T, N> vector_from(const T* values) {
 template <int Out, int In, int Noises>
 Evaluation flatten(const Tangent<double, Out, In>& tangent,
                    const Symmetric<double, Noises>& noise) {
-  Evaluation result{};
+  Evaluation result;
   for (int i = 0; i < Out; ++i) {
     result.value[i] = tangent.value[i];
     for (int j = 0; j < In; ++j) result.jacobian[i * In + j] = tangent.product(i, j);
@@ -59,11 +59,6 @@ Evaluation evaluate_with_noise(const double* parameters, const double* x,
   }
 }
 
-template <class Model>
-Evaluation evaluate(const double* parameters, const double* x, const double* u, double dt) {
-  return evaluate_with_noise<Model>(parameters, x, u, dt, nullptr);
-}
-
 /// Calls use(g), where g is the model's Transition or Observation, and x a vector of its inputs.
 template <class Model, class Real, class Input, class Use>
 void with_function(const Real* parameters, const Input* x, [[maybe_unused]] const Real* u,
@@ -98,7 +93,7 @@ ModelTrace<T> trace_of() {
       std::ranges::copy(lower_triangle<Real, G::noise_size>(g.noise(inputs)).entries, covariance);
     });
   };
-  return {function, noise};
+  return {function, noise, {}};
 }
 
 template <class Model>
@@ -122,7 +117,6 @@ ModelType describe() {
   type.parameters = parameters_of<Model>();
   type.linear = is_linear<Model>;
   type.anonymous = is_anonymous<Model>;
-  type.evaluate = &evaluate<Model>;
   type.evaluate_with_noise = &evaluate_with_noise<Model>;
   type.noises = noises_of<Model>().size();
   type.noise_varies = type.noise_varies || type.noises > 0;

@@ -79,6 +79,7 @@ struct Dual {
   KFBANK_FN Dual& operator*=(const Dual& other) { return *this = *this * other; }
   KFBANK_FN Dual& operator/=(const Dual& other) { return *this = *this / other; }
 
+  friend KFBANK_FN auto operator==(const Dual& a, const Dual& b) { return a.value == b.value; }
   friend KFBANK_FN auto operator<(const Dual& a, const Dual& b) { return a.value < b.value; }
   friend KFBANK_FN auto operator<=(const Dual& a, const Dual& b) { return a.value <= b.value; }
   friend KFBANK_FN auto operator>(const Dual& a, const Dual& b) { return a.value > b.value; }

@@ -115,7 +115,8 @@ struct MotionTraits {
   static constexpr int controls = controls_of<Model>().size();
   static constexpr EntrySet angles = entry_set(angles_of<Model>(), Model::states);
 
-  static_assert(size >= 1 && size <= max_states, "a model has 1 to 12 states");
+  static_assert(size >= 1 && size <= max_states, "a model has 1 to 32 states");
+  static_assert(noises_of<Model>().size() <= most_noises, "a model takes at most 12 noises");
   static_assert(controls <= max_controls, "a model has at most 8 controls");
   static_assert(all_among(angles_of<Model>(), Model::states), "each angle must be among `states`");
 };
@@ -129,6 +130,8 @@ struct SensorTraits {
   /// Declared by a sensor that reports its inputs as they are: h(x) = x.
   static constexpr bool direct = requires { requires Model::direct; };
 
+  static_assert(size <= max_measurements && noises_of<Model>().size() <= most_noises,
+                "a sensor has at most 12 outputs and 12 noises");
   static_assert(size >= 1 && inputs >= 1, "a sensor has at least one input and one output");
   static_assert(all_among(angles_of<Model>(), Model::outputs),
                 "each angle must be among `outputs`");

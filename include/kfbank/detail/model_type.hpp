@@ -1,6 +1,8 @@
 // A compiled model with its type erased. The bank knows models only in this form.
 #pragma once
 
+#include <functional>
+
 #include "kfbank/detail/dual.hpp"
 #include "kfbank/detail/model_traits.hpp"
 #include "kfbank/detail/traced.hpp"
@@ -14,18 +16,25 @@ struct ModelTrace {
   using Sloped = Dual<Real, 1>;
 
   /// f(x, u, w, dt) or h(x, w), and its derivative along the slopes of x and w.
-  void (*function)(const Real* parameters, const Sloped* x, const Real* u, const Real& dt,
-                   const Sloped* w, Sloped* image) = nullptr;
+  std::function<void(const Real* parameters, const Sloped* x, const Real* u, const Real& dt,
+                     const Sloped* w, Sloped* image)>
+      function;
   /// The packed triangle of the noise's covariance.
-  void (*noise)(const Real* parameters, const Real* x, const Real* u, const Real& dt,
-                Real* covariance) = nullptr;
+  std::function<void(const Real* parameters, const Real* x, const Real* u, const Real& dt,
+                     Real* covariance)>
+      noise;
+  /// Where dt is too long for the model's integration. It may be empty.
+  std::function<TracedMask(const Real* parameters, const Real* x, const Real* u, const Real& dt)>
+      is_imprecise;
 };
 
-/// A model's function, its Jacobian and its noise covariance at one point. Matrices are by rows.
-struct Evaluation {
+/// A model's function, its Jacobian and its noise covariance at one point. Matrices are by rows,
+/// and only as many numbers are set as they have.
+struct Evaluation {  // NOLINT(cppcoreguidelines-pro-type-member-init)
   double value[max_states];
-  double jacobian[max_measurements * max_linear_states];
+  double jacobian[max_states * max_states];
   double noise[max_states * max_states];
+  bool imprecise = false;
 };
 
 struct ModelType {
@@ -38,20 +47,25 @@ struct ModelType {
   bool linear = false;
   bool anonymous = false;
   bool noise_varies = false;  ///< Q or R depends on the state.
-  /// Sensors ignore u and dt.
-  Evaluation (*evaluate)(const double* parameters, const double* x, const double* u,
-                         double dt) = nullptr;
   /// For a model whose function takes its noise w: the value at this w, the Jacobian by w, and the
-  /// covariance of w. `evaluate` then gives the value at w = 0, and the noise to first order.
-  Evaluation (*evaluate_with_noise)(const double* parameters, const double* x, const double* u,
-                                    double dt, const double* w) = nullptr;
+  /// covariance of w. Without a w it is `evaluate`.
+  std::function<Evaluation(const double* parameters, const double* x, const double* u, double dt,
+                           const double* w)>
+      evaluate_with_noise;
   int noises = 0;
   /// Its parameters are the matrices of a linear model, which the library traces by itself.
   bool matrices = false;
-  /// The size of such a model if it has no type of its own, and so no functions here.
-  int large_states = 0;
+  bool from_formulas = false;
+  bool may_be_stiff = false;      ///< A long dt can make its integration imprecise.
+  int time = -1;                  ///< The parameter that each call sets to its time, if any.
+  EntrySet noise_parameters = 0;  ///< Of formulas: those that only the noise reads.
   ModelTrace<float> in_float;
   ModelTrace<double> in_double;
+
+  /// At w = 0, with the noise to first order. Sensors ignore u and dt.
+  Evaluation evaluate(const double* values, const double* x, const double* u, double dt) const {
+    return evaluate_with_noise(values, x, u, dt, nullptr);
+  }
 
   template <class T>
   const ModelTrace<T>& trace() const {
