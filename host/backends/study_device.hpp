@@ -22,7 +22,7 @@ class StudyDevice {
   /// Waits for the work so far.
   virtual void copy_out(void* target, const void* source, std::size_t bytes) = 0;
 
-  /// Leaves the random words of the step.
+  /// Leaves the random words of the step. The CPU fills whole tiles of 16 runs, also in double.
   virtual void draw(const StudyLaunch<T>& truth) = 0;
   virtual void start_filter(const StudyLaunch<T>& filter) = 0;
   /// Adds the terms that a kernel has left to the step's sums.

@@ -10,16 +10,16 @@ KFBANK_FN unsigned long long wide_product(unsigned long long word, unsigned cons
   return static_cast<unsigned long long>(static_cast<unsigned>(word)) * constant;
 }
 
-/// Scrambles four words. Each lives in the low half of a `Word`: a 64-bit integer, or a SIMD
-/// register of them. The high halves are scrap, so no round has to mask them.
+/// Scrambles four words. A `Word` holds those of several runs, or is a 64-bit integer whose high
+/// half is scrap, so that no round has to mask it.
 template <class Word>
 KFBANK_FN void philox(Word (&words)[4], unsigned long long key) {
   auto low_key = static_cast<unsigned>(key);
   auto high_key = static_cast<unsigned>(key >> 32U);
   KFBANK_UNROLL
   for (int round = 0; round < 10; ++round) {
-    Word first = wide_product(words[0], 0xD2511F53U);
-    Word second = wide_product(words[2], 0xCD9E8D57U);
+    const auto first = wide_product(words[0], 0xD2511F53U);
+    const auto second = wide_product(words[2], 0xCD9E8D57U);
     words[0] = (second >> 32) ^ words[1] ^ Word(low_key);
     words[1] = second;
     words[2] = (first >> 32) ^ words[3] ^ Word(high_key);

@@ -22,9 +22,18 @@ KFBANK_FN Real to_uniform(const Real& upper_bits) {
 
 /// Turns two uniform numbers into two independent standard normal ones.
 template <class Real>
-KFBANK_FN void box_muller(Real& first, Real& second) {
-  Real radius = kfbank::sqrt(Real(-2) * kfbank::log(first));
-  SinCos<Real> direction = kfbank::sincos((second - Real(0.5)) * Real(2 * pi));
+void box_muller(Real& first, Real& second) {
+  const Real angle = (second - Real(0.5)) * Real(2 * pi);
+  Real logarithm;
+  SinCos<Real> direction;
+  if constexpr (is_traced<Real>) {  // It needs none of the special cases.
+    logarithm = Math<Real>::log_of_normal(first);
+    direction = Math<Real>::sincos_in_a_turn(angle);
+  } else {
+    logarithm = kfbank::log(first);
+    direction = kfbank::sincos(angle);
+  }
+  const Real radius = kfbank::sqrt(Real(-2) * logarithm);
   first = radius * direction.cos;
   second = radius * direction.sin;
 }

@@ -143,7 +143,7 @@ Field<const T> Simulation<T>::at_step(const StepRows& given, T* memory, Index st
 
 template <class T>
 void Simulation<T>::set_up(Index capacity) {
-  launch_.words = allocate<T>(capacity * most_words());
+  launch_.words = allocate<T>(padded(capacity, cpu_tile_width<float>) * most_words());
   launch_.truth = allocate<T>(capacity * shape_.true_fields());
   controls_ = room_for(spec_.control);
   schedule_ = room_for(spec_.schedule);

@@ -43,19 +43,24 @@ struct ElementaryFunctions {
     return small_exp(rest, terms<8, 14>()) * power_of_two(half) * power_of_two(twos - half);
   }
 
-  static KFBANK_FN P log(const P& x) {
+  /// log(x / 2^shift), for a positive normal x.
+  static KFBANK_FN P log_of_normal(const P& x, const P& shift = P(0)) {
     constexpr double root_of_two = 1.41421356237309505;
-    const auto subnormal = x < P(smallest_normal<P>);
-    const P normal = kfbank::select(subnormal, x * P(0x1p60), x);
-    const P fraction = significand(normal);
+    const P fraction = significand(x);
     const auto upper = fraction > P(root_of_two);
-    const P twos = exponent(normal) + only_where(upper, P(1)) - only_where(subnormal, P(60));
+    const P twos = exponent(x) + only_where(upper, P(1)) - shift;
 
     // log(1 + f) = 2 atanh s = f − s (f − tail), with s = f / (2 + f).
     const P f = kfbank::select(upper, fraction * P(0.5), fraction) - P(1);
     const P s = f / (f + P(2));
     const P small = f - s * (f - atanh_tail(s * s, terms<4, 10>()));
-    const P result = small + twos * P(rest_of_log_two) + twos * P(short_log_two);
+    return small + twos * P(rest_of_log_two) + twos * P(short_log_two);
+  }
+
+  static KFBANK_FN P log(const P& x) {
+    const auto subnormal = x < P(smallest_normal<P>);
+    const P result =
+        log_of_normal(kfbank::select(subnormal, x * P(0x1p60), x), only_where(subnormal, P(60)));
     const P at_or_below_zero = kfbank::select(x == P(0), P(-infinity<P>), P(not_a_number<P>));
     return kfbank::select(x > P(0), kfbank::select(x < P(infinity<P>), result, x),
                           at_or_below_zero);
@@ -76,6 +81,13 @@ struct ElementaryFunctions {
     const P turned_cosine = kfbank::select(odd, near.sin, near.cos);
     sine = kfbank::select(kfbank::abs(quadrant - P(0.5)) < P(1), turned_sine, -turned_sine);
     cosine = kfbank::select(kfbank::abs(quadrant + P(0.5)) < P(1), turned_cosine, -turned_cosine);
+  }
+
+  /// For |x| ≤ π, from half the angle, which needs no reduction. Its error is a few roundings of 1.
+  static KFBANK_FN SinCos<P> sincos_in_a_turn(const P& x) {
+    const SinCos<P> half = small_sincos(x * P(0.5), terms<7, 11>());
+    const P twice = half.sin + half.sin;
+    return {twice * half.cos, P(1) - twice * half.sin};
   }
 
   /// Folds the direction into the first octant, and its upper half back by π/4. 0/0 gives the NaN
@@ -128,7 +140,7 @@ struct ElementaryFunctions {
     return s2 * polynomial(s2, (2.0 / (2 * k + 3))...);
   }
 
-  /// For |r| ≤ π/4.
+  /// For |r| ≤ π/4, or with more terms π/2.
   template <int... k>
   static KFBANK_FN SinCos<P> small_sincos(const P& r, std::integer_sequence<int, k...> /*terms*/) {
     const P r2 = r * r;
