@@ -44,6 +44,7 @@ bench: python
 	$(VENV)/bin/python bench/program.py $(BUILD)/kfbank
 	$(VENV)/bin/python bench/growth.py $(BUILD)/kfbank
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/peers.py $(BUILD)
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/functions.py
 
 # The libraries that `make bench` compares with if they are there. They take some gigabytes.
 peers: python

@@ -5,7 +5,15 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from typing import Any
+
+STUDY_FILTERS = {
+    "matched": "",
+    "mistuned": "motion.q = 0.05",
+    "mismatched": """method = "ekf", motion = {model = "coordinated_turn", q_turn = 1e-4}, \
+prior = {mean = [0, 0, 0, 0, 0], covariance = [1e4, 1e4, 1e2, 1e2, 1e-4]}""",
+}
 
 
 def counts(simulator: str, *command: str) -> Any:
@@ -47,19 +55,22 @@ def steps_are_lean(simulator: str, build: str) -> bool:
     )
 
 
-def study_stays_on_the_device(simulator: str, build: str) -> bool:
-    study = [f"{build}/kfbank", "study", "bench/study.toml", "--backend=cuda", "--precision=f32"]
-    returned = set()
-    for runs in (1024, 8192):
-        stats = counts(simulator, *study, f"--runs={runs}")
-        in_a_step = sum(moved(kernel) for kernel in stats["kernels"]) / (100 * runs)
-        returned.add(stats["device_to_host_bytes"])
-        print(
-            f"study of {runs} runs: {in_a_step:.1f} bytes a step, {stats['device_to_host_bytes']} back"
+def study_stays_on_the_device(simulator: str, build: str, name: str) -> bool:
+    with tempfile.NamedTemporaryFile("w", suffix=".toml") as config:
+        config.write(
+            f"filter = [{{{STUDY_FILTERS[name]}}}]\n{Path('bench/study.toml').read_text()}"
         )
-        if in_a_step >= 32:
-            return False
-    return len(returned) == 1
+        config.flush()
+        study = [f"{build}/kfbank", "study", config.name, "--backend=cuda", "--precision=f32"]
+        few, many = (counts(simulator, *study, f"--runs={runs}") for runs in (1024, 4096))
+    in_a_step = sum(moved(kernel) for kernel in many["kernels"]) / (100 * 4096)
+    returned = many["device_to_host_bytes"]
+    print(f"study of a {name} filter: {in_a_step:.1f} bytes a step, {returned} back")
+    return bool(in_a_step < 16 and returned == few["device_to_host_bytes"])
+
+
+def studies_stay_on_the_device(simulator: str, build: str) -> bool:
+    return all(study_stays_on_the_device(simulator, build, name) for name in STUDY_FILTERS)
 
 
 def tracker_counts_its_copies(simulator: str, build: str) -> bool:
@@ -74,5 +85,5 @@ def tracker_counts_its_copies(simulator: str, build: str) -> bool:
 
 
 if __name__ == "__main__":
-    checks = (steps_are_lean, study_stays_on_the_device, tracker_counts_its_copies)
+    checks = (steps_are_lean, studies_stay_on_the_device, tracker_counts_its_copies)
     sys.exit(0 if all(check(sys.argv[1], sys.argv[2]) for check in checks) else 1)

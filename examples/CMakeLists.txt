@@ -1,4 +1,4 @@
-foreach(name crossing demo first_bank first_tracker moving_objects tour wrong_start)
+foreach(name crossing demo first_bank first_tracker formulas moving_objects tour wrong_start)
   add_executable(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE kfbank::kfbank)
 endforeach()

@@ -74,13 +74,17 @@ target_include_directories(compiler_test PRIVATE ..)
 kfbank_add_models(compiler_test HEADERS compiler/models.hpp MODELS kfbank::test::KeptConstants<>)
 target_compile_definitions(compiler_test PRIVATE KFBANK_GOLDEN="${CMAKE_CURRENT_SOURCE_DIR}/compiler/random_walk.txt")
 
+kfbank_add_test(formula_test formulas/cli_test.cpp formulas/language_test.cpp formulas/models_test.cpp
+                formulas/random_formulas.cpp formulas/study_test.cpp)
+kfbank_add_models(formula_test HEADERS formulas/gusts.hpp MODELS kfbank::test::Gusts<>)
+
 kfbank_add_test(allocation_test bank/allocation_test.cpp)
 foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
 endforeach()
 
 # All that runs on the CPU, once more in the interpreter.
-foreach(name bank estimator numerics cli tracking robot file allocation)
+foreach(name bank estimator numerics cli tracking robot file formula allocation)
   add_test(NAME Interpreter.${name} COMMAND ${name}_test --gtest_filter=-*/cuda*:*Cuda*:*/reference*)
   set_tests_properties(Interpreter.${name} PROPERTIES ENVIRONMENT "KFBANK_INTERPRET=1;KFBANK_SEEDS=5")
 endforeach()
@@ -100,6 +104,7 @@ set_tests_properties(Example.AnExitCodeCounts PROPERTIES WILL_FAIL ON)
 kfbank_test_example(demo "200 filters agree.*matched is consistent.*report" demo-report.html)
 kfbank_test_example(wrong_start "right start +consistent.*wrong start +overconfident")
 kfbank_test_example(nonlinear_study "The spiral.*ukf +consistent.*most accurate: +ukf")
+kfbank_test_example(formulas "known.*filter +consistent.*5% off.*filter +overconfident")
 kfbank_test_example(first_bank "60 +-20 +3 +-1.*1000 ok")
 kfbank_test_example(first_tracker "3[0-9][0-9] tracks.*MOTA 9[89]")
 kfbank_test_example(tour "smoothed x 2.9999[0-9]*, resumed 8.*right door 1,.*cruising 0.525.*cost 6.*q=0.5 +consistent")
@@ -119,7 +124,7 @@ if(KFBANK_HAS_CUDA)
 endif()
 
 if(KFBANK_PYTHON)
-  foreach(name arrays dlpack jobs peers)
+  foreach(name arrays dlpack functions jobs peers)
     add_test(NAME Python.${name} COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
              ${CMAKE_CURRENT_SOURCE_DIR}/python/test_${name}.py)
     set_tests_properties(Python.${name} PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
@@ -131,6 +136,8 @@ if(KFBANK_PYTHON)
                      ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/varying.py)
   kfbank_test_output(Python.example "1000, 21, 4.*60\\. +-20\\. +3\\. +-1\\."
                      ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
-  set_tests_properties(Python.varying Python.example PROPERTIES
+  kfbank_test_output(Python.pendulum "motion.length': 1\\.(29|30)"
+                     ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/functions.py)
+  set_tests_properties(Python.varying Python.example Python.pendulum PROPERTIES
                        ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 endif()

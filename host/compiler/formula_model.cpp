@@ -126,6 +126,7 @@ class ModelParser {
   }
 
   void finish(StepSymbols step) {
+    scope.check_unused_values();
     const Routine bare(owner, step.value);
     // An input that is not finite must fail its filter, though a condition or a 0 would hide it.
     Symbol alarm;

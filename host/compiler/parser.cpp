@@ -301,6 +301,10 @@ void Scope::parse_values_used_by(const Formula& formula) {
   }
 }
 
+void Scope::check_unused_values() {
+  while (!unparsed_.empty()) parse_values_used_by({"let", "`" + unparsed_.begin()->first + "`"});
+}
+
 Symbol Scope::parse(const Formula& formula) {
   parse_values_used_by(formula);
   const Symbol result = Parser(*this, formula).whole();

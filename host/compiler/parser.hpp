@@ -29,6 +29,8 @@ class Scope {
 
   /// Throws FormulaError.
   Symbol parse(const Formula& formula);
+  /// Finds the mistakes in the named values that nothing has used.
+  void check_unused_values();
 
  private:
   class Parser;

@@ -5,19 +5,21 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _arrays, _core
 from ._arrays import Array, Frame, Varying, on_host
-from ._models import AnyModel, Imm, Motion, Sensor, motion_config, sensor_table
+from ._models import Imm, Model, Motion, Sensor, motion_config, sensor_table
 from ._options import Options, split
 from ._system import System, measured, series_and_steps
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from types import MappingProxyType
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ._models import Model, Motion, Sensor, check_deviations, frozen_copy
 from ._symbols import Recording, symbols, text_of
 from ._tracing import Function, trace
 
-Self = TypeVar("Self", bound="_FromFunctions")
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 LARGEST_NOISE_PARAMETER = 144
 
@@ -37,7 +38,7 @@ class _Caller:
         self.recording = Recording()
         self.asked_for: set[str] = set()
         self._lists = {"x": states} | ({"u": controls} if controls else {})
-        self._shapes = {"t": ()} | ({"dt": ()} if has_dt else {})
+        self._shapes: dict[str, Shape] = {"t": ()} | ({"dt": ()} if has_dt else {})
         self._shapes |= {name: _shape(value) for name, value in parameters.items()}
         self._keywords = [*parameters, *self._lists.keys() - {"x"}]
         self._leading = ["x", "dt"] if has_dt else ["x"]
@@ -103,7 +104,7 @@ class _FromFunctions(Model):
         noise = {self._noise_name: self.noise} if self._noise_is_parameter() else {}
         return {**self.parameters, **noise}
 
-    def _with(self: Self, changes: Mapping[str, Any]) -> Self:
+    def _with(self, changes: Mapping[str, Any]) -> Self:
         parameters = {name: changes.get(name, value) for name, value in self.parameters.items()}
         is_fitted = self._noise_is_parameter() and self._noise_name in changes
         noise = changes[self._noise_name] if is_fitted else self.noise

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from . import _core
 from ._arrays import Array, Varying, on_host
 from ._core import DeviceArray
 
-NOT_NUMBERS = ("dimensions", "states", "angles", "squared_sum")
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
-AnyModel = TypeVar("AnyModel", bound="Model")
+NOT_NUMBERS = ("dimensions", "states", "angles", "squared_sum")
 
 
 def frozen_copy(key: str, value: Array) -> Array:
@@ -46,7 +47,7 @@ class Model:
             if key not in NOT_NUMBERS:
                 object.__setattr__(self, key, frozen_copy(key, value))
 
-    def _with(self: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
+    def _with(self, changes: Mapping[str, Any]) -> Self:
         return replace(self, **changes)
 
     def _values(self) -> dict[str, Any]:

@@ -225,5 +225,5 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "
 class Symbols(Traced, np.ndarray[Any, Any]):
     """An array of symbols and plain numbers."""
 
-    def astype(self, *_: Any, **__: Any) -> NDArray[Any]:  # type: ignore[override]
+    def astype(self, *_: Any, **__: Any) -> NDArray[Any]:
         return self.copy()

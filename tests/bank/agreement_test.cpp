@@ -24,6 +24,17 @@ Motion random_linear_motion(int n) {
                       {.B = matrix(n, normals(Index{n} * 2, 3)) / 10});
 }
 
+template <int N>
+Motion random_fixed_motion() {
+  FixedLinearMotion<N> model;
+  const Motion given = random_linear_motion(N);
+  const double* next = given.values().data();
+  for (int k = 0; k < N * N; ++k) model.F(k / N, k % N) = *next++;
+  for (int k = 0; k < N * N; ++k) model.Q(k / N, k % N) = *next++;
+  for (int k = 0; k < N * max_controls; ++k) model.B(k / max_controls, k % max_controls) = *next++;
+  return model;
+}
+
 std::vector<Motion> all_motions() {
   std::vector<Motion> motions{
       RandomWalk<1>{0.3},
@@ -43,7 +54,11 @@ std::vector<Motion> all_motions() {
       Unicycle<>{},
       Glide<>{},
       Cascade<>{}};
-  for (int n = 1; n <= 9; ++n) motions.push_back(random_linear_motion(n));
+  motions.insert(motions.end(),
+                 {random_fixed_motion<1>(), random_fixed_motion<2>(), random_fixed_motion<3>(),
+                  random_fixed_motion<4>(), random_fixed_motion<5>(), random_fixed_motion<6>(),
+                  random_fixed_motion<7>(), random_fixed_motion<8>(), random_linear_motion(2),
+                  random_linear_motion(9)});
   return motions;
 }
 

@@ -198,6 +198,17 @@ TEST_P(Cases, AnImmFindsItsWayBackToo) {
   EXPECT_TRUE(mentions(outcome.err, {"1 restart", "'car'"}));
 }
 
+TEST_P(Cases, AccuracyColumn) {
+  load("accuracy-column");
+  const Numbers variance = rows().numbers("var_x");
+  const Numbers accuracy = Csv(text_of("accuracy-column", "data.csv")).numbers("accuracy");
+  // The first rows start a series each, and no later one leaves less certain than its own fix.
+  for (std::size_t row = 0; row < accuracy.size(); ++row) {
+    const double share = variance.at(row) / (accuracy[row] * accuracy[row]);
+    EXPECT_LT(row < 4 ? std::abs(share - 1) : share - 1, 1e-6) << row;
+  }
+}
+
 TEST_P(Cases, Nanoseconds) {
   load("nanoseconds");
   EXPECT_NEAR(rows().numbers("vx")[1], 2, 1e-12);

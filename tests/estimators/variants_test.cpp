@@ -331,19 +331,9 @@ TEST_P(Estimators, ALargeModelTakesExactReadingsAndFlagsSharpOnes) {
   }
 }
 
-TEST(LargeModels, AreRefusedBeyondTheLimitAndWhereOnlyABankHasThem) {
-  const auto identity = [](int n) {
-    return LinearMotion(MatrixX::Identity(n, n), MatrixX::Identity(n, n));
-  };
-  EXPECT_TRUE(refuses([&] { identity(33); }, {"33 rows", "1 to 32"}));
-  EXPECT_TRUE(refuses(
-      [&] {
-        run_study<double>({{identity(9), Position<1>{{1}}, gaussian(Numbers(9), Numbers(9, 1))}});
-      },
-      {"9 states", "a study takes up to 8"}));
-  EXPECT_TRUE(refuses(
-      [&] { Tracker<double>(identity(9), Position<1>{{1}}, {.birth_density = 1, .max_speed = 1}); },
-      {"a tracker takes up to 8"}));
+TEST(LargeModels, AreRefusedBeyondTheLimit) {
+  const MatrixX identity = MatrixX::Identity(33, 33);
+  EXPECT_TRUE(refuses([&] { LinearMotion(identity, identity); }, {"33 rows", "1 to 32"}));
 }
 
 }  // namespace

@@ -23,7 +23,7 @@ inline Numbers figures(const StudyResult& result) {
       for (const Banded& b : {s.nees, s.nis})
         all.insert(all.end(), {b.mean, b.expected, b.low, b.high});
       for (const StateScore& x : s.states)
-        all.insert(all.end(), {x.bias, x.rmse, x.sigma, x.inside});
+        all.insert(all.end(), {x.bias, x.rmse, x.sigma, x.inside, x.bound});
     }
     for (const Index count : {filter.failed, filter.diverged, filter.gated})
       all.push_back(static_cast<double>(count));

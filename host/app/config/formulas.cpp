@@ -2,8 +2,9 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
-#include "host/compiler/tokens.hpp"
+#include "host/compiler/parser.hpp"
 #include "host/support/text.hpp"
 #include "kfbank/models/formula.hpp"
 
@@ -125,6 +126,41 @@ void drop_key(Setting& table, std::string_view key) {
   std::erase_if(table.items, [&](const Setting& item) { return item.key == key; });
 }
 
+/// Adds the names in these formulas, and those in the named values that they use.
+void add_names_used(const Setting& formulas, const Setting& let, std::set<std::string>& used) {
+  std::vector<const Setting*> waiting{&formulas};
+  while (!waiting.empty()) {
+    const Setting& next = *waiting.back();
+    waiting.pop_back();
+    for (const Setting& item : next.items) waiting.push_back(&item);
+    if (next.kind != Setting::Kind::text) continue;
+    try {
+      for (const Token& name : names_in({next.key, next.written})) {
+        const Setting* value = let.find(name.text);
+        if (used.emplace(name.text).second && value != nullptr) waiting.push_back(value);
+      }
+    } catch (const FormulaError&) {
+      continue;  // The model will report it, with its line.
+    }
+  }
+}
+
+/// An inherited value that nothing uses may read states that the model no longer has.
+void drop_unused_values(Setting& merged, const Setting& own) {
+  if (merged.find("let") == nullptr) return;
+  Setting let = *merged.find("let");
+  std::set<std::string> used;
+  for (const Setting& value : items_of(own, "let")) {
+    used.insert(value.key);
+    add_names_used(value, let, used);
+  }
+  for (const char* key : {"transition", "derivative", "measure", "noise"}) {
+    if (const Setting* formulas = merged.find(key)) add_names_used(*formulas, let, used);
+  }
+  std::erase_if(let.items, [&](const Setting& value) { return !used.contains(value.key); });
+  merged.put(let);
+}
+
 }  // namespace
 
 bool is_formula(const Setting& table) {
@@ -185,6 +221,7 @@ Setting with_formulas(Setting base, const Setting& own) {
     }
     base.put(merged);
   }
+  drop_unused_values(base, own);
   return base;
 }
 

@@ -7,8 +7,8 @@
 namespace kfbank::detail {
 namespace {
 
-/// On the CPU, a batch's arrays for a small model then stay in the first-level cache.
-constexpr Index cpu_batch = 128;
+/// On the CPU, a batch's arrays for a small model then stay in the cache.
+constexpr Index cpu_batch = 256;
 /// On a GPU, a batch has at most this many runs and about this much memory.
 constexpr Index gpu_batch = Index{1} << 16;
 constexpr Index gpu_batch_bytes = Index{512} << 20;
