@@ -5,6 +5,7 @@
 
 #include "contestant.hpp"
 #include "host/estimators/bank/step_listing.hpp"
+#include "tests/formulas/turn.hpp"
 
 namespace bench {
 
@@ -43,6 +44,7 @@ struct Setup {
   kfbank::Options options;
   Calls calls = Calls::step;
   bool data_on_device = false;
+  bool turn_formulas = false;
 };
 
 template <class T>
@@ -51,9 +53,12 @@ class BankLoop : public Contestant {
   BankLoop(const Problem<T>& problem, Setup setup)
       : problem_(problem),
         calls_(setup.calls),
-        sensor_(sensor_of(problem.which)),
+        sensor_(setup.turn_formulas ? kfbank::test::radar_formulas(sigma, sigma_bearing, {0, 0})
+                                    : sensor_of(problem.which)),
         options_(with_method(setup.options)),
-        bank_(motion_of(problem.which), problem.filters, options_),
+        bank_(
+            setup.turn_formulas ? kfbank::test::turn_formulas(q, q_turn) : motion_of(problem.which),
+            problem.filters, options_),
         z_(problem.z) {}
 
   void reset() override { bank_.reset(prior()); }

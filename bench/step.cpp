@@ -149,6 +149,9 @@ std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
   if (which != Case::turn_ekf) {
     list.insert(list.begin(), {"eigen", "1 thread", &make_eigen_loop<T>, linear ? sweep : few});
   }
+  if (!linear)
+    list.push_back(
+        {"cpu, formulas", "1 thread", bank({.options = one, .turn_formulas = true}), few});
   if (linear) {
     list.push_back({"cpu, shared covariance",
                     "1 thread",

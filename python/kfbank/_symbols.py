@@ -91,7 +91,8 @@ class Recording:
         return symbols([Symbol(self, text) for text in texts]).reshape(shape)
 
     def add(self, formula: str) -> Symbol:
-        return self.input(self._names.setdefault(formula, f"#{len(self._names)}"))  # type: ignore[no-any-return]
+        name = self._names.setdefault(formula, f"#{len(self._names)}")
+        return Symbol(self, f"`{name}`", formula)
 
     def values(self) -> dict[str, str]:
         return {name: formula for formula, name in self._names.items()}
@@ -117,6 +118,18 @@ def apply(pattern: str, plain: Callable[..., Any], *operands: Any) -> Any:
         return plain(*numbers)
 
     return _each(entry, *operands)
+
+
+def sinc(x: Any) -> Any:
+    """NumPy's is of π x. Where x is an angle over π, the angle's sine may be known already."""
+
+    def entry(number: Any) -> Any:
+        over_pi = f" / {text_of(math.pi)}"
+        if isinstance(number, Symbol) and number.formula.endswith(over_pi):
+            return number.recording.add(f"sinc({number.formula.removesuffix(over_pi)})")
+        return apply("sinc({0} * " + text_of(math.pi) + ")", np.sinc, number)
+
+    return _each(entry, x)
 
 
 def _each(entry: Callable[..., Any], *operands: Any) -> Any:
@@ -182,9 +195,10 @@ class Symbol(Traced, np.lib.mixins.NDArrayOperatorsMixin):
     __array_ufunc__ = Traced.__array_ufunc__
     shape, ndim, size = (), 0, 1
 
-    def __init__(self, recording: Recording, text: str) -> None:
+    def __init__(self, recording: Recording, text: str, formula: str = "") -> None:
         self.recording = recording
         self.text = text
+        self.formula = formula
 
     def __repr__(self) -> str:
         return f"<traced {self.text}>"

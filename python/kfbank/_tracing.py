@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-import math
 import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ._symbols import Symbol, Traced, TraceError, apply, symbols
+from ._symbols import Symbol, Traced, TraceError, apply, sinc, symbols
 
 Function = Callable[..., Any]
 
@@ -68,7 +67,7 @@ Traced.functions = {
     np.clip: _clip,
     np.interp: _interp,
     np.polyval: _polyval,
-    np.sinc: lambda x: apply(f"sinc({{0}} * {math.pi!r})", np.sinc, x),
+    np.sinc: sinc,
     np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,

@@ -200,10 +200,13 @@ TEST_P(Cases, AnImmFindsItsWayBackToo) {
 
 TEST_P(Cases, AccuracyColumn) {
   load("accuracy-column");
-  const Numbers variance = rows().numbers("var_x");
+  const Csv out = rows();
+  const Numbers variance = out.numbers("var_x");
   const Numbers accuracy = Csv(text_of("accuracy-column", "data.csv")).numbers("accuracy");
-  // The first rows start a series each, and no later one leaves less certain than its own fix.
+  // The first rows start a series each, and no fix that is used leaves it less certain than that
+  // fix.
   for (std::size_t row = 0; row < accuracy.size(); ++row) {
+    if (out.texts("status").at(row) == "gated") continue;
     const double share = variance.at(row) / (accuracy[row] * accuracy[row]);
     EXPECT_LT(row < 4 ? std::abs(share - 1) : share - 1, 1e-6) << row;
   }

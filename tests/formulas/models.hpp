@@ -1,37 +1,10 @@
 // Models that the tests of formulas share.
 #pragma once
 
+#include "formulas/turn.hpp"
 #include "support/banks.hpp"
 
 namespace kfbank::test {
-
-inline Motion turn_formulas(double q, double q_turn) {
-  MotionFormulas turn{.states = {"x", "y", "vx", "vy", "turn_rate"},
-                      .parameters = {{"q", q}, {"q_turn", q_turn}},
-                      .let = {{"angle", "turn_rate * dt"},
-                              {"along", "sinc(angle) * dt"},
-                              {"across", "sinc(angle / 2) * sin(angle / 2) * dt"}},
-                      .transition = {"x + along * vx - across * vy", "y + across * vx + along * vy",
-                                     "cos(angle) * vx - sin(angle) * vy",
-                                     "sin(angle) * vx + cos(angle) * vy", "turn_rate"},
-                      .noise = std::vector<std::string>(25, "0")};
-  turn.noise[0] = turn.noise[6] = "q * dt^3 / 3";
-  turn.noise[2] = turn.noise[8] = turn.noise[10] = turn.noise[16] = "q * dt^2 / 2";
-  turn.noise[12] = turn.noise[18] = "q * dt";
-  turn.noise[24] = "q_turn * dt";
-  return FormulaMotion(turn);
-}
-
-inline Sensor radar_formulas(double sigma_range, double sigma_bearing, const Numbers& position) {
-  return FormulaSensor({.outputs = {"range", "bearing"},
-                        .angles = {"bearing"},
-                        .parameters = {{"sigma_range", sigma_range},
-                                       {"sigma_bearing", sigma_bearing},
-                                       {"position", position}},
-                        .let = {{"dx", "x - position[0]"}, {"dy", "y - position[1]"}},
-                        .measure = {"hypot(dx, dy)", "atan2(dy, dx)"},
-                        .noise = {"sigma_range^2", "sigma_bearing^2"}});
-}
 
 /// Constant velocity in the plane, pushed by a chain of gusts in which each drives the one before.
 inline MotionFormulas gusts(int states, bool linear) {
