@@ -18,9 +18,15 @@ Symbol whole_below(const Symbol& x) {
   return (nearest > x).choose(nearest - 1, nearest);
 }
 
+Condition is_no_number(const Symbol& x) { return !(x == x); }  // NOLINT(misc-redundant-expression)
+
 // A NaN on either side comes through.
-Symbol lesser_of(const Symbol& a, const Symbol& b) { return (a < b || !(a == a)).choose(a, b); }
-Symbol greater_of(const Symbol& a, const Symbol& b) { return (a > b || !(a == a)).choose(a, b); }
+Symbol lesser_of(const Symbol& a, const Symbol& b) {
+  return (a < b || is_no_number(a)).choose(a, b);
+}
+Symbol greater_of(const Symbol& a, const Symbol& b) {
+  return (a > b || is_no_number(a)).choose(a, b);
+}
 
 Symbol whole_power(Symbol base, int exponent) {
   Symbol product = 1;

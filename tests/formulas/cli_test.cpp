@@ -212,6 +212,26 @@ TEST(FormulaConfig, AFilterMayLeaveOutStatesOfTheTruthAndTheValuesThatReadThem) 
   EXPECT_TRUE(mentions(outcome.out, {"windless  overconfident"})) << outcome.err;
 }
 
+TEST(FormulaConfig, AStepTooLongForTheDynamicsGetsAdvice) {
+  const Scratch scratch;
+  const std::string pendulum = contents(std::filesystem::path(KFBANK_CONFIGS) / "pendulum.toml");
+  scratch.write("c.toml", replaced(pendulum, "dt = 0.05", "dt = 0.5"));
+  EXPECT_TRUE(mentions(scratch.run("study c.toml --runs 9").out, {"more substeps"}));
+  scratch.write("run.csv", "shadow\n0.7\n0.1\n");
+  EXPECT_TRUE(mentions(scratch.run("filter c.toml run.csv").err, {"raise motion.substeps"}));
+}
+
+TEST(InertialStudy, ARunOfItCanBeFittedByItsSensorsNames) {
+  const Scratch scratch;
+  const std::string config = example_config("inertial.toml");
+  scratch.run("study " + config + " --replay 0 -o run.csv");
+  const auto fitted = [&](const std::string& name) {
+    return scratch.run("fit " + config + " run.csv --json --parameters " + name)
+        .number("log_likelihood");
+  };
+  EXPECT_EQ(fitted("sensor.barometer.sigma"), fitted("'sensor[1].sigma'"));
+}
+
 TEST(InertialStudy, FindsTheMatchedFilterConsistentAndTheMistunedOneOverconfident) {
   const std::string out =
       Scratch().run("study " + example_config("inertial.toml") + " --backend cpu").out;

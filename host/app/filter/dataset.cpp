@@ -216,31 +216,29 @@ void Dataset::read_control(const FilterConfig& config) {
 }
 
 /// A cell that is not needed may be empty, and keeps the value before it. So does a forecast.
-void Dataset::read_column_values(const FilterConfig& config) {
-  column_values_ = Rows(rows(), static_cast<int>(config.column_values.size()));
-  for (int k = 0; k < column_values_.width; ++k) {
-    const ColumnValue& wanted = config.column_values[k];
-    const int column = position(wanted.column);
-    for (const Series& series : series_) {
-      double latest = wanted.may_be_negative ? 0 : 1;
-      for (const Index row : series) {
-        const bool in_file = row < rows_of_file();
-        const double value = in_file ? table_.number(row, column) : latest;
-        const bool needed = wanted.model == 0
-                                ? row != series[0]
-                                : !std::ranges::all_of(z_[wanted.model - 1][row],
-                                                       [](double z) { return std::isnan(z); });
-        const bool is_sound = std::isfinite(value) && (value >= 0 || wanted.may_be_negative);
-        if (needed && !is_sound) {
-          table_.refuse_cell(row, column,
-                             wanted.may_be_negative
-                                 ? "a number, since a parameter is read from it"
-                                 : "a number of 0 or more, since a noise is read from it");
-        }
-        column_values_[row][k] = latest = is_sound ? value : latest;
-      }
+void Dataset::read_column_value(const ColumnValue& wanted, int k) {
+  const int column = position(wanted.column);
+  const auto is_needed = [&](const Series& series, Index row) {
+    if (wanted.model == 0) return row != series[0];
+    return !std::ranges::all_of(z_[wanted.model - 1][row], [](double z) { return std::isnan(z); });
+  };
+  const char* expected = wanted.may_be_negative
+                             ? "a number, since a parameter is read from it"
+                             : "a number of 0 or more, since a noise is read from it";
+  for (const Series& series : series_) {
+    double latest = wanted.may_be_negative ? 0 : 1;
+    for (const Index row : series) {
+      const double value = row < rows_of_file() ? table_.number(row, column) : latest;
+      const bool is_sound = std::isfinite(value) && (value >= 0 || wanted.may_be_negative);
+      if (!is_sound && is_needed(series, row)) table_.refuse_cell(row, column, expected);
+      column_values_[row][k] = latest = is_sound ? value : latest;
     }
   }
+}
+
+void Dataset::read_column_values(const FilterConfig& config) {
+  column_values_ = Rows(rows(), static_cast<int>(config.column_values.size()));
+  for (int k = 0; k < column_values_.width; ++k) read_column_value(config.column_values[k], k);
 }
 
 void take_row(AnyModel& model, std::size_t which, const FilterConfig& config, const Dataset& data,

@@ -68,6 +68,7 @@ class Dataset {
   void group(const DataConfig& data);
   Rows project(const DataConfig& data);
   void read_control(const FilterConfig& config);
+  void read_column_value(const ColumnValue& wanted, int k);
   void read_column_values(const FilterConfig& config);
 
   std::vector<Column> columns_;

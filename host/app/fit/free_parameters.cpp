@@ -117,6 +117,19 @@ Setting filled(Setting given, const FreeParameter& free_parameter, const Values&
   return given;
 }
 
+/// sensor.gnss.sigma becomes sensor[0].sigma.
+std::vector<std::string> with_sensors_by_place(std::vector<std::string> names,
+                                               const Setting& root) {
+  for (const Setting& sensor : root.find("sensor")->each()) {
+    if (sensor.find("name") == nullptr) continue;
+    const std::string by_name = "sensor." + sensor.find("name")->written + ".";
+    for (std::string& name : names) {
+      if (name.starts_with(by_name)) name.replace(0, by_name.size(), sensor.path + ".");
+    }
+  }
+  return names;
+}
+
 }  // namespace
 
 double FreeParameter::get(const Values& values) const {
@@ -136,8 +149,9 @@ void FreeParameter::set(Values& values, double value) const {
   values[positions[static_cast<std::size_t>(entry) * (side + 1)]] = value;
 }
 
-std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& names,
+std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& given,
                                                 const Setting& root, const FilterConfig& config) {
+  const std::vector<std::string> names = with_sensors_by_place(given, root);
   const std::vector<FreeParameter> all = all_free_parameters(root, config);
   const Values values = config.values();
   std::vector<std::string> known;

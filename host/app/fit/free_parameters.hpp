@@ -23,7 +23,7 @@ struct FreeParameter {
 };
 
 /// A name without an index stands for all its entries, but for the zeros of a noise or a matrix.
-std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& names,
+std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& given,
                                                 const Setting& root, const FilterConfig& config);
 
 /// Writes the free parameters' keys into `target`, which is `root` itself or one of its [[series]]

@@ -152,6 +152,8 @@ FilterResult analyse(const StudySpec& study, const FilterSpec& spec, const Total
   add_bound(spec, bound, filter);
   filter.drifts = find_drifts(filter.steps, measured, tolerance);
   judge(filter, runs, tolerance);
+  if (filter.imprecise > 0 && spec.system.motion.type().may_be_stiff)
+    filter.explanation += "; the dynamics may need more substeps";
   return filter;
 }
 
