@@ -137,7 +137,7 @@ if(KFBANK_PYTHON)
   kfbank_test_output(Python.example "1000, 21, 4.*60\\. +-20\\. +3\\. +-1\\."
                      ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
   kfbank_test_output(Python.pendulum "motion.length': [^ ]*1\\.(29|30)"
-                     ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/functions.py)
+                     ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/pendulum.py)
   set_tests_properties(Python.varying Python.example Python.pendulum PROPERTIES
                        ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 endif()
