@@ -1,6 +1,7 @@
 // The parts of a tracker that each back end makes in its own way.
 #pragma once
 
+#include "host/estimators/mixture/spec.hpp"
 #include "kernels/tracking/forest.hpp"
 #include "kfbank/any_model.hpp"
 #include "kfbank/options.hpp"
@@ -9,7 +10,7 @@ namespace kfbank::detail {
 
 class TrackingBackend : public TrackingDevice {
  public:
-  virtual std::unique_ptr<Forest> make_forest(const Rules& rules) = 0;
+  virtual std::unique_ptr<Forest> make_forest(int window) = 0;
   virtual std::unique_ptr<FiltersOf<float>> make_filters(const FilterPlan<float>& plan) = 0;
   virtual std::unique_ptr<FiltersOf<double>> make_filters(const FilterPlan<double>& plan) = 0;
 };
@@ -29,8 +30,8 @@ inline std::unique_ptr<TrackingBackend> make_tracking(const Options& options) {
 /// Textbook filters that gate every pair. They go with the CPU's memory and trees, and keep
 /// references to all of these arguments.
 template <class T>
-std::unique_ptr<FiltersOf<T>> make_reference_filters(const Motion& motion, const Sensor& sensor,
-                                                     const Options& options,
+std::unique_ptr<FiltersOf<T>> make_reference_filters(const MixtureSpec& models,
+                                                     const Sensor& sensor, const Options& options,
                                                      const FilterPlan<T>& plan);
 
 }  // namespace kfbank::detail

@@ -13,14 +13,14 @@ namespace {
 constexpr std::string_view archive_mark = "\x89kfbank\n";
 constexpr Index word_size = 8;
 
-Index latest_version(std::string_view kind) { return kind == "bank" ? 2 : 1; }
+constexpr Index latest_version = 2;
 
 }  // namespace
 
 ArchiveWriter::ArchiveWriter(const std::filesystem::path& path, std::string_view kind)
     : file_(path, {}) {
   raw(archive_mark.data(), archive_mark.size());
-  whole(latest_version(kind));
+  whole(latest_version);
   text(kind);
 }
 
@@ -52,12 +52,12 @@ ArchiveReader::ArchiveReader(const std::filesystem::path& path, std::string_view
   file_.seekg(word_size);
   left_ = size - 2 * word_size;
   version_ = whole(1, std::numeric_limits<Index>::max());
-  const std::string found = version_ <= latest_version("bank") ? text() : std::string(kind);
+  const std::string found = version_ <= latest_version ? text() : std::string(kind);
   if (found != kind)
     refuse("{}: is a checkpoint of a {}; expected one of a '{}'", name_, quote(found), kind);
-  if (version_ > latest_version(kind)) {
+  if (version_ > latest_version) {
     refuse("{}: is a checkpoint of version {}, and this kfbank reads up to {}; use a newer one",
-           name_, version_, latest_version(kind));
+           name_, version_, latest_version);
   }
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "kfbank/gaussian.hpp"
@@ -12,6 +13,29 @@
 #include "kfbank/scores.hpp"
 
 namespace kfbank {
+
+/// It looks at every `every`-th scan, and detects only targets in its view.
+struct SceneSensor {
+  Sensor sensor;
+  double detection_probability = 0.9;
+  double clutter_density = 0;
+  std::vector<std::array<double, 2>> field_of_view{};  ///< None: as for a Scene.
+  Index every = 1;
+};
+
+/// When, in the time up to a scan, a target is seen.
+enum class Timing : std::uint8_t {
+  together,  ///< At the scan's own time.
+  rotating,  ///< When a beam passes, which goes round the sensor once a scan.
+  own,       ///< After a gap of the target's own.
+};
+
+/// Targets turn left or right, each time at a rate in this range. The times are means.
+struct Turns {
+  std::array<double, 2> rates;
+  double turning_time;
+  double straight_time;
+};
 
 /// The defaults are the standard scene, with one false detection for each target and scan.
 struct Scene {
@@ -33,6 +57,23 @@ struct Scene {
 
   double dt = 1;
   std::uint64_t seed = 1;
+
+  std::vector<SceneSensor> sensors{};  ///< If given, in place of `sensor` and its settings.
+  Timing timing = Timing::together;
+  std::array<double, 2> gaps{1,
+                             1};  ///< Own gaps are spread evenly over the logarithm of this range.
+  std::optional<double> speed{};  ///< In place of `sigma_velocity`, in any direction of the plane.
+  std::optional<Turns> turns{};
+  Index starts_at = 0;        ///< The scan, from 0, at which the targets are at their starts.
+  std::vector<Index> ends{};  ///< The last scan of each target, for as many as it lists.
+};
+
+/// What one sensor has reported up to a scan.
+struct SceneLook {
+  int sensor = 0;
+  std::vector<double> detections{};
+  std::vector<Index> sources{};
+  std::vector<double> times{};
 };
 
 struct SceneScan {
@@ -40,6 +81,7 @@ struct SceneScan {
   std::vector<double> detections;  ///< By rows, in random order.
   std::vector<Index> sources;      ///< For each, its target's id, or -1 for clutter.
   std::vector<Object> truth;       ///< The targets' whole states. Ids count from 1.
+  std::vector<SceneLook> looks;    ///< Of all sensors. The two lists above are the first sensor's.
 };
 
 /// It runs on the host. A seed gives the same scene on every machine, to rounding.

@@ -42,7 +42,24 @@ struct TrackScores {
 
   /// The share of targets and tracks that are pairs, if each target may have one track in all.
   double idf1 = 0;
+
+  double rms_gospa = 0;  ///< The root of the scans' mean square.
+  double rmse = 0;       ///< The same for the distance of a pair.
+  Index target_ids = 0;
+  Index track_ids = 0;
+  Index never_tracked = 0;  ///< Targets that were in no pair.
 };
+
+/// How well the tracks of detections match their true sources.
+struct LabelScores {
+  Index target_ids = 0;
+  Index track_ids = 0;
+  Index never_tracked = 0;  ///< Targets with no detection on a track.
+  double idf1 = 0;          ///< Over the detections.
+};
+
+/// For each detection its target and its track, either of which is -1 for none.
+LabelScores score_labels(std::span<const Index> targets, std::span<const Index> tracks);
 
 std::ostream& operator<<(std::ostream& out, const TrackScores& scores);
 

@@ -1,10 +1,14 @@
 // The settings of a tracker. docs/tracking.md says how each enters the scores.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
+#include "kfbank/any_model.hpp"
 #include "kfbank/gaussian.hpp"
 #include "kfbank/options.hpp"
 #include "kfbank/view.hpp"
@@ -30,6 +34,21 @@ struct TrackerLimits {
   Index solver_work = 20'000'000;  ///< Visits to hypotheses, for the best choice in one cluster.
 };
 
+/// One of a tracker's sensors. What it leaves out is as in TrackerOptions. Densities are in its own
+/// measurement volume.
+struct TrackedSensor {
+  Sensor sensor;
+  std::string name{};
+  std::optional<double> detection_probability{};
+  std::optional<double> clutter_density{};
+  std::optional<double> birth_density{};  ///< With 0 it starts no tracks.
+  std::optional<double> initial_density{};
+  /// The least and greatest value of each component. A target outside is not missed.
+  std::vector<std::array<double, 2>> field_of_view{};
+  /// If the tracker has one: the time for which its detection probability and clutter count.
+  std::optional<double> scan_time{};
+};
+
 struct TrackerOptions {
   Association association = Association::mht;
 
@@ -50,15 +69,24 @@ struct TrackerOptions {
   double margin = 10;       ///< A hypothesis is dropped this far below the best explanation.
   double birth_margin = 4;  ///< A track is dropped this far below its score at birth, or below 0.
   int depth = 4;            ///< The N of N-scan pruning.
-  /// Misses in a row through which a track is reported. Default: while it probably exists.
+  /// Misses in a row through which a track is reported. Default: see `min_existence`.
   std::optional<int> coast{};
   /// Misses in a row that a track outlasts. Default: while its chance to exist is 1% or more.
   std::optional<int> max_misses{};
   int max_lag = 0;  ///< How many past scans Tracker::tracks() can be asked about.
   TrackerLimits limits{};
 
-  /// The method, form and back end of the filters. Their gate is 0.9995 unless it is set.
+  /// The method, form and back end of the filters. Unless it is set, their gate is 0.9995, or
+  /// with `scan_time` 1 − 10⁻⁹.
   Options filter{};
+
+  double initial_density = 0;  ///< Of the targets that are already there at the start.
+  /// Above 0, reports come at their own times. A scan is then this long, and ends at a multiple of
+  /// it; all that counts in scans counts in that time.
+  double scan_time = 0;
+  double max_delay = 0;        ///< Detections may come this late, so each scan waits this long.
+  double min_existence = 0.4;  ///< Without `coast`, a track is reported while it has this chance.
+  bool keep_history = false;   ///< For labels() and smoothed(). Memory then grows with the input.
 };
 
 }  // namespace kfbank

@@ -45,6 +45,8 @@ struct TrackerSummary {
   StageSeconds seconds{};
   Index bytes_to_device = 0;
   Index bytes_to_host = 0;
+  Index batches =
+      0;  ///< Times that all hypotheses were gated, in this process. A plain scan is one.
 };
 
 std::ostream& operator<<(std::ostream& out, const TrackerSummary& summary);

@@ -35,9 +35,8 @@ template std::unique_ptr<FiltersOf<float>> make_cuda_filters(const FilterPlan<fl
 template std::unique_ptr<FiltersOf<double>> make_cuda_filters(const FilterPlan<double>&,
                                                               TrackingDevice&, cudaStream_t);
 
-std::unique_ptr<Forest> make_cuda_forest(const Rules& rules, TrackingDevice& device,
-                                         cudaStream_t stream) {
-  return std::make_unique<FlatForest<CudaLoops>>(rules, device, CudaLoops{stream});
+std::unique_ptr<Forest> make_cuda_forest(int window, TrackingDevice& device, cudaStream_t stream) {
+  return std::make_unique<FlatForest<CudaLoops>>(window, device, CudaLoops{stream});
 }
 
 }  // namespace kfbank::detail

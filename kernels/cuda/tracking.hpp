@@ -10,8 +10,7 @@ namespace kfbank::detail {
 template <class T>
 std::unique_ptr<FiltersOf<T>> make_cuda_filters(const FilterPlan<T>& plan, TrackingDevice& device,
                                                 cudaStream_t stream);
-std::unique_ptr<Forest> make_cuda_forest(const Rules& rules, TrackingDevice& device,
-                                         cudaStream_t stream);
+std::unique_ptr<Forest> make_cuda_forest(int window, TrackingDevice& device, cudaStream_t stream);
 
 // TrackingDevice's scan and sort, by CUB. They keep their temporary storage in `spare`.
 

@@ -16,15 +16,13 @@ struct ComponentsAs {
   const StateMap& target;
   int own;
 
-  KFBANK_FN int entry(int k, int i) const {
-    return mixture.planes.map(k).entry_of[target.among_all[i]];
-  }
+  KFBANK_FN int entry(int k, int i) const { return mixture.map(k).entry_of[target.among_all[i]]; }
   KFBANK_FN auto weight(int k) const { return weights[k]; }
   KFBANK_FN auto mean(int k, int i) const {
     return entry(k, i) < 0 ? mixture[own].mean[i] : mixture[k].mean[entry(k, i)];
   }
   KFBANK_FN auto covariance(int k, int i, int j) const {
-    const Form form = mixture.launch.form;
+    const Form form = mixture.form();
     if ((entry(k, i) < 0) != (entry(k, j) < 0)) return typename Mixture::Real(0);
     if (entry(k, i) < 0) return covariance_entry(mixture[own].spread, form, i, j);
     return covariance_entry(mixture[k].spread, form, entry(k, i), entry(k, j));

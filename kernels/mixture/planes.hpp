@@ -50,6 +50,8 @@ struct StoredMixture {
   const Launch<T>& launch;
   const Planes<T>& planes;
 
+  KFBANK_FN Form form() const { return launch.form; }
+  KFBANK_FN const StateMap& map(int k) const { return planes.map(k); }
   KFBANK_FN Filter in(T* tiles, int n) const {
     return {team.slot(tiles + launch.first_filter * state_fields(n), state_fields(n)), n};
   }

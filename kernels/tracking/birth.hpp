@@ -32,6 +32,19 @@ KFBANK_FN bool store_moments(const StoredState<T, Width>& filter, const Layout& 
   return sound;
 }
 
+/// A mode's weight stays above 0, so that the modes of a merge always have some.
+template <class T, int Width>
+KFBANK_FN void store_log_weight(const StoredState<T, Width>& filter, double logarithm) {
+  constexpr double least = -200;
+  filter.store(LogLikelihood<T>{static_cast<T>(logarithm > least ? logarithm : least)});
+}
+
+struct ForbidBirth {
+  Detection* detections;
+
+  KFBANK_FN void operator()(Index place) const { detections[place].can_start = false; }
+};
+
 /// Puts the first guess into a chunk of filters.
 template <class T, int Width>
 struct GuessBirth {
@@ -57,6 +70,7 @@ struct RefineBirth {
   FilterCounts* counts;
   EntrySet heeded;  ///< The rows whose residuals count in this step.
   bool last;
+  double log_weight;
 
   KFBANK_FN void operator()(Index place) const {
     const int n = layout.states;
@@ -78,9 +92,10 @@ struct RefineBirth {
       return;
     }
     sound = store_moments(filter, layout, fit) && sound;
+    store_log_weight(filter, log_weight);
     if (sound && (prior->iterations == 1 || step_length < BirthPrior::settled)) return;
+    if (detections[place].can_start) tally(counts->failed);
     detections[place].can_start = false;
-    tally(counts->failed);
   }
 
   KFBANK_FN bool normal_equations(const StoredState<T, Width>& filter,

@@ -12,30 +12,29 @@ struct Trees {
   Place tree_count = 0;
   int window = 0;
   Leaf* leaves = nullptr;
-  Place* detections = nullptr;  ///< `window` for each leaf, by age; nowhere for a miss.
+  Place* tokens = nullptr;  ///< `window` for each leaf: the latest first, then nowhere.
   Descent* descents = nullptr;
   Origin* origins = nullptr;  ///< For each tree.
   Place* starts = nullptr;    ///< For each tree its first leaf, and then `size`.
 
-  KFBANK_FN Place* window_of(Index leaf) const { return detections + leaf * window; }
-};
+  KFBANK_FN Place* window_of(Index leaf) const { return tokens + leaf * window; }
 
-/// Numbers the detections of the open scans through.
-struct Tokens {
-  Vector<Place, max_depth + 2> firsts;  ///< For the scan of each age.
-
-  KFBANK_FN Place of(int age, Place detection) const {
-    return detection == nowhere ? nowhere : firsts[age] + detection;
+  KFBANK_FN bool holds(Index leaf, Place token) const {
+    const Place* own = window_of(leaf);
+    for (int k = 0; k < window && own[k] >= token; ++k) {
+      if (own[k] == token) return true;
+    }
+    return false;
   }
 };
 
-struct FindLeastGain {
+struct AgeLeaf {
   Rules rules;
-  const Leaf* leaves;
-  Gain* least_gains;
+  const float* in_view;
+  Leaf* leaves;
 
-  KFBANK_FN void operator()(Index leaf) const {
-    least_gains[leaf] = rules.least_gain(leaves[leaf]);
+  KFBANK_FN void operator()(Index k) const {
+    rules.age(leaves[k], in_view == nullptr ? 1 : in_view[k]);
   }
 };
 
@@ -48,34 +47,35 @@ struct CountBranches {
 };
 
 struct BranchLeaf {
-  Rules rules;
-  Gates gates;
+  GatedBatch batch;
   const Place* firsts;
   Trees old;
   Trees grown;
 
   KFBANK_FN void operator()(Index parent) const {
-    const Leaf leaf = old.leaves[parent];
-    const Hit* hits = gates.of(parent);
-    for (int k = 0; k <= gates.counts[parent]; ++k) {
+    const Hit* hits = batch.gates.of(parent);
+    for (int k = 0; k <= batch.gates.counts[parent]; ++k) {
       const Index branch = firsts[parent] + k;
       const Place detection = k == 0 ? nowhere : hits[k - 1].detection;
-      grown.leaves[branch] =
-          k == 0 ? rules.after_miss(leaf) : rules.after_hit(leaf, hits[k - 1].gain);
+      Leaf& leaf = grown.leaves[branch] = old.leaves[parent];
+      if (k == 0) {
+        batch.rules.add_miss(leaf, batch.in_view == nullptr ? 1 : batch.in_view[parent]);
+      } else {
+        batch.rules.add_hit(leaf, hits[k - 1], batch.detections[detection]);
+      }
       grown.descents[branch] = {static_cast<Place>(parent), detection};
       Place* window = grown.window_of(branch);
-      window[0] = detection;
-      for (int age = 1; age < grown.window; ++age) window[age] = old.window_of(parent)[age - 1];
+      const int fresh = k == 0 ? 0 : 1;
+      window[0] = batch.first_token + detection;
+      for (int j = fresh; j < grown.window; ++j) window[j] = old.window_of(parent)[j - fresh];
     }
   }
 };
 
 /// For each tree, old or new, and one past the last. A new tree gets its one leaf here.
 struct PlantTree {
-  Rules rules;
+  GatedBatch batch;
   const Place* firsts;
-  const Detection* detections;
-  Origin first_origin;
   Trees old;
   Trees grown;
 
@@ -90,15 +90,14 @@ struct PlantTree {
     grown.starts[tree] = branch;
     if (tree == grown.tree_count) return;
 
-    const Detection detection = detections[place];
-    Leaf leaf = rules.born(static_cast<Place>(tree), detection.evidence);
-    if (!detection.can_start) leaf.score = rules.floor - 1;
-    grown.origins[tree] = first_origin + detection.row;
+    const Detection detection = batch.detections[place];
+    Leaf leaf = batch.rules.born(static_cast<Place>(tree), detection);
+    if (!detection.can_start) leaf.score = batch.rules.floor - 1;
+    grown.origins[tree] = batch.first_origin + detection.row;
     grown.leaves[branch] = leaf;
     grown.descents[branch] = {nowhere, place};
-    for (int age = 0; age < grown.window; ++age) {
-      grown.window_of(branch)[age] = age == 0 ? place : nowhere;
-    }
+    for (int k = 0; k < grown.window; ++k)
+      grown.window_of(branch)[k] = k == 0 ? batch.first_token + place : nowhere;
   }
 };
 
@@ -113,7 +112,6 @@ struct MarkContender {
 
 struct EnterSelection {
   Trees grown;
-  Tokens numbering;
   const Place* places;
   Contender* contenders;
   Place* tokens;
@@ -123,9 +121,8 @@ struct EnterSelection {
     if (places[branch + 1] == place) return;
     const Leaf leaf = grown.leaves[branch];
     contenders[place] = {leaf.score, leaf.tree, static_cast<Place>(branch)};
-    for (int age = 0; age < grown.window; ++age) {
-      tokens[place * grown.window + age] = numbering.of(age, grown.window_of(branch)[age]);
-    }
+    for (int k = 0; k < grown.window; ++k)
+      tokens[place * grown.window + k] = grown.window_of(branch)[k];
   }
 };
 

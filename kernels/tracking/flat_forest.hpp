@@ -1,4 +1,4 @@
-// The track trees in flat arrays on a device. tile_filters.hpp describes `Loops`.
+// The track trees in flat arrays on a device. chunk_steps.hpp describes `Loops`.
 #pragma once
 
 #include "kernels/tracking/pruning.hpp"
@@ -8,40 +8,35 @@ namespace kfbank::detail {
 template <class Loops>
 class FlatForest final : public Forest {
  public:
-  /// `rules.prospects` is on the device.
-  FlatForest(const Rules& rules, TrackingDevice& device, const Loops& loops)
-      : rules_(rules), device_(device), loops_(loops), window_(rules.depth + 1) {}
+  FlatForest(int window, TrackingDevice& device, const Loops& loops)
+      : device_(device), loops_(loops), window_(window) {}
 
-  const Gain* least_gains() override {
-    Gain* gains = device_.room(gains_, kept_.size);
-    loops_.for_each(kept_.size, FindLeastGain{rules_, kept_.leaves, gains});
-    return gains;
+  void begin_scan(const Rules& rules, const float* in_view) override {
+    loops_.for_each(kept_.size, AgeLeaf{rules, in_view, kept_.leaves});
   }
+  const Leaf* leaves_on_device() override { return kept_.leaves; }
 
-  Selection branch(const Gates& gates, const Detection* detections, Place count,
-                   Origin first_origin) override {
-    for (int age = window_; age > 0; --age)
-      numbering_.firsts[age] = numbering_.firsts[age - 1] + count;
-
+  Selection branch(const GatedBatch& batch) override {
     Place* firsts = device_.room(leaf_places_, kept_.size + 1);
-    loops_.for_each(kept_.size, CountBranches{gates.counts, firsts});
+    loops_.for_each(kept_.size, CountBranches{batch.gates.counts, firsts});
     const Place branches = device_.scan(firsts, kept_.size);
-    grown_ = make_room(grown_arrays_, branches + count, kept_.tree_count + count);
-    loops_.for_each(kept_.size, BranchLeaf{rules_, gates, firsts, kept_, grown_});
-    loops_.for_each(grown_.tree_count + 1,
-                    PlantTree{rules_, firsts, detections, first_origin, kept_, grown_});
-    return selection();
+    grown_ = make_room(grown_arrays_, branches + batch.count, kept_.tree_count + batch.count);
+    loops_.for_each(kept_.size, BranchLeaf{batch, firsts, kept_, grown_});
+    loops_.for_each(grown_.tree_count + 1, PlantTree{batch, firsts, kept_, grown_});
+    return selection(batch.first_token + batch.count);
   }
 
-  Pruned prune(const std::vector<Place>& chosen_on_host) override {
+  Pruned prune(const GatedBatch& batch, const std::vector<Place>& chosen_on_host) override {
+    const Rules& rules = batch.rules;
     const Index chosen_count = std::ssize(chosen_on_host);
     const Place* chosen = device_.upload(chosen_, chosen_on_host);
     Place* cut_from_trees = device_.upload(counter_, {0});
-    Gain* slacks = appraise(chosen, chosen_count);
-    loops_.for_each(grown_.tree_count, TrimTree{rules_, grown_, slacks, cut_from_trees});
+    Gain* slacks = appraise(batch, chosen, chosen_count);
+    loops_.for_each(grown_.tree_count,
+                    TrimTree{rules, grown_, batch.closing, slacks, cut_from_trees});
 
     const Place plausible = place_leaves(slacks);
-    const Place leaves = plausible > rules_.leaves ? keep_best(slacks) : plausible;
+    const Place leaves = plausible > rules.leaves ? keep_best(slacks, rules.leaves) : plausible;
     Place* tree_places = device_.room(tree_places_, grown_.tree_count + 1);
     loops_.for_each(grown_.tree_count,
                     MarkKeptTree{grown_.starts, leaf_places_.data(), tree_places});
@@ -49,7 +44,7 @@ class FlatForest final : public Forest {
 
     const Compaction compaction{grown_, kept_, leaf_places_.data(), tree_places};
     Pick* picks = device_.room(picks_, chosen_count);
-    loops_.for_each(grown_.size, MoveBranch{compaction});
+    loops_.for_each(grown_.size, MoveBranch{compaction, batch.closing});
     loops_.for_each(grown_.tree_count + 1, MoveTree{compaction});
     loops_.for_each(chosen_count, DescribeChosen{compaction, chosen, picks});
     return {.descents = kept_.descents,
@@ -73,15 +68,11 @@ class FlatForest final : public Forest {
 
   SavedTrees save() override {
     std::vector<Place> staging;
-    const auto windows = device_.download(kept_.detections, Index{kept_.size} * window_, staging);
+    const auto windows = device_.download(kept_.tokens, Index{kept_.size} * window_, staging);
     return {leaves(), {windows.begin(), windows.end()}};
   }
 
-  void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) override {
-    for (int age = 0; age < window_; ++age) {
-      const Place size = age < std::ssize(scan_sizes) ? scan_sizes[age] : 0;
-      numbering_.firsts[age + 1] = numbering_.firsts[age] + size;
-    }
+  void restore(const SavedTrees& saved) override {
     std::vector<Leaf> leaves;
     std::vector<Origin> origins;
     std::vector<Place> starts;
@@ -95,7 +86,7 @@ class FlatForest final : public Forest {
     starts.push_back(static_cast<Place>(leaves.size()));
     kept_ = make_room(kept_arrays_, starts.back(), static_cast<Place>(origins.size()));
     device_.upload(kept_arrays_.leaves, leaves);
-    device_.upload(kept_arrays_.detections, saved.windows);
+    device_.upload(kept_arrays_.tokens, saved.windows);
     device_.upload(kept_arrays_.origins, origins);
     device_.upload(kept_arrays_.starts, starts);
   }
@@ -103,7 +94,7 @@ class FlatForest final : public Forest {
  private:
   struct TreeArrays {
     DeviceArray<Leaf> leaves;
-    DeviceArray<Place> detections;
+    DeviceArray<Place> tokens;
     DeviceArray<Descent> descents;
     DeviceArray<Origin> origins;
     DeviceArray<Place> starts;
@@ -114,32 +105,32 @@ class FlatForest final : public Forest {
             trees,
             window_,
             device_.room(arrays.leaves, leaves),
-            device_.room(arrays.detections, Index{leaves} * window_),
+            device_.room(arrays.tokens, Index{leaves} * window_),
             device_.room(arrays.descents, leaves),
             device_.room(arrays.origins, trees),
             device_.room(arrays.starts, trees + 1)};
   }
 
-  Selection selection() {
+  Selection selection(Place token_count) {
     Place* places = device_.room(leaf_places_, grown_.size + 1);
     loops_.for_each(grown_.size, MarkContender{grown_.leaves, places});
     const Index count = device_.scan(places, grown_.size);
     Contender* contenders = device_.room(contenders_, count);
     Place* tokens = device_.room(tokens_, count * window_);
-    loops_.for_each(grown_.size, EnterSelection{grown_, numbering_, places, contenders, tokens});
+    loops_.for_each(grown_.size, EnterSelection{grown_, places, contenders, tokens});
     return {device_.download(contenders, count, host_contenders_),
-            device_.download(tokens, count * window_, host_tokens_), window_,
-            numbering_.firsts[window_]};
+            device_.download(tokens, count * window_, host_tokens_), window_, token_count};
   }
 
-  Gain* appraise(const Place* chosen, Index chosen_count) {
-    const Place tokens = numbering_.firsts[window_];
+  Gain* appraise(const GatedBatch& batch, const Place* chosen, Index chosen_count) {
+    const Place tokens = batch.first_token + batch.count;
     const Verdicts verdicts{device_.room(tree_places_, grown_.tree_count + 1),
                             device_.room(claims_, tokens), device_.room(gains_, grown_.size)};
     loops_.for_each(grown_.tree_count, FillElement<Place>{nowhere, verdicts.chosen});
     loops_.for_each(tokens, FillElement<Claim>{{}, verdicts.claims});
-    loops_.for_each(chosen_count, ClaimDetections{grown_, numbering_, chosen, verdicts});
-    loops_.for_each(grown_.size, AppraiseBranch{rules_, grown_, numbering_, verdicts});
+    loops_.for_each(chosen_count,
+                    ClaimDetections{grown_, batch.rules.depth, batch.closing, chosen, verdicts});
+    loops_.for_each(grown_.size, AppraiseBranch{batch.rules, grown_, batch.closing, verdicts});
     return verdicts.slacks;
   }
 
@@ -149,20 +140,18 @@ class FlatForest final : public Forest {
     return device_.scan(leaf_places_.data(), grown_.size);
   }
 
-  Place keep_best(Gain* slacks) {
+  Place keep_best(Gain* slacks, Index most) {
     std::uint64_t* keys = device_.room(keys_, 2 * Index{grown_.size});
     Place* order = leaf_places_.data();
     loops_.for_each(grown_.size, KeyBySlack{slacks, keys});
     device_.sort(keys, grown_.size, keys + grown_.size, order);
-    loops_.for_each(grown_.size - rules_.leaves, DropListed{order + rules_.leaves, slacks});
+    loops_.for_each(grown_.size - most, DropListed{order + most, slacks});
     return place_leaves(slacks);
   }
 
-  Rules rules_;
   TrackingDevice& device_;
   Loops loops_;
   int window_;
-  Tokens numbering_;
 
   Trees kept_;   ///< Between scans.
   Trees grown_;  ///< Between branch() and prune().

@@ -42,10 +42,9 @@ void trace_forecast(TraceContext<T>& context) {
 
     auto& S = forecast.whitening;
     innovation_covariance(filter, context.spec.form, rows, m, n, S);
-    forecast.deviation[0] = kfbank::sqrt(S(0, 0));
-    forecast.deviation[1] = m > 1 ? kfbank::sqrt(S(1, 1)) : Real(0);
     Real checksum = Real(0);
     for (int i = 0; i < m; ++i) {
+      forecast.deviation[i] = kfbank::sqrt(S(i, i));
       forecast.centre[i] = -context.array(Arrays::innovation, m)[i];
       checksum += forecast.centre[i] + S(i, i);
     }

@@ -8,21 +8,21 @@
 
 namespace kfbank::detail {
 
-KFBANK_FN constexpr int forecast_fields(int m) { return 3 + m + triangle_size(m); }
+KFBANK_FN constexpr int forecast_fields(int m) { return 1 + 2 * m + triangle_size(m); }
 
 template <class Real, int Stride>
 struct StoredForecast {
   using Fields = Slot<Real, Stride>;
 
-  Real& log_peak;    ///< The logarithm of the density at ẑ. NaN if the filter has failed.
-  Fields deviation;  ///< Of the first two components.
+  Real& log_peak;  ///< The logarithm of the density at ẑ. NaN if the filter has failed.
+  Fields deviation;
   Fields centre;
   TriangleIn<Fields> whitening;  ///< The lower triangle W for which W S Wᵀ = I.
 
   KFBANK_FN StoredForecast(Fields fields, int m)
       : log_peak(fields[0]),
         deviation(fields.from(1)),
-        centre(fields.from(3)),
+        centre(fields.from(1 + m)),
         whitening{centre.from(m)} {}
 };
 

@@ -1,5 +1,7 @@
-// The track trees of an MHT, as its host side sees them. Only the leaves are stored, each with the
-// detections of its last `depth` + 1 scans: its window. What is older has been decided.
+// The track trees of an MHT, as its host side sees them. Only the leaves are stored, each with its
+// latest detections that are still open: its window. What is older has been decided.
+//
+// The open detections are numbered through, oldest batch first, as "tokens".
 #pragma once
 
 #include "kernels/tracking/filters.hpp"
@@ -18,11 +20,11 @@ struct Contender {
   Place branch;  ///< Its place among all new branches.
 };
 
-/// One scan's problem for the global solver, on the host. The detections of the open scans are
-/// numbered through, latest scan first, as "tokens": no two chosen hypotheses may hold the same.
+/// One batch's problem for the global solver, on the host: no two chosen hypotheses may hold the
+/// same token.
 struct Selection {
   std::span<const Contender> contenders;  ///< Tree by tree.
-  std::span<const Place> tokens;          ///< `window` for each contender; nowhere for a miss.
+  std::span<const Place> tokens;  ///< `window` for each contender: the latest first, then nowhere.
   int window = 0;
   Place token_count = 0;
 };
@@ -49,6 +51,18 @@ struct Pruned {
   Index cut_from_all;
 };
 
+/// A batch whose gates are known.
+struct GatedBatch {
+  Rules rules;
+  Gates gates;
+  const float* in_view;  ///< For each filter; null if all are.
+  const Detection* detections;
+  Place count;
+  Origin first_origin;  ///< That of the scan's first row.
+  Place first_token;    ///< That of the first detection, and so the number of those before it.
+  Place closing;        ///< The tokens below this are decided now, and the others then move down.
+};
+
 class Forest {
  public:
   Forest() = default;
@@ -56,17 +70,17 @@ class Forest {
   Forest& operator=(const Forest&) = delete;
   virtual ~Forest() = default;
 
-  virtual const Gain* least_gains() = 0;
+  /// `in_view` may be null.
+  virtual void begin_scan(const Rules& rules, const float* in_view) = 0;
+  virtual const Leaf* leaves_on_device() = 0;
   /// Gives each leaf a branch for a miss and for each hit, and each detection a new tree.
-  virtual Selection branch(const Gates& gates, const Detection* detections, Place count,
-                           Origin first_origin) = 0;
+  virtual Selection branch(const GatedBatch& batch) = 0;
   /// Keeps the branches that are still plausible beside the chosen ones, which come in order.
-  virtual Pruned prune(const std::vector<Place>& chosen) = 0;
+  virtual Pruned prune(const GatedBatch& batch, const std::vector<Place>& chosen) = 0;
   virtual std::vector<Pick> leaves() = 0;
 
   virtual SavedTrees save() = 0;
-  /// `scan_sizes` has the number of detections in each open scan, the latest first.
-  virtual void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) = 0;
+  virtual void restore(const SavedTrees& saved) = 0;
 };
 
 }  // namespace kfbank::detail

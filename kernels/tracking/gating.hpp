@@ -13,7 +13,7 @@ struct Shortlist {
   int size = 0;
   bool overflowed = false;
 
-  KFBANK_FN void offer(const Hit& hit) {
+  KFBANK_FN void offer(const Hit hit) {
     int place = size;
     while (place > 0 && hit.is_better_than(hits[place - 1])) --place;
     if (place > 0 && hits[place - 1].detection == hit.detection) return;
@@ -27,87 +27,195 @@ struct Shortlist {
   }
 };
 
-/// For a chunk of filters that starts at `first`.
+/// What one hypothesis expects of a detection: a forecast for each mode, whose peak includes the
+/// mode's weight. There may be such a set for each of several times.
 template <class T, int Width>
-struct GateFilter {
+struct Forecasts {
+  T* first;      ///< The hypothesis's lane in the first forecast.
+  Index stride;  ///< To the next.
+  int modes;
+  int m;
+  EntrySet angles;
+
+  /// From the start of a chunk to one of its lanes.
+  KFBANK_FN Forecasts lane(Index within) const {
+    return {slot_of<Width>(first, forecast_fields(m), within).first, stride, modes, m, angles};
+  }
+  KFBANK_FN StoredForecast<T, Width> operator[](int k) const { return {{first + k * stride}, m}; }
+
+  template <class Real>
+  KFBANK_FN Real difference(int component, Real a, Real b) const {
+    return contains(angles, component) ? wrap_angle(a - b) : a - b;
+  }
+
+  KFBANK_FN bool are_sound(int count) const {
+    for (int k = 0; k < count; ++k) {
+      if (!is_finite((*this)[k].log_peak)) return false;
+    }
+    return true;
+  }
+
+  /// Its gain is `impossible` if z is in the gate of no mode.
+  KFBANK_FN Hit score(Place detection, const T* z, const GateSettings& gate) const {
+    // One mode can stop at the gate's limit. Several all count, if any has z in its gate.
+    const double enough = modes == 1 ? gate.limit : 2 * largest_gain;
+    double least_nis = nis_of((*this)[0], z, enough);
+    double log_density = (*this)[0].log_peak - least_nis / 2;
+    for (int k = 1; k < modes; ++k) {
+      const double nis = nis_of((*this)[k], z, enough);
+      const double term = (*this)[k].log_peak - nis / 2;
+      log_density = kfbank::max(log_density, term) +
+                    kfbank::log(1 + kfbank::exp(-kfbank::abs(log_density - term)));
+      least_nis = kfbank::min(least_nis, nis);
+    }
+    if (!(least_nis <= gate.limit)) return {detection, impossible};
+    return {detection, to_gain(log_density - gate.log_clutter), static_cast<float>(least_nis)};
+  }
+
+  /// Around the first `count` forecasts, in one of the first two components.
+  KFBANK_FN Span span(int component, int count, double reach) const {
+    if (component >= m) return {0, 0};
+    const double anchor = (*this)[0].centre[component];
+    Span result{anchor, anchor};
+    for (int k = 0; k < count; ++k) {
+      const double centre =
+          anchor + difference<double>(component, (*this)[k].centre[component], anchor);
+      const double half = reach * (*this)[k].deviation[component];
+      result = {kfbank::min(result.low, centre - half), kfbank::max(result.high, centre + half)};
+    }
+    return result;
+  }
+
+ private:
+  KFBANK_FN T nis_of(const StoredForecast<T, Width>& forecast, const T* z, double enough) const {
+    T nis = 0;
+    for (int i = 0; i < m && nis <= enough; ++i) {
+      T whitened = 0;
+      for (int j = 0; j <= i; ++j)
+        whitened += forecast.whitening(i, j) * difference(j, z[j], forecast.centre[j]);
+      nis += whitened * whitened;
+    }
+    return nis;
+  }
+};
+
+/// What the gates of a chunk of filters, which starts at `first`, have in common.
+template <class T, int Width>
+struct GateSearch {
   /// A crowded search is repeated in a box a quarter as wide, this many times at most.
   static constexpr int most_narrowings = 3;
 
   ScanIndex<T> index;
   GateSettings settings;
-  Gain most_evidence;
-  T* forecasts;
-  const Gain* least_gains;
+  Forecasts<T, Width> forecasts;
+  int forecast_count;
+  const Leaf* leaves;
   Gates gates;
   FilterCounts* counts;
   Index first;
 
-  KFBANK_FN void operator()(Index within) const {
-    const Index filter = first + within;
-    const StoredForecast forecast(slot_of<Width>(forecasts, forecast_fields(index.m), within),
-                                  index.m);
-    if (!is_finite(forecast.log_peak)) {
-      gates.counts[filter] = -1;
-      tally(counts->failed);
-      return;
-    }
-    Examine examine{*this, forecast, least_gains[filter], {gates.of(filter), gates.width}};
-
-    // A hypothesis near the floor can use only the middle of its gate.
-    const double useful = 2 * (forecast.log_peak - settings.log_clutter +
-                               to_logarithm(Score{most_evidence} - examine.least_gain + 1));
-    if (useful >= 0 && examine.least_gain != unreachable) {
-      // The extra covers rounding: the box must not cut the ellipsoid.
-      double reach = 1.001 * kfbank::sqrt(kfbank::min(useful, settings.limit));
-      int narrowings = 0;
-      while (!search(examine, reach) && ++narrowings <= most_narrowings) reach /= 4;
-      if (narrowings > 0) tally(counts->narrowed_gates);
-      if (examine.shortlist.overflowed) tally(counts->full_gates);
-    }
-    gates.counts[filter] = examine.shortlist.size;
+  /// Whether the filter has failed.
+  KFBANK_FN bool drops(Index within) const {
+    if (forecasts.lane(within).are_sound(forecast_count)) return false;
+    gates.counts[first + within] = -1;
+    tally(counts->failed);
+    return true;
   }
 
-  struct Examine {
-    const GateFilter& job;
-    const StoredForecast<T, Width>& forecast;
-    Gain least_gain;
-    Shortlist shortlist;
+  /// Keeps the best by rate(detection) of those within `reach` deviations. Returns whether
+  /// there were more.
+  template <class Rate>
+  KFBANK_FN bool fill(Index within, double reach, const Rate& rate) const {
+    const Index filter = first + within;
+    const Forecasts<T, Width> own = forecasts.lane(within);
+    Shortlist shortlist{gates.of(filter), gates.width};
     int budget = 0;
-
-    KFBANK_FN bool operator()(Place detection) {
+    const auto visit = [&](Place detection) {
       if (budget-- == 0) return false;
-      const double nis = nis_of(job.index.z + Index{detection} * job.index.m);
-      if (nis <= job.settings.limit) {
-        const Gain gain = to_gain(forecast.log_peak - nis / 2 - job.settings.log_clutter) +
-                          job.index.detections[detection].evidence;
-        if (gain >= least_gain) shortlist.offer({detection, gain});
-      }
+      const Hit hit = rate(detection);
+      if (hit.gain != impossible && leaves[filter].may_take(index.detections[detection]))
+        shortlist.offer(hit);
       return true;
-    }
+    };
+    const auto search = [&] {
+      budget = settings.candidates;
+      return index.search(own.span(0, forecast_count, reach), own.span(1, forecast_count, reach),
+                          visit);
+    };
+    int narrowings = 0;
+    while (reach >= 0 && !leaves[filter].ended && !search() && ++narrowings <= most_narrowings)
+      reach /= 4;
+    if (narrowings > 0) tally(counts->narrowed_gates);
+    gates.counts[filter] = shortlist.size;
+    return shortlist.overflowed;
+  }
+};
 
-    KFBANK_FN T nis_of(const T* z) const {
-      T nis = 0;
-      for (int i = 0; i < job.index.m && nis <= job.settings.limit; ++i) {
-        T whitened = 0;
-        for (int j = 0; j <= i; ++j) {
-          const T residual = z[j] - forecast.centre[j];
-          whitened += forecast.whitening(i, j) *
-                      (contains(job.index.angles, j) ? wrap_angle(residual) : residual);
-        }
-        nis += whitened * whitened;
-      }
-      return nis;
-    }
-  };
+/// With a detection's own rating; `impossible` if it is then under `least`.
+KFBANK_FN Hit rated(Hit hit, const Detection& detection, Gain least) {
+  if (hit.gain == impossible) return hit;
+  hit.gain += detection.evidence;
+  if (hit.gain < least) hit.gain = impossible;
+  return hit;
+}
 
-  KFBANK_FN bool search(Examine& examine, double reach) const {
-    const double x = examine.forecast.centre[0];
-    const double y = index.m > 1 ? examine.forecast.centre[1] : 0;
-    const double half_width = reach * examine.forecast.deviation[0];
-    const double half_height = reach * examine.forecast.deviation[1];
-    examine.budget = settings.candidates;
-    return index.search({x - half_width, x + half_width}, {y - half_height, y + half_height},
-                        examine);
+/// For detections that share their time and their sensor's parameters.
+template <class T, int Width>
+struct GateFilter {
+  GateSearch<T, Width> search;
+  Rules rules;
+  Gain most_evidence;
+
+  KFBANK_FN void operator()(Index within) const {
+    if (search.drops(within)) return;
+    const Forecasts<T, Width> own = search.forecasts.lane(within);
+    const Gain least = rules.least_gain(search.leaves[search.first + within]);
+
+    // A hypothesis near the floor can use only the middle of its gate.
+    const double useful = own.modes > 1 ? search.settings.limit
+                                        : 2 * (own[0].log_peak - search.settings.log_clutter +
+                                               to_logarithm(Score{most_evidence} - least + 1));
+    // The extra covers rounding: the box must not cut the ellipsoid.
+    const double reach =
+        useful < 0 ? -1 : 1.001 * kfbank::sqrt(kfbank::min(useful, search.settings.limit));
+    const bool overflowed = search.fill(within, reach, [&](Place detection) {
+      const Hit hit =
+          own.score(detection, search.index.z + Index{detection} * own.m, search.settings);
+      return hit.gain == impossible ? hit : rated(hit, search.index.detections[detection], least);
+    });
+    if (overflowed) tally(search.counts->full_gates);
+  }
+};
+
+/// Puts a mode's weight into its forecast.
+template <class T, int Width>
+struct WeighForecast {
+  Forecasts<T, Width> forecast;
+  T* tiles;
+  int n;
+
+  KFBANK_FN void operator()(Index within) const {
+    forecast.lane(within)[0].log_peak +=
+        StoredState(slot_of<Width>(tiles, state_fields(n), within), n).sum;
+  }
+};
+
+/// Adds `weight` times the chance that the sensor has a filter's target in view.
+template <class T, int Width>
+struct AddView {
+  Forecasts<T, Width> forecasts;
+  FieldOfView view;
+  double weight;
+  float* totals;
+
+  KFBANK_FN void operator()(Index within) const {
+    const Forecasts<T, Width> own = forecasts.lane(within);
+    int sharpest = 0;
+    for (int k = 1; k < own.modes; ++k)
+      sharpest = own[k].log_peak > own[sharpest].log_peak ? k : sharpest;
+    const double chance =
+        view.chance(own.m, own.angles, own[sharpest].centre, own[sharpest].deviation);
+    totals[within] += static_cast<float>(weight * chance);
   }
 };
 

@@ -126,13 +126,26 @@ template <class T>
 struct PlaceDetection {
   ScanIndex<T> index;
   Field<const T> given;
-  const Gain* evidence;
+  const Detection* by_row;  ///< May be null.
+  Place first_row;
   const Place* rows;
 
   KFBANK_FN void operator()(Index place) const {
     const Place row = rows[place];
     for (int k = 0; k < index.m; ++k) index.z[place * index.m + k] = index.component(given, row, k);
-    index.detections[place] = {row, evidence == nullptr ? 0 : evidence[row], true};
+    index.detections[place] = by_row == nullptr ? Detection{first_row + row} : by_row[row];
+  }
+};
+
+template <class T>
+struct CopyRow {
+  Field<const T> given;
+  const Place* rows;  ///< Null keeps their order.
+  T* target;
+
+  KFBANK_FN void operator()(Index place) const {
+    for (int k = 0; k < given.components; ++k)
+      target[place * given.components + k] = given.at(0, rows == nullptr ? place : rows[place], k);
   }
 };
 

@@ -9,7 +9,8 @@
 // and a branch with negative slack goes. Prices remove at birth the many trees that would only
 // follow a known target, and leave those that could follow a new one beside it.
 //
-// N-scan pruning then makes each tree agree with its best branch about the oldest open scan.
+// N-scan pruning then makes each tree agree with its best branch about the detections that are now
+// decided: those of the oldest open scan, and those which that branch has followed by `depth` more.
 #pragma once
 
 #include "kernels/tracking/branching.hpp"
@@ -18,7 +19,7 @@ namespace kfbank::detail {
 
 struct Claim {
   Place tree = nowhere;
-  Gain price = 0;
+  Gain price = 0;  ///< `unreachable` once the detection is given away for good.
 };
 
 struct Verdicts {
@@ -27,59 +28,70 @@ struct Verdicts {
   Gain* slacks;   ///< For each branch. Negative drops it.
 };
 
+/// The tokens below this are decided for the tree whose best branch this is.
+KFBANK_FN Place decided_below(const Trees& grown, Place best, int depth, Place closing) {
+  const Place followed = grown.window_of(best)[depth];
+  return followed < closing ? closing : followed + 1;
+}
+
 struct ClaimDetections {
   Trees grown;
-  Tokens numbering;
+  int depth;
+  Place closing;
   const Place* chosen;
   Verdicts verdicts;
 
   KFBANK_FN void operator()(Index k) const {
     const Place branch = chosen[k];
-    const Leaf leaf = grown.leaves[branch];
-    verdicts.chosen[leaf.tree] = branch;
-    for (int age = 0; age < grown.window; ++age) {
-      const Place detection = grown.window_of(branch)[age];
-      if (detection == nowhere) continue;
-      Score without = 0;
-      for (Place other = grown.starts[leaf.tree]; other < grown.starts[leaf.tree + 1]; ++other) {
-        const Score score = grown.leaves[other].score;
-        if (grown.window_of(other)[age] != detection && score > without) without = score;
-      }
-      const Gain price = leaf.score > without ? saturated(leaf.score - without) : 0;
-      verdicts.claims[numbering.of(age, detection)] = {leaf.tree, price};
+    const Place tree = grown.leaves[branch].tree;
+    verdicts.chosen[tree] = branch;
+    const Place decided = decided_below(grown, branch, depth, closing);
+    for (int j = 0; j < grown.window && grown.window_of(branch)[j] != nowhere; ++j) {
+      const Place token = grown.window_of(branch)[j];
+      verdicts.claims[token] = {tree, token < decided ? unreachable : price_of(branch, token)};
     }
+  }
+
+  KFBANK_FN Gain price_of(Place branch, Place token) const {
+    const Leaf& leaf = grown.leaves[branch];
+    Score without = 0;
+    for (Place other = grown.starts[leaf.tree]; other < grown.starts[leaf.tree + 1]; ++other) {
+      const Score score = grown.leaves[other].score;
+      if (score > without && !grown.holds(other, token)) without = score;
+    }
+    const Gain price = leaf.score > without ? saturated(leaf.score - without) : 0;
+    return price == unreachable ? price - 1 : price;
   }
 };
 
 struct AppraiseBranch {
   Rules rules;
   Trees grown;
-  Tokens numbering;
+  Place closing;
   Verdicts verdicts;
 
   KFBANK_FN void operator()(Index branch) const { verdicts.slacks[branch] = slack_of(branch); }
 
   KFBANK_FN Gain slack_of(Index branch) const {
-    const Leaf leaf = grown.leaves[branch];
+    const Leaf& leaf = grown.leaves[branch];
     const Place chosen = verdicts.chosen[leaf.tree];
     Score least = rules.floor;
     if (chosen == nowhere) {
-      if (rules.ended(leaf)) return impossible;
+      if (leaf.ended) return impossible;
     } else {
-      const Leaf best = grown.leaves[chosen];
-      if (best.misses > rules.linger) return impossible;
+      const Leaf& best = grown.leaves[chosen];
+      if (best.ended && best.idle > rules.linger && grown.window_of(chosen)[0] < closing)
+        return impossible;
       if (chosen == branch) return unreachable;
       if (best.score - rules.margin > least) least = best.score - rules.margin;
     }
     if (leaf.score < least) return impossible;
 
     Gain price = 0;
-    for (int age = 0; age < grown.window; ++age) {
-      const Place token = numbering.of(age, grown.window_of(branch)[age]);
-      if (token == nowhere) continue;
-      const Claim claim = verdicts.claims[token];
+    for (int k = 0; k < grown.window && grown.window_of(branch)[k] != nowhere; ++k) {
+      const Claim claim = verdicts.claims[grown.window_of(branch)[k]];
       if (claim.tree == nowhere || claim.tree == leaf.tree) continue;
-      if (age == rules.depth) return impossible;  // That detection is now given away for good.
+      if (claim.price == unreachable) return impossible;
       if (claim.price > price) price = claim.price;
     }
     const Gain slack = saturated(leaf.score - price - least);
@@ -91,6 +103,7 @@ struct AppraiseBranch {
 struct TrimTree {
   Rules rules;
   Trees grown;
+  Place closing;
   Gain* slacks;
   Place* cut;
 
@@ -101,17 +114,34 @@ struct TrimTree {
     for (Place branch = first; branch < end; ++branch) {
       if (slacks[branch] > slacks[best]) best = branch;
     }
+    if (first == end) return;
+    const Place decided = decided_below(grown, best, rules.depth, closing);
     Place kept = 0;
     for (Place branch = first; branch < end; ++branch) {
-      if (grown.window_of(branch)[rules.depth] != grown.window_of(best)[rules.depth]) {
+      if (slacks[branch] >= 0 && !agree(grown.window_of(branch), grown.window_of(best), decided))
         slacks[branch] = impossible;
-      }
       kept += slacks[branch] >= 0 ? 1 : 0;
     }
     if (kept > rules.tree_leaves) {
       keep_best(first, end);
       tally(*cut, kept - rules.tree_leaves);
     }
+  }
+
+  /// On the decided tokens that neither has forgotten. One whose next detection would push out an
+  /// undecided token cannot stay either.
+  KFBANK_FN bool agree(const Place* own, const Place* best, Place decided) const {
+    const int last = grown.window - 1;
+    if (own[last] >= decided) return false;
+    const Place oldest = own[last] > best[last] ? own[last] : best[last];
+    int i = 0;
+    int j = 0;
+    while (own[i] >= decided) ++i;
+    while (best[j] >= decided) ++j;
+    for (; own[i] > oldest || best[j] > oldest; ++i, ++j) {
+      if (own[i] != best[j]) return false;
+    }
+    return own[i] == best[j];
   }
 
   KFBANK_FN Place count_from(Place first, Place end, Score slack) const {
@@ -184,15 +214,17 @@ struct Compaction {
 };
 
 struct MoveBranch : Compaction {
+  Place closing;
+
   KFBANK_FN void operator()(Index branch) const {
     const Place place = place_of(branch);
     if (place == nowhere) return;
-    Leaf leaf = grown.leaves[branch];
-    leaf.tree = tree_places[leaf.tree];
-    kept.leaves[place] = leaf;
+    kept.leaves[place] = grown.leaves[branch];
+    kept.leaves[place].tree = tree_places[grown.leaves[branch].tree];
     kept.descents[place] = grown.descents[branch];
-    for (int age = 0; age < kept.window; ++age) {
-      kept.window_of(place)[age] = grown.window_of(branch)[age];
+    for (int k = 0; k < kept.window; ++k) {
+      const Place token = grown.window_of(branch)[k];
+      kept.window_of(place)[k] = token < closing ? nowhere : token - closing;
     }
   }
 };

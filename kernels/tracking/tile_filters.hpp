@@ -1,19 +1,13 @@
 // A tracker's filters in a bank's tiles, moved by a bank's kernels. Written once for both devices.
-//
-// `Loops` is the device's way to run things:
-//   for_each(count, f)        calls f(i) for each i
-//   for_chunks(count, f)      calls f(first, size, scratch lane) for chunks of filters: one on
-//                             a GPU, and on a CPU many that each stay in the cache
-//   scratch_lanes(count)      how many filters those chunks hold at one time
-//   width<T>, field_width<T>  the tiles of states, and those of the z that stages read
+// chunk_steps.hpp describes `Loops`.
 #pragma once
 
-#include <algorithm>
 #include <deque>
+#include <numeric>
 #include <utility>
 
-#include "kernels/tracking/descent.hpp"
-#include "kernels/tracking/gating.hpp"
+#include "kernels/tracking/chunk_steps.hpp"
+#include "kernels/tracking/modes.hpp"
 
 namespace kfbank::detail {
 
@@ -22,13 +16,12 @@ class TileFilters final : public FiltersOf<T> {
  public:
   TileFilters(const FilterPlan<T>& plan, TrackingDevice& device, const Loops& loops)
       : plan_(plan),
+        table_(plan.table),
         device_(device),
         loops_(loops),
-        n_(plan.layout.states),
-        m_(plan.launch.measurements),
-        fields_(state_fields(n_)) {
-    device_.upload(prior_, {plan.birth});
-    device_.upload(zeros_, std::vector<T>(Index{m_} * width));
+        chunks_(plan, device, loops) {
+    device_.upload(priors_, plan.births);
+    device_.upload(device_table_, {plan.table});
     device_.upload(counts_, {FilterCounts{}});
   }
 
@@ -38,13 +31,42 @@ class TileFilters final : public FiltersOf<T> {
     return device_.fetch(spoiled) == 0;
   }
 
-  void index(const Field<const T>& z, Index count, const Gain* evidence,
-             Gain most_evidence) override {
-    most_evidence_ = most_evidence;
-    index_ = {static_cast<Place>(count), m_};
-    index_.angles = plan_.launch.measurement_angles;
-    index_.strip_size = index_.best_strip_size(index_.count, m_);
-    index_.z = device_.room(z_, count * m_);
+  std::vector<double> fetch(const Field<const T>& z, Index count) override {
+    T* rows = device_.room(exported_, count * z.components);
+    loops_.for_each(count, CopyRow<T>{z, nullptr, rows});
+    return to_host<double>(rows, count * z.components);
+  }
+
+  void begin_scan(double dt) override {
+    remember();
+    loops_.for_each(now_.count, StartLineage{now_.lineages.data(), plan_.own_times ? dt : 0});
+    if (table_.count > 1) switch_modes();
+    if (plan_.own_times) return;
+    for_each_mode(now_, [&](Chunk& chunk, int mode, T* tiles) { chunk.predict(mode, tiles, dt); });
+  }
+
+  void end_scan() override {
+    if (!plan_.own_times) return;
+    for_each_mode(now_, [&](Chunk& chunk, int mode, T* tiles) {
+      chunk.predict_each(mode, tiles, ToShare{{now_.lineages.data(), 0, 0}, 0});
+    });
+  }
+
+  void add_view(const FieldOfView& view, double weight, float* totals) override {
+    chunks_.run(now_.count, [&](Chunk& chunk) {
+      loops_.for_each(chunk.count,
+                      AddView<T, width>{forecast_now(chunk), view, weight, totals + chunk.first});
+    });
+  }
+
+  void index(const DeviceBatch<T>& batch) override {
+    batch_ = batch;
+    const Index count = batch.count;
+    const Field<const T>& z = batch.z_for_search ? batch.z_for_search : batch.z;
+    index_ = {static_cast<Place>(count), plan_.modes[0].launch.measurements};
+    index_.angles = plan_.modes[0].launch.measurement_angles;
+    index_.strip_size = index_.best_strip_size(index_.count, index_.m);
+    index_.z = device_.room(z_, (batch.z_for_search ? 2 : 1) * count * index_.m);
     index_.detections = device_.room(detections_, count);
     index_.keys = device_.room(keys_, 2 * (count + index_.strips()));
     std::uint64_t* unsorted = index_.keys + count;
@@ -56,78 +78,81 @@ class TileFilters final : public FiltersOf<T> {
     device_.sort(unsorted, count, index_.keys, rows);
     loops_.for_each(count, KeyByStripAndX<T>{index_, z, index_.keys, rows, unsorted});
     device_.sort(unsorted, count, index_.keys, rows);
-    loops_.for_each(count, PlaceDetection<T>{index_, z, evidence, rows});
+    loops_.for_each(count, PlaceDetection<T>{index_, z, batch.detections, batch.first_row, rows});
+
+    T* true_z = index_.z + (batch.z_for_search ? count * index_.m : 0);
+    if (batch.z_for_search) loops_.for_each(count, CopyRow<T>{batch.z, rows, true_z});
+    readings_ = {index_.detections, true_z,         index_.m, batch.values,
+                 plan_.value_count, batch.first_row};
   }
 
   const Detection* start() override {
-    T* newborn = device_.room(newborn_, tile_size(index_.count));
-    for_chunks(index_.count, newborn, [&](Index first, Launch<T> launch, T* z) {
-      const Index lanes = padded(launch.count, width);
-      loops_.for_each(lanes, GuessBirth<T, width>{plan_.birth.guess, n_, launch.tiles});
-      loops_.for_each(lanes,
-                      StageDetection<T, field_width>{index_.z + first * m_, m_, launch.count, z});
-      launch.z = rows_of<const T>(z, m_);
-      for (int done = 0; done < plan_.birth.iterations; ++done) {
-        const EntrySet heeded = done < plan_.birth.aiming_iterations ? index_.angles : ~0U;
-        const bool last = done + 1 == plan_.birth.iterations;
-        plan_.differentiate(launch);
-        with_capacity([&]<int Capacity> {
-          loops_.for_each(launch.count,
-                          RefineBirth<T, width, Capacity>{
-                              prior_.data(), plan_.layout, m_, launch.tiles, launch.workspace,
-                              index_.detections + first, counts_.data(), heeded, last});
-        });
-      }
-    });
+    make_room(newborn_, index_.count);
+    if (plan_.births[plan_.birth_of(0)].iterations == 0) {
+      loops_.for_each(index_.count, ForbidBirth{index_.detections});
+    } else {
+      for_each_mode(newborn_,
+                    [&](Chunk& chunk, int mode, T* tiles) { fit_births(chunk, mode, tiles); });
+    }
     return index_.detections;
   }
 
-  void predict(double dt) override {
-    remember();
-    for_chunks(now_.count, now_.tiles.data(), [&](Index, Launch<T> launch, T*) {
-      launch.shared_dt = static_cast<T>(dt);
-      plan_.predict(launch);
-    });
-  }
-
-  Gates gate(const Gain* least_gains) override {
+  Gates gate(const Rules& rules, const Leaf* leaves) override {
     const Gates gates{device_.room(hits_, now_.count * plan_.gate.branches),
                       device_.room(hit_counts_, now_.count), plan_.gate.branches};
-    for_chunks(now_.count, now_.tiles.data(), [&](Index first, const Launch<T>& common, T* z) {
-      ForecastLaunch<T> launch{common, z + padded(common.count, width) * m_};
-      launch.z = rows_of<const T>(zeros_.data(), 0);
-      launch.innovation = rows_of(z, m_);
-      plan_.expect(launch);
-      plan_.forecast(launch);
-      loops_.for_each(launch.count,
-                      GateFilter<T, width>{index_, plan_.gate, most_evidence_, launch.forecasts,
-                                           least_gains, gates, counts_.data(), first});
+    const bool by_pairs = plan_.own_times || batch_.values != nullptr;
+    const ForecastTimes times{now_.lineages.data(), batch_.earliest, batch_.latest};
+    const int time_count = times.earliest > times.latest ? forecast_times : 1;
+    chunks_.run(now_.count, [&](Chunk& chunk) {
+      const GateSearch<T, width> search{
+          index_,
+          plan_.gate,
+          plan_.own_times ? forecast_at(chunk, times, time_count) : forecast_now(chunk),
+          time_count * table_.count,
+          leaves,
+          gates,
+          counts_.data(),
+          chunk.first};
+      if (by_pairs) {
+        loops_.for_each(chunk.count,
+                        FindCandidates<T, width>{search, times, rules, batch_.most_evidence,
+                                                 batch_.values != nullptr});
+      } else {
+        loops_.for_each(chunk.count, GateFilter<T, width>{search, rules, batch_.most_evidence});
+      }
     });
+    if (by_pairs) score_pairs(rules, leaves, gates);
     return gates;
   }
 
   void advance(const Descent* descents, Index count) override {
     make_room(next_, count);
-    for_chunks(count, next_.tiles.data(), [&](Index first, Launch<T> launch, T* z) {
-      loops_.for_each(padded(launch.count, width),
-                      Inherit<T, width, field_width>{descents + first, launch.count, fields_, m_,
-                                                     now_.tiles.data(), newborn_.data(), index_.z,
-                                                     index_.detections, launch.tiles,
-                                                     next_.lineages.data() + first, z});
-      launch.z = rows_of<const T>(z, m_);
-      plan_.update(launch);
+    for_each_mode(next_, [&](Chunk& chunk, int mode, T* tiles) {
+      descend(chunk, mode, descents, tiles, next_.lineages.data() + chunk.first);
+      plan_.modes[mode].update(chunk.with_readings(mode, tiles, readings_, descents));
     });
+    if (table_.count > 1) loops_.for_each(count, WeighModes<T, width>{modes_of(next_)});
     std::swap(now_, next_);
   }
 
   void merge(const Place* starts, Index runs, const double* weights) override {
     make_room(next_, runs);
-    with_capacity([&]<int Capacity> {
-      loops_.for_each(padded(runs, width),
-                      MergeRun<T, width, Capacity>{plan_.layout, starts, runs, weights,
-                                                   now_.tiles.data(), now_.lineages.data(),
-                                                   next_.tiles.data(), next_.lineages.data()});
-    });
+    double* run_times = device_.room(run_times_, now_.count);
+    loops_.for_each(runs,
+                    JoinLineages{starts, now_.lineages.data(), next_.lineages.data(), run_times});
+    if (plan_.own_times) {
+      for_each_mode(now_, [&](Chunk& chunk, int mode, T* tiles) {
+        chunk.predict_each(mode, tiles, ToTimes{now_.lineages.data(), run_times});
+      });
+    }
+    for (int mode = 0; mode < table_.count; ++mode) {
+      with_capacity([&]<int Capacity> {
+        loops_.for_each(
+            padded(runs, width),
+            MergeRun<T, width, Capacity>{plan_.modes[mode].layout, starts, runs, weights,
+                                         table_.count > 1, plane(now_, mode), plane(next_, mode)});
+      });
+    }
     std::swap(now_, next_);
   }
 
@@ -139,18 +164,31 @@ class TileFilters final : public FiltersOf<T> {
       loops_.for_each(count, StepToParent{generation->lineages.data(), places});
       generation = &past_[back];
     }
-
-    const int entries = covariances ? n_ * n_ : 0;
-    T* means = device_.room(exported_, count * (n_ + entries));
-    Readout<T> readout{};
-    readout.mean = rows_of(means, n_);
-    if (covariances) readout.covariance = rows_of(means + count * n_, entries);
-    readout.status = rows_of(device_.room(statuses_, count), 1);
-    loops_.for_each(count, ExportChosen<T, width>{plan_.layout, generation->tiles.data(),
+    const int modes = table_.count > 1 ? table_.count : 0;
+    T* weights = device_.room(weights_, count * modes);
+    const Readout<T> readout = room_for_estimates(count, table_.common.states, covariances);
+    if (modes > 0) {
+      with_capacity([&]<int Capacity> {
+        loops_.for_each(count, ExportCombined<T, width, Capacity>{modes_of(*generation), places,
+                                                                  readout, weights});
+      });
+    }
+    loops_.for_each(count, ExportChosen<T, width>{plan_.modes[0].layout,
+                                                  modes > 0 ? nullptr : plane(*generation, 0),
                                                   generation->lineages.data(), places, readout});
-    return {to_host<Place>(places, count), to_host<Status>(statuses_.data(), count),
-            to_host<double>(means, count * n_),
-            to_host<double>(means + count * n_, count * entries)};
+    Estimated result = download(readout, count);
+    result.weights = to_host<double>(weights, count * modes);
+    return result;
+  }
+
+  Estimated read_newborn(int mode) override {
+    const Layout& layout = plan_.modes[mode].layout;
+    const Readout<T> readout = room_for_estimates(index_.count, layout.states, true);
+    loops_.for_each(
+        index_.count,
+        ExportNewborn<T, width>{layout, plane(newborn_, mode), index_.detections, batch_.first_row,
+                                device_.room(places_, index_.count), readout});
+    return download(readout, index_.count);
   }
 
   FilterCounts take_counts() override {
@@ -161,21 +199,31 @@ class TileFilters final : public FiltersOf<T> {
 
   SavedGeneration save(int lag) override {
     const Generation& generation = lag == 0 ? now_ : past_[lag - 1];
-    const std::vector<T> tiles = to_host<T>(generation.tiles.data(), tile_size(generation.count));
-    return {SavedFilters(plan_.layout, std::span(tiles), width, generation.count),
-            to_host<Lineage>(generation.lineages.data(), generation.count)};
+    SavedGeneration saved{{}, to_host<Lineage>(generation.lineages.data(), generation.count)};
+    for (int mode = 0; mode < table_.count; ++mode) {
+      const Layout& layout = plan_.modes[mode].layout;
+      const std::vector<T> tiles =
+          to_host<T>(plane(generation, mode), padded(generation.count, width) * layout.fields());
+      saved.modes.emplace_back(layout, std::span(tiles), width, generation.count);
+    }
+    return saved;
   }
 
   void restore(const SavedGeneration& saved, int lag) override {
     Generation& generation = lag == 0 ? now_ : past_.emplace_back();
-    make_room(generation, saved.filters.size());
-    device_.upload(generation.tiles, saved.filters.to_tiles<T>(width));
+    make_room(generation, std::ssize(saved.lineages));
+    std::vector<T> tiles;
+    for (const SavedFilters& mode : saved.modes) {
+      const std::vector<T> own = mode.to_tiles<T>(width);
+      tiles.insert(tiles.end(), own.begin(), own.end());
+    }
+    device_.upload(generation.tiles, tiles);
     device_.upload(generation.lineages, saved.lineages);
   }
 
  private:
   static constexpr int width = Loops::template width<T>;
-  static constexpr int field_width = Loops::template field_width<T>;
+  using Chunk = typename Chunks<T, Loops>::Chunk;
 
   struct Generation {
     Index count = 0;
@@ -185,15 +233,36 @@ class TileFilters final : public FiltersOf<T> {
 
   template <class Use>
   void with_capacity(const Use& use) const {
-    n_ > few_states ? use.template operator()<max_states>() : use.template operator()<few_states>();
+    chunks_.most_states() > few_states ? use.template operator()<max_states>()
+                                       : use.template operator()<few_states>();
   }
 
-  Index tile_size(Index count) const { return padded(count, width) * fields_; }
+  Index tile_size(Index count) const {
+    return padded(count, width) * table_.first_field[table_.count];
+  }
+
+  /// From a whole tile on.
+  T* plane(const Generation& generation, int mode, Index first = 0) const {
+    return generation.tiles.data() + padded(generation.count, width) * table_.first_field[mode] +
+           first * plan_.modes[mode].layout.fields();
+  }
+  ModeTiles<T, width> modes_of(const Generation& generation) const {
+    return {device_table_.data(), generation.tiles.data(), padded(generation.count, width)};
+  }
 
   void make_room(Generation& generation, Index count) {
     generation.count = count;
     device_.room(generation.tiles, tile_size(count));
     device_.room(generation.lineages, padded(count, width));
+  }
+
+  /// Calls work(chunk, mode, tiles).
+  template <class Work>
+  void for_each_mode(const Generation& generation, const Work& work) {
+    chunks_.run(generation.count, [&](Chunk& chunk) {
+      for (int mode = 0; mode < table_.count; ++mode)
+        work(chunk, mode, plane(generation, mode, chunk.first));
+    });
   }
 
   /// Keeps the filters as they are before a prediction, for reports with a lag.
@@ -210,20 +279,99 @@ class TileFilters final : public FiltersOf<T> {
     past_.push_front(std::move(kept));
   }
 
-  /// Calls work(first, launch, spare) with a launch for each chunk of these tiles. `spare` has room
-  /// for a z and a forecast of each filter.
-  template <class Work>
-  void for_chunks(Index count, T* tiles, const Work& work) {
-    const int workspace = measurement_fields(m_, n_);
-    const int scratch = workspace + m_ + forecast_fields(m_);
-    T* memory = device_.room(scratch_, loops_.scratch_lanes(count) * scratch);
-    loops_.for_chunks(count, [&](Index first, Index size, Index scratch_lane) {
-      Launch<T> launch = plan_.launch;
-      launch.tiles = tiles + first * fields_;
-      launch.count = size;
-      launch.workspace = memory + scratch_lane * scratch;
-      work(first, launch, launch.workspace + padded(size, width) * workspace);
+  void switch_modes() {
+    make_room(next_, now_.count);
+    with_capacity([&]<int Capacity> {
+      loops_.for_each(padded(now_.count, width),
+                      SwitchModes<T, width, Capacity>{modes_of(now_), modes_of(next_), now_.count});
     });
+    std::swap(now_.tiles, next_.tiles);
+  }
+
+  void fit_births(Chunk& chunk, int mode, T* tiles) {
+    const ModePlan<T>& plan = plan_.modes[mode];
+    const BirthPrior& birth = plan_.births[plan_.birth_of(mode)];
+    loops_.for_each(chunk.lanes(), GuessBirth<T, width>{birth.guess, plan.layout.states, tiles});
+    const Launch<T> launch = chunk.with_readings(mode, tiles, readings_, nullptr);
+    for (int done = 0; done < birth.iterations; ++done) {
+      const EntrySet heeded = done < birth.aiming_iterations ? index_.angles : ~0U;
+      plan.differentiate(launch);
+      with_capacity([&]<int Capacity> {
+        loops_.for_each(
+            chunk.count,
+            RefineBirth<T, width, Capacity>{
+                priors_.data() + plan_.birth_of(mode), plan.layout, index_.m, tiles,
+                launch.workspace, index_.detections + chunk.first, counts_.data(), heeded,
+                done + 1 == birth.iterations, std::log(table_.probabilities[mode])});
+      });
+    }
+  }
+
+  /// Copies a chunk's descendants to `tiles`, as they are just before their detections.
+  void descend(Chunk& chunk, int mode, const Descent* descents, T* tiles, Lineage* lineages) {
+    loops_.for_each(
+        chunk.lanes(),
+        Inherit<T, width>{descents + chunk.first, chunk.count, plan_.modes[mode].layout.fields(),
+                          plane(now_, mode), plane(newborn_, mode), now_.lineages.data(),
+                          index_.detections, tiles, lineages});
+    if (plan_.own_times)
+      chunk.predict_each(mode, tiles,
+                         ToDetection{descents, now_.lineages.data(), index_.detections});
+  }
+
+  Forecasts<T, width> forecast_now(Chunk& chunk) {
+    for (int mode = 0; mode < table_.count; ++mode)
+      chunk.forecast(plan_.modes[mode].expect, chunk.launch(mode, plane(now_, mode, chunk.first)),
+                     mode);
+    return chunk.forecasts();
+  }
+
+  Forecasts<T, width> forecast_at(Chunk& chunk, const ForecastTimes& times, int count) {
+    for (int k = 0; k < count * table_.count; ++k) {
+      const int mode = k % table_.count;
+      const int moment = k / table_.count;
+      loops_.for_each(chunk.lanes(),
+                      CopyFilter<T, width>{plan_.modes[mode].layout.fields(),
+                                           plane(now_, mode, chunk.first), chunk.spare_tiles});
+      chunk.predict_each(mode, chunk.spare_tiles, ToShare{times, moment / (forecast_times - 1.0)});
+      chunk.forecast(plan_.modes[mode].expect, chunk.launch(mode, chunk.spare_tiles), k);
+    }
+    return chunk.forecasts();
+  }
+
+  void score_pairs(const Rules& rules, const Leaf* leaves, const Gates& gates) {
+    Place* firsts = device_.room(places_, now_.count + 1);
+    loops_.for_each(now_.count, CountPairs{gates.counts, firsts});
+    const Index count = device_.scan(firsts, now_.count);
+    Descent* pairs = device_.room(pairs_, count);
+    loops_.for_each(now_.count, ListPairs{gates, firsts, pairs});
+    chunks_.run(count, [&](Chunk& chunk) {
+      for (int mode = 0; mode < table_.count; ++mode) {
+        descend(chunk, mode, pairs, chunk.spare_tiles, nullptr);
+        chunk.forecast(plan_.modes[mode].expect_each,
+                       chunk.with_readings(mode, chunk.spare_tiles, readings_, pairs), mode);
+      }
+      loops_.for_each(chunk.count, ScorePair<T, width>{chunk.forecasts(), plan_.gate, rules, leaves,
+                                                       index_.detections, readings_.z, pairs,
+                                                       firsts, gates, chunk.first});
+    });
+    loops_.for_each(now_.count, SortHits{gates, counts_.data()});
+  }
+
+  Readout<T> room_for_estimates(Index count, int n, bool covariances) {
+    const int entries = covariances ? n * n : 0;
+    T* means = device_.room(exported_, count * (n + entries));
+    Readout<T> readout{};
+    readout.mean = rows_of(means, n);
+    if (covariances) readout.covariance = rows_of(means + count * n, entries);
+    readout.status = rows_of(device_.room(statuses_, count), 1);
+    return readout;
+  }
+
+  Estimated download(const Readout<T>& readout, Index count) {
+    return {to_host<Place>(places_.data(), count), to_host<Status>(readout.status.data, count),
+            to_host<double>(readout.mean.data, count * readout.mean.components),
+            to_host<double>(readout.covariance.data, count * readout.covariance.components)};
   }
 
   template <class Result, class Element>
@@ -234,31 +382,33 @@ class TileFilters final : public FiltersOf<T> {
   }
 
   const FilterPlan<T>& plan_;
+  const ModeTable& table_;
   TrackingDevice& device_;
   Loops loops_;
-  int n_;
-  int m_;
-  int fields_;
+  Chunks<T, Loops> chunks_;
 
   Generation now_;
   Generation next_;
   std::deque<Generation> past_;  ///< The latest first.
-  DeviceArray<T> newborn_;       ///< A filter for each detection.
+  Generation newborn_;           ///< A filter for each detection.
 
+  DeviceBatch<T> batch_;
   ScanIndex<T> index_;
-  Gain most_evidence_ = 0;
+  Readings<T> readings_{};
   DeviceArray<T> z_;
   DeviceArray<Detection> detections_;
   DeviceArray<std::uint64_t> keys_;
   DeviceArray<Hit> hits_;
   DeviceArray<Place> hit_counts_;
+  DeviceArray<Descent> pairs_;
 
-  DeviceArray<BirthPrior> prior_;
+  DeviceArray<BirthPrior> priors_;
+  DeviceArray<ModeTable> device_table_;
   DeviceArray<FilterCounts> counts_;
-  DeviceArray<T> zeros_;
-  DeviceArray<T> scratch_;
   DeviceArray<Place> places_;
+  DeviceArray<double> run_times_;
   DeviceArray<T> exported_;
+  DeviceArray<T> weights_;
   DeviceArray<Status> statuses_;
 };
 

@@ -1,5 +1,6 @@
 #include "kfbank/tracker.hpp"
 
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
@@ -15,50 +16,84 @@
 namespace kfbank::python {
 namespace {
 
+/// Ids, detections, scores, means, covariances, times, existence, numbers, classes and weights.
+nb::tuple as_columns(const std::vector<Track>& tracks, std::size_t n) {
+  const std::size_t count = tracks.size();
+  const auto column = [&]<class Value>(Value Track::* member) {
+    std::vector<std::conditional_t<std::is_integral_v<Value>, Index, double>> values;
+    values.reserve(count);
+    for (const Track& track : tracks) values.push_back(track.*member);
+    return to_numpy(values, {count});
+  };
+  const auto joined = [&](auto member) {
+    std::vector<double> values;
+    for (const Track& track : tracks)
+      std::copy_n((track.*member).data(), (track.*member).size(), std::back_inserter(values));
+    return values;
+  };
+  const std::size_t modes = count == 0 ? 0 : tracks[0].weights.size();
+  return nb::make_tuple(column(&Track::id), column(&Track::detection), column(&Track::score),
+                        to_numpy(joined(&Track::mean), {count, n}),
+                        to_numpy(joined(&Track::covariance), {count, n, n}), column(&Track::time),
+                        column(&Track::existence), column(&Track::detection_number),
+                        column(&Track::class_id),
+                        to_numpy(joined(&Track::weights), {count, modes}));
+}
+
 class AnyTracker {
  public:
-  AnyTracker(const nb::dict& given, const nb::tuple& where, int max_lag, int device)
-      : config_(read(given, Placement(where), max_lag)), device_(device), tracker_(make()) {}
+  AnyTracker(const nb::dict& given, const nb::tuple& where, int max_lag, bool keep_history,
+             int device)
+      : config_(read(given, Placement(where), max_lag, keep_history)),
+        device_(device),
+        tracker_(make()) {}
 
   const std::vector<std::string>& states() const { return config_.motion().states(); }
-  int measurements() const { return config_.sensor().size(); }
+  int measurements(int sensor) const { return config_.sensors.at(sensor).sensor.size(); }
 
-  void set_sensor(const nb::dict& table) {
+  void set_sensor(const nb::dict& table, int which) {
     const Sensor sensor = detail::read_sensor(to_setting(table, "Tracker", "sensor"),
                                               config_.motion(), config_.tracker.filter.method)
                               .model;
-    visit([&](auto& tracker) { tracker.set_sensor(sensor); });
+    visit([&](auto& tracker) { tracker.set_sensor(sensor, which); });
   }
 
-  void scan(double time, nb::handle given, Index count, const std::vector<double>& evidence) {
-    const Operand detections("detections", given);
+  /// Returns the number of scans so far.
+  Index scan(double time, nb::handle given, Index count, int sensor,
+             const std::vector<double>& times, const std::vector<int>& classes,
+             const std::vector<double>& evidence,
+             const std::map<std::string, std::vector<double>>& parameters) {
+    const Operand z("detections", given);
+    std::vector<DetectionParameter> named;
+    named.reserve(parameters.size());
+    for (const auto& [name, values] : parameters) named.push_back({name, values});
+    Index scans = 0;
     visit([&]<class T>(Tracker<T>& tracker) {
-      tracker.scan(time, detections.view<const T>({0, count, 0, 1}), evidence);
+      const Detections<T> detections{
+          z.view<const T>({0, count, 0, 1}), sensor, times, classes, evidence, named};
+      tracker.receive(time, {detections});
+      scans = tracker.summary().scans;
     });
+    return scans;
   }
 
-  /// Ids, detections, scores, means and covariances.
+  void flush() {
+    visit([](auto& tracker) { tracker.flush(); });
+  }
+
   nb::tuple tracks(int lag) {
-    std::vector<Track> found;
-    visit([&](const auto& tracker) { found = tracker.tracks({lag, true}); });
-    std::vector<Index> ids;
-    std::vector<Index> detections;
-    std::vector<double> scores;
-    std::vector<double> means;
-    std::vector<double> covariances;
-    for (const Track& track : found) {
-      ids.push_back(track.id);
-      detections.push_back(track.detection);
-      scores.push_back(track.score);
-      std::copy_n(track.mean.data(), track.mean.size(), std::back_inserter(means));
-      std::copy_n(track.covariance.data(), track.covariance.size(),
-                  std::back_inserter(covariances));
-    }
-    const std::size_t count = found.size();
-    const std::size_t n = states().size();
-    return nb::make_tuple(to_numpy(ids, {count}), to_numpy(detections, {count}),
-                          to_numpy(scores, {count}), to_numpy(means, {count, n}),
-                          to_numpy(covariances, {count, n, n}));
+    return as_columns(ask([&](const auto& tracker) { return tracker.tracks({lag, true}); }),
+                      states().size());
+  }
+  nb::tuple smoothed() {
+    return as_columns(ask([](const auto& tracker) { return tracker.smoothed(); }), states().size());
+  }
+  nb::object labels() {
+    const std::vector<Index> ids = ask([](const auto& tracker) { return tracker.labels(); });
+    return nb::cast(to_numpy(ids, {ids.size()}));
+  }
+  std::vector<std::string> warnings() {
+    return ask([](const auto& tracker) { return tracker.warnings(); });
   }
 
   void save(const std::string& path) {
@@ -70,27 +105,28 @@ class AnyTracker {
 
   /// The back end, and the summary as text.
   nb::tuple summary() {
-    TrackerSummary totals;
-    visit([&](const auto& tracker) { totals = tracker.summary(); });
+    const TrackerSummary totals = ask([](const auto& tracker) { return tracker.summary(); });
     return nb::make_tuple(to_string(totals.backend), (std::ostringstream() << totals).str());
   }
 
  private:
   using Any = std::variant<Tracker<float>, Tracker<double>>;
 
-  static detail::TrackConfig read(const nb::dict& given, const Placement& placement, int max_lag) {
+  static detail::TrackConfig read(const nb::dict& given, const Placement& placement, int max_lag,
+                                  bool keep_history) {
     detail::TrackConfig config =
         detail::read_track_config(to_setting(given, "Tracker"), placement.precision());
     placement.apply(config.tracker.filter);
     config.tracker.max_lag = max_lag;
+    config.tracker.keep_history = keep_history;
     return config;
   }
 
   Any make() const {
     const OnDevice scope(device_);
     if (config_.models.precision == detail::Precision::f32)
-      return Tracker<float>(config_.motion(), config_.sensor(), config_.tracker);
-    return Tracker<double>(config_.motion(), config_.sensor(), config_.tracker);
+      return Tracker<float>(config_.imm(), config_.sensors, config_.tracker);
+    return Tracker<double>(config_.imm(), config_.sensors, config_.tracker);
   }
 
   template <class Work>
@@ -99,6 +135,13 @@ class AnyTracker {
       const std::scoped_lock lock(busy_);
       std::visit(work, tracker_);
     });
+  }
+
+  template <class Question>
+  std::invoke_result_t<Question, Tracker<double>&> ask(const Question& question) {
+    std::invoke_result_t<Question, Tracker<double>&> answer;
+    visit([&](const auto& tracker) { answer = question(tracker); });
+    return answer;
   }
 
   detail::TrackConfig config_;
@@ -111,12 +154,16 @@ class AnyTracker {
 
 void bind_tracker(nb::module_& module) {
   nb::class_<AnyTracker>(module, "Tracker")
-      .def(nb::init<const nb::dict&, const nb::tuple&, int, int>())
+      .def(nb::init<const nb::dict&, const nb::tuple&, int, bool, int>())
       .def_prop_ro("states", &AnyTracker::states)
-      .def_prop_ro("measurements", &AnyTracker::measurements)
+      .def("measurements", &AnyTracker::measurements)
       .def("set_sensor", &AnyTracker::set_sensor)
       .def("scan", &AnyTracker::scan)
       .def("tracks", &AnyTracker::tracks)
+      .def("flush", &AnyTracker::flush)
+      .def("smoothed", &AnyTracker::smoothed)
+      .def("labels", &AnyTracker::labels)
+      .def("warnings", &AnyTracker::warnings)
       .def("save", &AnyTracker::save)
       .def("load", &AnyTracker::load)
       .def("summary", &AnyTracker::summary);

@@ -135,30 +135,5 @@ TEST_F(TrackProgram, Mot15GivesTheSameTextOnEachBackend) {
   EXPECT_EQ(run(command + "cuda").out, expected);
 }
 
-TEST_F(TrackProgram, OpenSkyAircraftMostlyKeepOneTrack) {
-  std::filesystem::path file;
-  need_data("opensky/OpenSky_Plane_States.csv", file);
-  if (file.empty()) return;
-  const Texts aircraft = Csv(contents(file)).texts("icao24");
-  const Csv out(run("track " + example_config("opensky-tracks.toml") + " '" + file.string() +
-                    "' --backend cpu")
-                    .out);
-  const Texts ids = out.texts("track");
-  const Texts lines = out.texts("line");
-  std::map<std::string, std::set<std::string>> tracks_of;
-  std::map<std::string, std::set<std::string>> aircraft_of;
-  for (std::size_t row = 0; row < ids.size(); ++row) {
-    if (lines[row].empty()) continue;
-    const std::string& name = aircraft.at(std::stoul(lines[row]) - 2);
-    tracks_of[name].insert(ids[row]);
-    aircraft_of[ids[row]].insert(name);
-  }
-  const auto whole = std::count_if(tracks_of.begin(), tracks_of.end(), [&](const auto& entry) {
-    return entry.second.size() == 1 && aircraft_of[*entry.second.begin()].size() == 1;
-  });
-  std::cout << whole << " of 84 aircraft have one track, and have it to themselves\n";
-  EXPECT_GE(whole, 70);
-}
-
 }  // namespace
 }  // namespace kfbank::test

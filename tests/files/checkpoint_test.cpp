@@ -87,6 +87,37 @@ void expect_tracker_to_resume(TrackerOptions options, const std::filesystem::pat
   }
 }
 
+/// With all that version 2 added, and scans that are still waiting.
+TEST_P(Checkpoint, ATrackerOfRealSensorsResumesFromItsOwnFileAndFromTheFixture) {
+  const std::filesystem::path fixtures = KFBANK_FIXTURES;
+  Scene scene{.targets = 6, .dt = 2, .timing = Timing::rotating};
+  scene.sensors = {{radar, 0.9, 1e-5, {{-100, 300}, {-100, 600}}}, {radar, 0.8, 1e-6, {}, 2}};
+  TrackerOptions settings = usual_options(GetParam());
+  settings.scan_time = 2;
+  settings.max_delay = 1;
+  settings.max_lag = 1;
+  settings.initial_density = 1e-5;
+  settings.keep_history = true;
+  const auto make = [&] {
+    return Tracker<double>(cruise_or_turn(),
+                           {{radar, "", {}, {}, {}, {}, scene.sensors[0].field_of_view}, {radar}},
+                           settings);
+  };
+  Tracker<double> unbroken = make();
+  track_with(unbroken, scene, 0, 6);
+  unbroken.save(path);
+  const std::vector<Track> expected = track_with(unbroken, scene, 6, 10);
+  ASSERT_GT(expected.size(), 10);
+  for (const auto& file : {path, fixtures / "tracker-v2.kfbank"}) {
+    Tracker<double> resumed = make();
+    resumed.load(file);
+    EXPECT_LE(distance(track_with(resumed, scene, 6, 10), expected), file == path ? 0 : 1e-6);
+    EXPECT_EQ(resumed.labels(), unbroken.labels());
+  }
+  settings.scan_time = 3;
+  EXPECT_TRUE(refuses([&] { make().load(path); }, {"scan_time"}));
+}
+
 TEST_P(Checkpoint, AResumedTrackerEqualsAnUnbrokenOneBitForBit) {
   for (const Association association : all_associations)
     expect_tracker_to_resume<double>(usual_options(GetParam(), association), path);
@@ -206,12 +237,12 @@ TEST_P(Checkpoint, AFileOfSomethingElseIsRefusedByName) {
 
   std::string later = contents(path);
   later.resize(later.size() - 8);
-  later[8] = 2;
+  later[8] = 3;
   detail::Checksum checksum;
   checksum.add(later);
   const auto sum = std::bit_cast<std::array<char, 8>>(checksum.value());
   scratch.write("saved.kfbank", later.append(sum.begin(), sum.end()));
-  EXPECT_TRUE(refuses([&] { tracker.load(path); }, {"version 2", "newer"}));
+  EXPECT_TRUE(refuses([&] { tracker.load(path); }, {"version 3", "newer"}));
 }
 
 }  // namespace

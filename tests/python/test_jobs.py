@@ -236,3 +236,44 @@ def test_a_wide_prior_is_right_by_default(backend, random):
 def test_a_negative_sigma_is_refused(sigma):
     with pytest.raises(ValueError, match="sigma.*-1"):
         kfbank.filter(np.zeros((2, 2, 2)), **CRUISE | {"sensor": kfbank.Position(sigma=sigma)})
+
+
+def test_a_tracker_of_real_sensors(backend, random):
+    """Two targets, reported by turns by two sensors, late and each with its own noise."""
+    steady, agile = kfbank.ConstantVelocity(2, 0.1), kfbank.ConstantVelocity(2, 5)
+    far = kfbank.TrackedSensor(kfbank.Position(2), "far", field_of_view=[[-99, 999], [-99, 999]])
+    tracker = kfbank.Tracker(
+        kfbank.Imm([steady, agile], [[0.9, 0.1], [0.1, 0.9]]),
+        [kfbank.Position(1), far],
+        birth_density=1e-7,
+        max_speed=20,
+        scan_time=2,
+        max_delay=1.5,
+        keep_history=True,
+        backend=backend,
+    )
+    times = np.arange(1, 21).reshape(10, 2)[:, ::-1].ravel() * 0.7
+    for k, t in enumerate(times):
+        z = [[10 * t, 0], [10 * t, 500]]
+        sigma = random.uniform(1, 2, (2, 2))
+        tracker.scan(t, z, sensor=[0, "far"][k % 2], classes=[4, 5], parameters={"sigma": sigma})
+    tracker.flush()
+    assert tracker.labels().tolist() == [1, 2] * 20
+    tracks = tracker.tracks()
+    assert tracks.class_id.tolist() == [4, 5]
+    assert (tracks.existence > 0.99).all()
+    assert (tracks.weights[:, 0] > 0.5).all()
+    rows = tracker.smoothed()
+    assert rows.time.tolist() == np.repeat(np.sort(times), 2).tolist()
+    np.testing.assert_allclose(rows.mean[:, 0], 10 * rows.time, atol=0.3)
+    with pytest.raises(ValueError, match="'near'; expected just one of"):
+        tracker.scan(20, [], sensor="near")
+
+
+def test_a_tracker_warns_of_reports_at_their_own_times():
+    motion, sensor = kfbank.ConstantVelocity(2, 1), kfbank.Position(5)
+    tracker = kfbank.Tracker(motion, sensor, birth_density=1e-8, max_speed=20, backend="cpu")
+    for k in range(15):
+        tracker.scan(k / 10, [[1000.0 * (k % 10), k]])
+    with pytest.warns(RuntimeWarning, match="scan_time"):
+        tracker.scan(1.5, [[5000.0, 15]])

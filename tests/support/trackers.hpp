@@ -56,4 +56,32 @@ std::vector<Track> track_scene(const Scene& scene, const TrackerOptions& options
   return all;
 }
 
+/// One scan of a scene, with any sensors and timing.
+inline void receive_scan(Tracker<double>& tracker, const SceneScan& scan, bool own_times) {
+  std::vector<Detections<double>> all;
+  for (const SceneLook& look : scan.looks) {
+    all.push_back({look.detections, look.sensor});
+    if (own_times) all.back().times = look.times;
+  }
+  tracker.receive(scan.time, all);
+}
+
+/// As track_scene(), for a tracker that the caller has made.
+inline std::vector<Track> track_with(Tracker<double>& tracker, const Scene& scene, int first,
+                                     int end) {
+  SceneSimulator simulator(scene);
+  std::vector<Track> all;
+  for (int k = 0; k < end; ++k) {
+    const SceneScan& scan = simulator.next();
+    if (k < first) continue;
+    receive_scan(tracker, scan, scene.timing != Timing::together);
+    for (const Track& track : tracker.tracks({.covariance = true})) all.push_back(track);
+  }
+  return all;
+}
+
+inline Imm cruise_or_turn() {
+  return {{cruise, CoordinatedTurn<>{4, 0.01}}, matrix(2, {0.9, 0.1, 0.2, 0.8})};
+}
+
 }  // namespace kfbank::test

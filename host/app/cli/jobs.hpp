@@ -59,6 +59,8 @@ struct TrackArguments {
   std::string config;
   std::string detections;
   std::optional<int> lag;
+  std::string labelled;
+  bool smooth = false;
 };
 
 struct SceneArguments {
@@ -66,12 +68,14 @@ struct SceneArguments {
   std::string truth;
   std::optional<Index> targets;
   std::optional<std::uint64_t> seed;
+  bool sources = false;
 };
 
 struct ScoreArguments {
   std::string truth;
   std::string tracks;
   std::string config;
+  std::string identity;
   bool mot = false;
   std::vector<std::string> columns{"x", "y"};
   std::optional<double> cutoff;

@@ -138,9 +138,15 @@ void add_track(CLI::App& app, cli::Common& common) {
   job->add_option("detections", arguments->detections, "In CSV, or MOTChallenge text")->required();
   add_count(*job, "--lag", 0, 10'000, "Give each scan as decided N scans later (default: 0)",
             arguments->lag);
+  job->add_flag("--smooth", arguments->smooth,
+                "Give whole tracks, smoothed, from their first detection")
+      ->excludes("--lag");
+  job->add_option("--labelled", arguments->labelled,
+                  "Write the input's rows again, each with its track")
+      ->type_name("FILE");
   add_common(*job, common);
   job->footer(
-      "Without -o, --report or --json the rows go to standard output.\n\nExample:\n"
+      "Without -o, --labelled, --report or --json the rows go to standard output.\n\nExample:\n"
       "  kfbank track examples/configs/scene.toml detections.csv -o tracks.csv");
 }
 
@@ -151,6 +157,8 @@ void add_scene(CLI::App& app, cli::Common& common) {
   job->add_option("-o,--output", common.output, "The CSV file for the detections")
       ->type_name("FILE");
   job->add_option("--truth", arguments->truth, "The CSV file for the targets")->type_name("FILE");
+  job->add_flag("--sources", arguments->sources,
+                "Give each detection its target, in the column target");
   add_count(*job, "--targets", 0, 100'000'000, "The number of targets, in place of the config's",
             arguments->targets);
   add_seed(*job, arguments->seed);
@@ -162,7 +170,12 @@ void add_score(CLI::App& app, cli::Common& common) {
   const auto [job, arguments] =
       add_job(app, "score", "Score tracks by GOSPA, MOTA and IDF1", common, &cli::score);
   job->add_option("truth", arguments->truth, "CSV with the columns time and target")->required();
-  job->add_option("tracks", arguments->tracks, "CSV with the columns time and track")->required();
+  job->add_option("tracks", arguments->tracks, "CSV with the columns time and track");
+  job->add_option(
+         "--identity", arguments->identity,
+         "Score the one file from `track --labelled`, whose true identities are in this column")
+      ->type_name("COLUMN")
+      ->excludes("tracks");
   job->add_option("--config", arguments->config,
                   "A config whose [data] says how the files are written")
       ->type_name("FILE");

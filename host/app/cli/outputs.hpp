@@ -2,6 +2,7 @@
 
 #include <array>
 #include <memory>
+#include <utility>
 
 #include "host/app/cli/jobs.hpp"
 #include "host/support/output_file.hpp"
@@ -29,6 +30,15 @@ class Outputs {
     inputs.emplace_back(common.output);
     if (!common.report.empty())
       report = std::make_unique<detail::OutputFile>(common.report, inputs);
+    inputs.emplace_back(common.report);
+    taken_ = std::move(inputs);
+  }
+
+  /// One more, for commit(). Null for no name.
+  std::unique_ptr<detail::OutputFile> another(const std::string& name) {
+    if (name == "-" && std::exchange(standard_output_taken_, true))
+      detail::refuse("only one output can go to standard output; name a file");
+    return name.empty() ? nullptr : std::make_unique<detail::OutputFile>(name, taken_);
   }
 
   /// A full disk shows before any of the files has been replaced.
@@ -47,6 +57,7 @@ class Outputs {
 
  private:
   bool standard_output_taken_;
+  std::vector<std::filesystem::path> taken_;
 };
 
 inline void print_warnings(const std::vector<std::string>& warnings) {

@@ -7,12 +7,28 @@
 #include "host/app/track/simulate.hpp"
 
 namespace kfbank::cli {
+namespace {
+
+void print_scores(const LabelScores& scores, bool json) {
+  if (json) {
+    return print({{"target_ids", scores.target_ids},
+                  {"track_ids", scores.track_ids},
+                  {"never_tracked", scores.never_tracked},
+                  {"idf1", scores.idf1}});
+  }
+  fmt::print("IDF1 {:.1f}% over the detections: {} for {}, of which {} never tracked\n",
+             100 * scores.idf1, detail::counted(scores.track_ids, "track"),
+             detail::counted(scores.target_ids, "target"), scores.never_tracked);
+}
+
+}  // namespace
 
 void scene(const SceneArguments& arguments, const Common& common) {
   const detail::Setting root = detail::read_toml(arguments.config);
   detail::SceneConfig config = detail::read_scene_config(root);
   config.scene.targets = arguments.targets.value_or(config.scene.targets);
   config.scene.seed = arguments.seed.value_or(config.scene.seed);
+  config.with_sources = arguments.sources;
   if (arguments.targets && !config.scene.starts.empty()) {
     detail::refuse("--targets is given, but {} lists the targets' starts", arguments.config);
   }
@@ -30,6 +46,9 @@ void scene(const SceneArguments& arguments, const Common& common) {
 }
 
 void score(const ScoreArguments& arguments, const Common& common) {
+  if (!arguments.identity.empty())
+    return print_scores(detail::score_labelled(arguments.truth, arguments.identity), common.json);
+  if (arguments.tracks.empty()) detail::refuse("tracks is required, unless --identity is given");
   detail::ScoreJob job{arguments.truth, arguments.tracks, {}, arguments.columns};
   if (!arguments.config.empty()) {
     const detail::Setting root = detail::read_toml(arguments.config);
@@ -56,7 +75,12 @@ void score(const ScoreArguments& arguments, const Common& common) {
          {"switches", scores.switches},
          {"mota", scores.mota},
          {"motp", scores.motp},
-         {"idf1", scores.idf1}});
+         {"idf1", scores.idf1},
+         {"rms_gospa", scores.rms_gospa},
+         {"rmse", scores.rmse},
+         {"target_ids", scores.target_ids},
+         {"track_ids", scores.track_ids},
+         {"never_tracked", scores.never_tracked}});
 }
 
 }  // namespace kfbank::cli

@@ -21,6 +21,7 @@ Json to_json(const detail::TrackOutcome& outcome, const detail::TrackConfig& con
           {"form", to_string(config.tracker.filter.form)},
           {"lag", config.tracker.max_lag},
           {"scans", summary.scans},
+          {"batches", summary.batches},
           {"detections", summary.detections},
           {"tracks", summary.tracks},
           {"rows", outcome.rows},
@@ -57,9 +58,16 @@ void track(const TrackArguments& arguments, const Common& common) {
   if (common.backend == Backend::cuda) detail::resolve(common.backend);  // To refuse it early.
   config.tracker.filter.threads = common.threads;
   config.tracker.max_lag = arguments.lag.value_or(0);
-  const Outputs outputs(common, {arguments.config, arguments.detections}, common.report.empty());
+  config.tracker.max_delay = 0;  // A file is sorted as it is read.
+  config.tracker.keep_history =
+      arguments.smooth || !arguments.labelled.empty() || !common.report.empty();
+  detail::check_sensor_column(config.models, arguments.config);
+  Outputs outputs(common, {arguments.config, arguments.detections},
+                  common.report.empty() && arguments.labelled.empty());
+  const auto labelled = outputs.another(arguments.labelled);
 
-  const detail::Recording recording = detail::read_recording(arguments.detections, config);
+  const detail::Recording recording =
+      detail::read_recording(arguments.detections, config, labelled != nullptr);
   // A detection costs some ten hypotheses, each of which costs as much as ten steps.
   const Index hypotheses = 10 * std::ssize(recording.lines);
   config.tracker.filter.backend = detail::resolve_job(
@@ -71,14 +79,15 @@ void track(const TrackArguments& arguments, const Common& common) {
   const auto sketch =
       outputs.report ? std::make_unique<detail::Sketch>(recording, config) : nullptr;
   const detail::TrackOutcome outcome =
-      detail::track_recording(recording, config, writer.get(), sketch.get());
+      detail::track_recording(recording, config, arguments.smooth, writer.get(), sketch.get());
 
   if (sketch) {
     std::vector<std::string> lead = to_lines(outcome, config);
     lead.insert(lead.end(), outcome.warnings.begin(), outcome.warnings.end());
-    outputs.report->write(sketch->html(lead, outcome.summary));
+    outputs.report->write(sketch->html(lead, outcome.summary, outcome.labels));
   }
-  outputs.commit();
+  if (labelled) detail::write_labelled(*labelled, recording, outcome.labels);
+  outputs.commit(labelled.get());
   if (common.json) {
     print(to_json(outcome, config));
   } else {

@@ -62,6 +62,20 @@ void read_priors(const Setting& root, FilterConfig& config) {
   if (const Setting* merge = mixture->find("merge")) config.reduction.merge = merge->non_negative();
 }
 
+Setting without_tracking_keys(Setting sensor) {
+  constexpr std::array keys{"detection_probability", "clutter_density", "birth_density",
+                            "initial_density",       "field_of_view",   "scan_time"};
+  std::erase_if(sensor.items,
+                [&](const Setting& item) { return std::ranges::count(keys, item.key) > 0; });
+  return sensor;
+}
+
+void check_sensor_names(const Setting& sensors) {
+  for (const Setting& sensor : sensors.each())
+    sensor_named(sensors,
+                 sensor.at("name", "its name in the column that data.sensor gives").text());
+}
+
 bool have_same_shapes(const FilterConfig& a, const FilterConfig& b) {
   const auto alike = [](const AnyModel& one, const AnyModel& other) {
     return &one.type() == &other.type() && one.angles() == other.angles() &&
@@ -112,13 +126,17 @@ Dialect read_dialect(const Setting& table) {
 
 DataConfig read_data(const Setting& table, const Motion& motion) {
   table.allow_only({"format", "id", "time", "time_unit", "latitude", "longitude", "origin",
-                    "decimal", "date_order"});
+                    "decimal", "date_order", "sensor", "class"});
   DataConfig data;
   if (const Setting* format = table.find("format")) {
     data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));
   }
   if (const Setting* id = table.find("id")) data.id = id->text();
   if (const Setting* time = table.find("time")) data.time = time->text();
+  if (const Setting* sensor = table.find("sensor")) data.sensor = sensor->text();
+  if (const Setting* classes = table.find("class"))
+    data.classes =
+        classes->kind == Setting::Kind::boolean && !classes->boolean() ? "" : classes->text();
   data.dialect = read_dialect(table);
 
   const Setting* origin = table.find("origin");
@@ -233,8 +251,13 @@ FilterConfig read_filter_config(const Setting& root, Precision precision,
   columns.find_in(config.motion.model, 0, config.column_values);
   for (const Setting& sensor :
        root.at("sensor", "a [sensor] table, or several [[sensor]]").each()) {
+    const Setting model = root.find("tracker") != nullptr || root.find("scene") != nullptr
+                              ? without_tracking_keys(sensor)
+                              : sensor;
     config.sensors.push_back(
-        read_sensor(columns.marked(without_schedule(sensor)), motion.model, config.options.method));
+        read_sensor(columns.marked(without_schedule(model)), motion.model, config.options.method));
+    config.sensor_names.push_back(sensor.find("name") != nullptr ? sensor.find("name")->text()
+                                                                 : "");
     columns.find_in(config.sensors.back().model, config.sensors.size(), config.column_values);
   }
   config.imm = imm;
@@ -243,6 +266,7 @@ FilterConfig read_filter_config(const Setting& root, Precision precision,
     config.options.smoother = static_cast<Smoother>(smoother->choice({"rts", "forward_backward"}));
   }
   if (const Setting* data = root.find("data")) config.data = read_data(*data, motion.model);
+  if (!config.data.sensor.empty()) check_sensor_names(*root.find("sensor"));
   if (const Setting* dt = root.find("dt")) config.data.dt = dt->non_negative();
   if (const Setting* output = root.find("output")) {
     output->allow_only({"diagnostics"});

@@ -23,6 +23,9 @@ struct DataConfig {
   std::optional<Geodetic> origin;
   Dialect dialect;
   std::optional<double> dt;  ///< Between rows where there is no time column, and between forecasts.
+  std::string sensor;        ///< Names the one sensor that a row is from.
+  std::optional<std::string> classes;  ///< For tracking. Empty: none, whatever the file has.
+  bool classes_are_optional = false;
 };
 
 /// The keys of [data] that every job takes.
@@ -47,6 +50,7 @@ struct FilterConfig {
   std::map<std::string, Values, std::less<>>
       series_values{};  ///< Of the series that have some, by id.
   std::vector<ColumnValue> column_values{};
+  std::vector<std::string> sensor_names{};
 
   Index lag = 0;       ///< The later rows that each estimate is to take in.
   Index forecast = 0;  ///< Rows to add after each series.

@@ -30,6 +30,7 @@ std::vector<Column> wanted_columns(const FilterConfig& config) {
   };
   want(config.data.id, "data.id", false);
   want(config.data.time, "data.time");
+  want(config.data.sensor, "data.sensor", false);
   want(config.data.latitude, "data.latitude");
   want(config.data.longitude, "data.longitude");
   for (const std::string& name : config.motion.control_columns) want(name, "motion.control");
@@ -41,6 +42,8 @@ std::vector<Column> wanted_columns(const FilterConfig& config) {
       if (projected_axis(name, config.data) < 0) want(name, "sensor.columns");
     }
   }
+  if (const std::string name = config.data.classes.value_or(""); !name.empty())
+    columns.push_back({name, "data.class", false, config.data.classes_are_optional});
   return columns;
 }
 
@@ -62,15 +65,18 @@ Rows::Rows(Index rows, int row_width) : width(row_width) {
   values.resize(rows * width, std::numeric_limits<double>::quiet_NaN());
 }
 
-Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
+Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config,
+                 Table::Others others)
     : columns_(wanted_columns(config)),
-      table_(path, columns_, config.data.dialect.decimal_mark),
+      table_(path, columns_, config.data.dialect.decimal_mark, Table::Rows::some, others),
       id_(position(config.data.id)),
       time_(position(config.data.time)),
+      class_(position(config.data.classes.value_or(""))),
       forecast_(config.forecast),
       times_(rows_of_file()),
       control_(rows(), static_cast<int>(config.motion.control_columns.size())) {
   group(config.data);
+  if (!config.data.sensor.empty()) read_sensors(config.sensor_names, position(config.data.sensor));
   read_control(config);
   const Rows local = config.data.latitude.empty() ? Rows(0, 2) : project(config.data);
 
@@ -81,6 +87,7 @@ Dataset::Dataset(const std::filesystem::path& path, const FilterConfig& config)
       const int axis = projected_axis(names[k], config.data);
       const int column = position(names[k]);
       for_each_in_parallel(rows(), 1, [&](Index row) {
+        if (sensor_of(row) >= 0 && sensor_of(row) + 1 != std::ssize(z_)) return;
         z[row][k] = axis >= 0 ? local[row][axis] : table_.number(row, column);
       });
     }
@@ -113,6 +120,22 @@ std::string Dataset::time_text(Index row) const {
   const bool large = std::abs(times_[row]) >= 1e14 && std::abs(times_[row]) < 9e18;
   return large ? std::to_string(std::llround(times_[row]))
                : fmt::format("{:.15g}", static_cast<double>(times_[row]));
+}
+
+std::string Dataset::text_of_time(double seconds) const {
+  if (dated_) return format_date(seconds);
+  const double ticks = seconds / tick_;
+  return std::abs(ticks) >= 1e14 ? fmt::format("{:.0f}", ticks) : fmt::format("{:.15g}", ticks);
+}
+
+void Dataset::read_sensors(const std::vector<std::string>& names, int column) {
+  sensors_.reserve(rows());
+  for (Index row = 0; row < rows(); ++row) {
+    const auto found = std::ranges::find(names, table_.text(row, column));
+    if (found == names.end())
+      table_.refuse_cell(row, column, "the name of a sensor: " + join(names));
+    sensors_.push_back(static_cast<std::int16_t>(found - names.begin()));
+  }
 }
 
 /// They are `dt` apart if the config gives it, and else the series' median interval.

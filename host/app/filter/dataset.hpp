@@ -28,7 +28,8 @@ using Series = std::vector<Index>;
 
 class Dataset {
  public:
-  Dataset(const std::filesystem::path& path, const FilterConfig& config);
+  Dataset(const std::filesystem::path& path, const FilterConfig& config,
+          Table::Others others = Table::Others::dropped);
   /// Series of `steps` rows each, one after another, from no file. They have no ids and no lines.
   Dataset(Index steps, std::span<const double> times, Rows z, Rows control);
 
@@ -43,6 +44,17 @@ class Dataset {
   /// As written in the file; empty if there is no such column.
   std::string_view id_text(Index row) const { return id_ < 0 ? "" : table_.text(source(row), id_); }
   std::string time_text(Index row) const;
+  /// Any other time, in the file's way.
+  std::string text_of_time(double seconds) const;
+  /// -1 without `data.sensor`.
+  int sensor_of(Index row) const { return sensors_.empty() ? -1 : sensors_[row]; }
+  std::string_view class_text(Index row) const {
+    return class_ < 0 ? "" : table_.text(row, class_);
+  }
+  bool has_classes() const { return class_ >= 0 && table_.has(class_); }
+  const Table& table() const { return table_; }
+  /// The position in that table of the file's own first column, if the others have been kept.
+  int first_kept() const { return static_cast<int>(columns_.size()); }
 
   const std::vector<Series>& series() const { return series_; }
   /// In seconds. A large time has lost digits here, which interval() keeps.
@@ -67,6 +79,7 @@ class Dataset {
   int position(const std::string& column) const;
   void group(const DataConfig& data);
   Rows project(const DataConfig& data);
+  void read_sensors(const std::vector<std::string>& names, int column);
   void read_control(const FilterConfig& config);
   void read_column_value(const ColumnValue& wanted, int k);
   void read_column_values(const FilterConfig& config);
@@ -75,6 +88,8 @@ class Dataset {
   Table table_;
   int id_ = -1;
   int time_ = -1;
+  int class_ = -1;
+  std::vector<std::int16_t> sensors_;
   Index forecast_ = 0;
   double tick_ = 1;  ///< The seconds that `times_` count in.
   bool dated_ = false;

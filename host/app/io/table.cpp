@@ -23,6 +23,13 @@ bool all_empty(const std::vector<std::string_view>& cells, std::size_t from) {
                      cells.end(), [](std::string_view cell) { return cell.empty(); });
 }
 
+/// Without the nameless ones at the end.
+int named_columns(const Header& header) {
+  auto count = static_cast<int>(header.names.size());
+  while (header.names[count - 1].empty()) --count;
+  return count;
+}
+
 /// The last need not have its line end.
 Index count_lines(std::string_view text) {
   Index count = text.empty() || text.ends_with('\n') ? 0 : 1;
@@ -52,7 +59,7 @@ struct Table::Part {
 };
 
 Table::Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
-             Rows expected)
+             Rows expected, Others others)
     : file_(path.string()),
       columns_(std::move(columns)),
       decimal_marks_(columns_.size(), decimal_mark),
@@ -63,6 +70,11 @@ Table::Table(const std::filesystem::path& path, std::vector<Column> columns, cha
   const Header header = find_header(text_, columns_);
   check_header(file_, header, columns_);
   positions_ = header.positions;
+  for (int k = 0; others == Others::kept && k < named_columns(header); ++k) {
+    columns_.push_back({header.names[k], "", false});
+    positions_.push_back(k);
+    decimal_marks_ += '.';
+  }
   read_rows(header);
   if (lines_.empty() && expected == Rows::some) refuse("{}: has a header but no rows", file_);
   if (decimal_mark == 0) settle_decimal_marks(header.delimiter);
@@ -97,8 +109,7 @@ void Table::read_rows(const Header& header) {
 }
 
 void Table::read_part(const Header& header, Part& part) {
-  std::size_t least_cells = header.names.size();
-  while (header.names[least_cells - 1].empty()) --least_cells;
+  const std::size_t least_cells = named_columns(header);
 
   RecordReader reader(part.text, header.delimiter, part.first_line);
   Index row = part.first_row;

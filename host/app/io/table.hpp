@@ -16,15 +16,18 @@ namespace kfbank::detail {
 class Table {
  public:
   enum class Rows : bool { some, any_number };
+  /// With `kept`, all of the file's columns follow those asked for, as text.
+  enum class Others : bool { dropped, kept };
 
   Table() = default;
   /// `decimal_mark` is '.', ',' or, to find it from the cells, 0.
   Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
-        Rows expected = Rows::some);
+        Rows expected = Rows::some, Others others = Others::dropped);
 
   Index rows() const { return std::ssize(lines_); }
   Index line(Index row) const { return lines_[row]; }
 
+  const std::vector<Column>& columns() const { return columns_; }
   /// `column` is a position among those asked for.
   bool has(int column) const { return positions_[column] >= 0; }
   std::string_view text(Index row, int column) const;

@@ -39,6 +39,8 @@ path { fill: none; stroke: currentColor; stroke-width: 1.6; stroke-linejoin: rou
 .key { font-size: 13px; color: var(--soft); } .key span { display: inline-block; margin-right: 10px; }
 .key i { display: inline-block; width: 18px; margin-right: 5px; vertical-align: middle; border-top: 2px solid; }
 .key .broken { border-top-style: dashed; } .key .area { border: 0; height: 10px; background: var(--area); }
+.replay input { width: 100%; margin: 8px 0; } .replay svg { border: 1px solid var(--rule); }
+.scan:not(.now) { display: none; } .spot { stroke-width: 5; } .trail { opacity: 0.2; }
 .c0 { color: #2273d0; } .c1 { color: #e0701a; } .c2 { color: #13996b; }
 .c3 { color: #c2498f; } .c4 { color: #8663d6; } .c5 { color: #a08a14; }
 )";

@@ -3,7 +3,7 @@
 
 #include "host/app/filter/config.hpp"
 #include "kfbank/scene.hpp"
-#include "kfbank/tracker_options.hpp"
+#include "kfbank/tracker.hpp"
 
 namespace kfbank::detail {
 
@@ -14,10 +14,14 @@ struct Rating {
 };
 
 struct TrackConfig {
-  FilterConfig models;  ///< With one sensor, and no id column.
+  FilterConfig models;  ///< With no id column.
   TrackerOptions tracker;
   Rating rating;
+  std::vector<TrackedSensor> sensors;
 
+  /// One model is an IMM of one.
+  Imm imm() const { return models.imm ? models.imm->imm : Imm{{motion()}, MatrixX::Ones(1, 1)}; }
+  /// It has the states of a track.
   const Motion& motion() const { return models.motion.model; }
   const Sensor& sensor() const { return models.sensors[0].model; }
   bool is_mot() const { return models.data.format == DataFormat::mot; }
@@ -25,10 +29,14 @@ struct TrackConfig {
 
 TrackConfig read_track_config(const Setting& root, Precision precision);
 
+/// A file of several sensors has to say which each row is from.
+void check_sensor_column(const FilterConfig& models, const std::string& place);
+
 struct SceneConfig {
   FilterConfig models;
   Scene scene;
   Index scans = 40;
+  bool with_sources = false;  ///< The detections get a column for their targets.
 };
 
 /// The scene has the config's models, and unless it says otherwise what the tracker assumes.

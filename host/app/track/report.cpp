@@ -40,6 +40,7 @@ Sketch::Sketch(const Recording& recording, const TrackConfig& config)
     : recording_(recording),
       config_(config),
       m_(config.sensor().size()),
+      replay_(recording, config),
       counts_{Curve{"detections", {}, {}, 0}, Curve{"hypotheses", {}, {}, 1},
               Curve{"trees", {}, {}, 2}, Curve{"tracks", {}, {}, 3}} {
   if (!recording.scans.empty()) choose_patch();
@@ -51,20 +52,23 @@ void Sketch::choose_patch() {
   // Unix times would not fit on an axis.
   start_ = recording_.scans[0].time > 1e6 ? recording_.scans[0].time : 0;
   end_ = last.time;
-  const auto count = static_cast<std::size_t>(last.first + last.count);
+  std::size_t count = 0;
+  for (const ScanRows& scan : std::span(recording_.scans).first(scans)) {
+    for (const LookRows& look : scan.looks) count += look.sensor == 0 ? look.count : 0;
+  }
   const std::size_t room = std::min(most_detections, most_at_a_time * scans);
   whole_ = count <= room;
   if (whole_) return;
 
   std::vector<double> values(count);
   for (int axis = 0; axis < std::min(m_, 2); ++axis) {
-    for (std::size_t k = 0; k < count; ++k) values[k] = recording_.z[k * m_ + axis];
+    for (std::size_t k = 0; k < count; ++k) values[k] = recording_.z[0][k * m_ + axis];
     centre_.at(axis) = quantile(values, count / 2);
     const double spread = quantile(values, 3 * count / 4) - quantile(values, count / 4);
     if (spread > 0) half_sides_.at(axis) = spread;
   }
   for (std::size_t k = 0; k < count; ++k)
-    values[k] = distance(std::span(recording_.z).subspan(k * m_, m_));
+    values[k] = distance(std::span(recording_.z[0]).subspan(k * m_, m_));
   const double reach = quantile(values, room);
   for (double& half_side : half_sides_) half_side *= reach;
 }
@@ -83,14 +87,19 @@ bool Sketch::shows(double time, std::span<const double> z) const {
 
 void Sketch::add_scan(const ScanRows& scan, const TrackerSummary& summary,
                       const std::vector<Track>& hypotheses) {
-  const std::array counts{scan.count, summary.hypotheses, summary.trees};
+  const std::array counts{scan.count(), summary.hypotheses, summary.trees};
   for (std::size_t k = 0; k < counts.size(); ++k) {
     counts_.at(k).x.push_back(scan.time - start_);
     counts_.at(k).y.push_back(static_cast<double>(counts.at(k)));
   }
-  for (Index row = scan.first; row < scan.first + scan.count; ++row) {
-    const auto z = std::span(recording_.z).subspan(row * m_, m_);
-    if (shows(scan.time, z)) detections_.add(scan.time - start_, z);
+  for (const LookRows& look : scan.looks) {
+    for (Index k = 0; look.sensor == 0 && k < look.count; ++k) {
+      const auto z = std::span(recording_.z[0]).subspan((look.first_of_sensor + k) * m_, m_);
+      const double time = recording_.elapsed.empty()
+                              ? scan.time
+                              : recording_.origin + recording_.elapsed[look.first + k];
+      if (shows(time, z)) detections_.add(time - start_, z);
+    }
   }
   const std::size_t room =
       hypotheses_.axes[0].size() +
@@ -102,7 +111,9 @@ void Sketch::add_scan(const ScanRows& scan, const TrackerSummary& summary,
   }
 }
 
-void Sketch::add_tracks(double time, const std::vector<Track>& tracks) {
+void Sketch::add_tracks(const ScanRows& scan, const std::vector<Track>& tracks) {
+  replay_.add(scan, tracks);
+  const double time = scan.time;
   counts_[3].x.push_back(time - start_);
   counts_[3].y.push_back(static_cast<double>(tracks.size()));
   for (const Track& track : tracks) {
@@ -130,8 +141,8 @@ Chart Sketch::chart(int across, int up, bool with_hypotheses) const {
   return chart;
 }
 
-std::string Sketch::html(const std::vector<std::string>& lead,
-                         const TrackerSummary& summary) const {
+std::string Sketch::html(const std::vector<std::string>& lead, const TrackerSummary& summary,
+                         const std::vector<Index>& labels) const {
   Page page("Tracks");
   for (const std::string& line : lead) page.paragraph(line);
   if (!whole_ || std::ssize(recording_.scans) > most_scans) {
@@ -140,6 +151,9 @@ std::string Sketch::html(const std::vector<std::string>& lead,
         counted(std::min(std::ssize(recording_.scans), most_scans), "scan")));
   }
   if (start_ != 0) page.paragraph("Times count from " + recording_.scans[0].label + ".");
+
+  page.heading("Scan by scan");
+  page.figures({replay_.html(labels)});
 
   page.heading("Detections and tracks");
   std::vector<std::string> figures{to_html(chart(0, 1, false))};

@@ -1,11 +1,12 @@
-// The HTML report of `kfbank track`. It draws in the sensor's own components, where detections are.
+// The HTML report of `kfbank track`. Its charts are in the first sensor's own components, where
+// detections are.
 #pragma once
 
 #include <array>
 #include <map>
 
 #include "host/app/report/chart.hpp"
-#include "host/app/track/recording.hpp"
+#include "host/app/track/replay.hpp"
 #include "kfbank/tracker.hpp"
 
 namespace kfbank::detail {
@@ -21,9 +22,10 @@ class Sketch {
 
   void add_scan(const ScanRows& scan, const TrackerSummary& summary,
                 const std::vector<Track>& hypotheses);
-  void add_tracks(double time, const std::vector<Track>& tracks);
+  void add_tracks(const ScanRows& scan, const std::vector<Track>& tracks);
 
-  std::string html(const std::vector<std::string>& lead, const TrackerSummary& summary) const;
+  std::string html(const std::vector<std::string>& lead, const TrackerSummary& summary,
+                   const std::vector<Index>& labels) const;
 
  private:
   /// Times, and the first two components.
@@ -47,6 +49,7 @@ class Sketch {
   std::array<double, 2> half_sides_{1, 1};
   bool whole_ = true;
 
+  ScanReplay replay_;
   Points detections_;
   Points hypotheses_;
   std::map<Index, Points> tracks_;

@@ -1,8 +1,9 @@
 #include "host/app/track/run.hpp"
 
+#include <algorithm>
 #include <deque>
 
-#include "host/support/text.hpp"
+#include "host/estimators/tracking/inbox.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -10,28 +11,31 @@ namespace {
 template <class T>
 class Player {
  public:
-  Player(const Recording& recording, const TrackConfig& config, TrackWriter* writer, Sketch* sketch)
+  Player(const Recording& recording, const TrackConfig& config, bool smooth, TrackWriter* writer,
+         Sketch* sketch)
       : recording_(recording),
         config_(config),
+        smooth_(smooth),
         writer_(writer),
         sketch_(sketch),
-        tracker_(config.motion(), config.sensor(), config.tracker) {}
+        tracker_(config.imm(), config.sensors, config.tracker) {}
 
   TrackOutcome play() {
-    double frame = recording_.scans.empty() ? 0 : recording_.scans[0].time;
     for (const ScanRows& scan : recording_.scans) {
-      // Once no hypothesis is left, empty frames change nothing.
-      while (recording_.counts_frames && ++frame < scan.time && tracker_.summary().hypotheses > 0) {
-        take({frame, frame - recording_.scans[0].time, std::to_string(static_cast<Index>(frame)),
-              scan.first, 0});
-      }
-      frame = scan.time;
+      take_empty_scans(scan.elapsed);
       take(scan);
     }
     while (!open_.empty()) report_oldest();
+    if (config_.tracker.keep_history) outcome_.labels = tracker_.labels();
+    if (smooth_) {
+      const std::vector<Track> tracks = tracker_.smoothed();
+      if (writer_ != nullptr) writer_->write(tracks);
+      count(tracks);
+    }
 
     outcome_.summary = tracker_.summary();
     outcome_.warnings = recording_.warnings;
+    std::ranges::copy(tracker_.warnings(), std::back_inserter(outcome_.warnings));
     if (imprecise_) {
       outcome_.warnings.emplace_back(
           R"(rounding spoiled the covariance of some tracks; set form = "square_root")");
@@ -40,48 +44,75 @@ class Player {
   }
 
  private:
+  /// Once no hypothesis is left, they change nothing.
+  void take_empty_scans(double until) {
+    const double step = recording_.step;
+    while (step > 0 && tracker_.summary().hypotheses > 0 && latest_ + 1.5 * step < until) {
+      const bool own_times = config_.tracker.scan_time > 0;
+      ScanRows scan =
+          recording_.empty_scan(own_times ? end_of_scan(latest_ + step / 2, step) : latest_ + step);
+      if (!own_times) scan.looks = {{}};
+      take(scan);
+    }
+  }
+
   void take(const ScanRows& scan) {
-    const int m = config_.sensor().size();
-    const auto z = std::span(recording_.z).subspan(scan.first * m, scan.count * m);
-    z_.assign(z.begin(), z.end());
-    const std::span<const double> evidence = recording_.evidence;
-    tracker_.scan(scan.elapsed, z_,
-                  evidence.empty() ? evidence : evidence.subspan(scan.first, scan.count));
+    std::deque<LookArrays<T>> arrays;
+    for (const LookRows& look : scan.looks) arrays.emplace_back(recording_, config_, look);
+    // With own times a sensor looks all the time, from where it last was.
+    for (const auto& [sensor, row] : last_rows_) {
+      if (std::ranges::count(scan.looks, sensor, &LookRows::sensor) == 0)
+        arrays.emplace_back(recording_, config_, LookRows{sensor, 0, 0, 0, row});
+    }
+    for (const LookRows& look : scan.looks) {
+      if (config_.tracker.scan_time > 0) last_rows_[look.sensor] = look.row;
+    }
+    std::vector<Detections<T>> detections;
+    detections.reserve(arrays.size());
+    for (const LookArrays<T>& each : arrays) detections.push_back(each.detections());
+    tracker_.receive(latest_ = scan.elapsed, detections);
+
     if (sketch_ != nullptr) sketch_->add_scan(scan, tracker_.summary(), tracker_.hypotheses());
-    open_.push_back(scan);
+    if (!smooth_ || sketch_ != nullptr) open_.push_back(scan);
     if (std::ssize(open_) > config_.tracker.max_lag) report_oldest();
   }
 
   void report_oldest() {
     const std::vector<Track> tracks = tracker_.tracks(
         {.lag = static_cast<int>(open_.size()) - 1, .covariance = config_.models.diagnostics});
-    if (writer_ != nullptr) writer_->write(open_.front(), tracks);
-    if (sketch_ != nullptr) sketch_->add_tracks(open_.front().time, tracks);
+    if (writer_ != nullptr && !smooth_) writer_->write(open_.front(), tracks);
+    if (sketch_ != nullptr) sketch_->add_tracks(open_.front(), tracks);
+    if (!smooth_) count(tracks);
+    open_.pop_front();
+  }
+
+  void count(const std::vector<Track>& tracks) {
     outcome_.rows += std::ssize(tracks);
     for (const Track& track : tracks)
       imprecise_ = imprecise_ || has(track.status, Status::imprecise);
-    open_.pop_front();
   }
 
   const Recording& recording_;
   const TrackConfig& config_;
+  bool smooth_;
   TrackWriter* writer_;
   Sketch* sketch_;
   Tracker<T> tracker_;
-  std::vector<T> z_;
-  std::deque<ScanRows> open_;  ///< The scans not yet reported.
+  double latest_ = 0;
+  std::map<int, Index> last_rows_;  ///< By sensor.
+  std::deque<ScanRows> open_;       ///< The scans not yet reported.
   TrackOutcome outcome_;
   bool imprecise_ = false;
 };
 
 }  // namespace
 
-TrackOutcome track_recording(const Recording& recording, const TrackConfig& config,
+TrackOutcome track_recording(const Recording& recording, const TrackConfig& config, bool smooth,
                              TrackWriter* writer, Sketch* sketch) {
   if (config.models.precision == Precision::f32) {
-    return Player<float>(recording, config, writer, sketch).play();
+    return Player<float>(recording, config, smooth, writer, sketch).play();
   }
-  return Player<double>(recording, config, writer, sketch).play();
+  return Player<double>(recording, config, smooth, writer, sketch).play();
 }
 
 }  // namespace kfbank::detail

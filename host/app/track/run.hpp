@@ -10,10 +10,12 @@ struct TrackOutcome {
   TrackerSummary summary;
   Index rows = 0;
   std::vector<std::string> warnings;
+  std::vector<Index> labels;  ///< With `keep_history`.
 };
 
 /// Each scan's tracks go to `writer` and `sketch`, if given, `config.tracker.max_lag` scans later.
-TrackOutcome track_recording(const Recording& recording, const TrackConfig& config,
+/// With `smooth`, which needs `keep_history`, the writer gets whole tracks at the end instead.
+TrackOutcome track_recording(const Recording& recording, const TrackConfig& config, bool smooth,
                              TrackWriter* writer, Sketch* sketch);
 
 }  // namespace kfbank::detail

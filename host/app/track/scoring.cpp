@@ -48,6 +48,18 @@ Scans read_points(const std::filesystem::path& path, const std::string& id_colum
 
 }  // namespace
 
+LabelScores score_labelled(const std::filesystem::path& path, const std::string& identity) {
+  const Table table(path, {{identity, "--identity", false}, {"track", "score", false}}, '.');
+  const auto ids_in = [&](int column) {
+    std::unordered_map<std::string_view, Index> known{{"", -1}};
+    std::vector<Index> ids(table.rows());
+    for (Index row = 0; row < table.rows(); ++row)
+      ids[row] = known.try_emplace(table.text(row, column), std::ssize(known)).first->second;
+    return ids;
+  };
+  return score_labels(ids_in(0), ids_in(1));
+}
+
 TrackScores score_files(const ScoreJob& job) {
   ScoreOptions options = job.options;
   options.dimensions = static_cast<int>(job.columns.size());

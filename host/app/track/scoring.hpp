@@ -24,4 +24,7 @@ struct ScoreJob {
 
 TrackScores score_files(const ScoreJob& job);
 
+/// A file from `kfbank track --labelled`, whose column `identity` is empty for clutter.
+LabelScores score_labelled(const std::filesystem::path& path, const std::string& identity);
+
 }  // namespace kfbank::detail

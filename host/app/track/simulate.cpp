@@ -1,5 +1,7 @@
 #include "host/app/track/simulate.hpp"
 
+#include <algorithm>
+
 #include "host/app/io/cells.hpp"
 #include "host/support/text.hpp"
 
@@ -15,14 +17,40 @@ void write_header(OutputFile* file, std::vector<std::string> names,
   file->write(line.end());
 }
 
-/// An empty scan is a row with a time alone.
-void write_detections(OutputFile& file, const SceneScan& scan, double time, int m) {
-  CsvLine line;
-  for (Index row = 0; row < std::max<Index>(std::ssize(scan.sources), 1); ++row) {
-    line.number(time);
-    for (int k = 0; k < m; ++k) {
-      line.number(scan.sources.empty() ? not_a_number<double> : scan.detections[row * m + k]);
+/// The columns of all sensors, each once.
+std::vector<std::string> reading_columns(const FilterConfig& models) {
+  std::vector<std::string> all;
+  for (const SensorConfig& sensor : models.sensors) {
+    for (const std::string& name : sensor.columns) {
+      if (std::ranges::count(all, name) == 0) all.push_back(name);
     }
+  }
+  return all;
+}
+
+/// In order of time. An empty scan is a row with no reading.
+void write_detections(OutputFile& file, const SceneScan& scan, const SceneConfig& config) {
+  const FilterConfig& models = config.models;
+  std::vector<std::tuple<double, const SceneLook*, Index>> rows;
+  for (const SceneLook& look : scan.looks) {
+    for (Index k = 0; k < std::ssize(look.times); ++k) rows.emplace_back(look.times[k], &look, k);
+    if (look.times.empty() && config.scene.timing == Timing::together)
+      rows.emplace_back(scan.time, &look, -1);
+  }
+  std::ranges::sort(rows);
+  const std::vector<std::string> columns = reading_columns(models);
+  CsvLine line;
+  for (const auto& [time, look, k] : rows) {
+    line.number(time / models.data.dialect.time_unit.value_or(1));
+    if (!models.data.sensor.empty()) line.text(models.sensor_names[look->sensor]);
+    const std::vector<std::string>& own = models.sensors[look->sensor].columns;
+    for (const std::string& name : columns) {
+      const Index component = std::ranges::find(own, name) - own.begin();
+      const bool has = k >= 0 && component < std::ssize(own);
+      line.number(has ? look->detections[k * std::ssize(own) + component] : not_a_number<double>);
+    }
+    if (config.with_sources)
+      line.text(k >= 0 && look->sources[k] >= 0 ? std::to_string(look->sources[k]) : "");
     file.write(line.end());
   }
 }
@@ -47,16 +75,20 @@ Index write_scene(SceneSimulator& simulator, const SceneConfig& config, OutputFi
         "a scene is written as CSV in the sensor's own units; remove format and latitude from "
         "[data]");
   }
-  write_header(detections, {models.data.time}, models.sensors[0].columns);
-  write_header(truth, {"time", "target"}, models.motion.model.states());
+  std::vector<std::string> columns = reading_columns(models);
+  if (!models.data.sensor.empty()) columns.insert(columns.begin(), models.data.sensor);
+  if (config.with_sources) columns.emplace_back("target");
+  write_header(detections, {models.data.time}, columns);
+  write_header(truth, {"time", "target"}, config.scene.motion.states());
   Index count = 0;
   for (Index k = 0; k < config.scans; ++k) {
     const SceneScan& scan = simulator.next();
-    const double time = scan.time / models.data.dialect.time_unit.value_or(1);
-    if (detections != nullptr)
-      write_detections(*detections, scan, time, config.scene.sensor.size());
+    if (detections != nullptr) write_detections(*detections, scan, config);
+    double time = scan.time / models.data.dialect.time_unit.value_or(1);
+    // As a tracker writes the end of a scan, which is in no row.
+    if (config.scene.timing != Timing::together) time = std::stod(fmt::format("{:.15g}", time));
     if (truth != nullptr) write_truth(*truth, scan, time);
-    count += std::ssize(scan.sources);
+    for (const SceneLook& look : scan.looks) count += std::ssize(look.sources);
   }
   return count;
 }

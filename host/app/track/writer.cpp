@@ -1,11 +1,14 @@
 #include "host/app/track/writer.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/app/io/rows.hpp"
 #include "host/app/track/mot.hpp"
 #include "host/estimators/bank/checks.hpp"
 #include "host/estimators/bank/evaluate.hpp"
+#include "host/support/text.hpp"
 
 namespace kfbank::detail {
 
@@ -23,25 +26,42 @@ TrackWriter::TrackWriter(OutputFile& file, const TrackConfig& config, const Reco
   line.text("track");
   for (const std::string& state : config.motion().states()) line.text(state);
   for (const std::string& name : geodetic_columns(config.models)) line.text(name);
+  if (!recording.classes.empty()) line.text("class");
   if (config.models.diagnostics) {
-    for (const std::string& state : config.motion().states()) line.text("var_" + state);
-    line.text("score");
-    line.text("line");
+    const std::vector<std::string>& states = config.motion().states();
+    for (const std::string& state : states) line.text("var_" + state);
+    for (const char* name : {"score", "line", "existence"}) line.text(name);
+    for (std::size_t i = 0; i < states.size(); ++i) {
+      for (std::size_t j = i + 1; j < states.size(); ++j)
+        line.text("cov_" + states[i] + "_" + states[j]);
+    }
+    for (const std::string& name : config.models.component_names()) line.text("weight_" + name);
   }
   file_.write(line.end());
 }
 
 void TrackWriter::write(const ScanRows& scan, const std::vector<Track>& tracks) {
-  write_rows(file_, std::ssize(tracks), [&](CsvLine& line, Index row) {
-    const Track& track = tracks[row];
-    line.text(scan.label);
-    line.text(std::to_string(track.id));
-    if (config_.is_mot()) {
-      add_box(line, track);
-    } else {
-      add_state(line, scan, track);
-    }
-  });
+  write_rows(file_, std::ssize(tracks),
+             [&](CsvLine& line, Index row) { add_row(line, scan.label, tracks[row]); });
+}
+
+void TrackWriter::write(const std::vector<Track>& tracks) {
+  write_rows(file_, std::ssize(tracks),
+             [&](CsvLine& line, Index row) { add_row(line, time_of(tracks[row]), tracks[row]); });
+}
+
+std::string TrackWriter::time_of(const Track& track) const {
+  if (recording_.data && track.detection_number != Track::none)
+    return recording_.data->time_text(recording_.rows[track.detection_number]);
+  const auto scan = std::ranges::lower_bound(recording_.scans, track.time, {}, &ScanRows::elapsed);
+  const bool is_listed = scan != recording_.scans.end() && scan->elapsed == track.time;
+  return is_listed ? scan->label : recording_.empty_scan(track.time).label;
+}
+
+void TrackWriter::add_row(CsvLine& line, std::string_view time, const Track& track) const {
+  line.text(time);
+  line.text(std::to_string(track.id));
+  config_.is_mot() ? add_box(line, track) : add_state(line, track);
 }
 
 void TrackWriter::add_box(CsvLine& line, const Track& track) const {
@@ -52,7 +72,7 @@ void TrackWriter::add_box(CsvLine& line, const Track& track) const {
   for (const double confidence_and_world : {1, -1, -1, -1}) line.number(confidence_and_world);
 }
 
-void TrackWriter::add_state(CsvLine& line, const ScanRows& scan, const Track& track) const {
+void TrackWriter::add_state(CsvLine& line, const Track& track) const {
   const bool single = config_.models.precision == Precision::f32;
   for (const double value : track.mean) line.number(value, single);
   if (const std::optional<Projection>& projection = recording_.projection) {
@@ -62,11 +82,63 @@ void TrackWriter::add_state(CsvLine& line, const ScanRows& scan, const Track& tr
     line.number(point.latitude);
     line.number(point.longitude);
   }
-  if (!config_.models.diagnostics) return;
+  if (!recording_.classes.empty())
+    line.text(track.class_id < 0 ? "" : recording_.class_names[track.class_id]);
+  if (config_.models.diagnostics) add_diagnostics(line, track);
+}
+
+void TrackWriter::add_diagnostics(CsvLine& line, const Track& track) const {
+  const bool single = config_.models.precision == Precision::f32;
   for (const double variance : track.covariance.diagonal()) line.number(variance, single);
   line.number(track.score, true);
-  const bool detected = track.detection != Track::none;
-  line.text(detected ? std::to_string(recording_.lines[scan.first + track.detection]) : "");
+  const bool detected = track.detection_number != Track::none;
+  line.text(detected ? std::to_string(recording_.lines[track.detection_number]) : "");
+  line.number(track.existence, true);
+  for (Index i = 0; i < track.mean.size(); ++i) {
+    for (Index j = i + 1; j < track.mean.size(); ++j) line.number(track.covariance(i, j), single);
+  }
+  const Index modes = config_.models.imm ? std::ssize(config_.models.imm->names) : 0;
+  for (Index k = 0; k < modes; ++k)
+    line.number(k < track.weights.size() ? track.weights(k) : not_a_number<double>, true);
+}
+
+void write_labelled(OutputFile& file, const Recording& recording,
+                    const std::vector<Index>& labels) {
+  const Table* table = recording.data ? &recording.data->table() : nullptr;
+  std::vector<Index> ids(table != nullptr ? table->rows() : std::ssize(recording.boxes),
+                         Track::none);
+  for (std::size_t k = 0; k < labels.size(); ++k) ids[recording.rows[k]] = labels[k];
+  const auto add_id = [&](CsvLine& line, Index row) {
+    line.text(ids[row] == Track::none ? "" : std::to_string(ids[row]));
+  };
+
+  if (table == nullptr) {
+    std::vector<Index> order(ids.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, {}, [&](Index row) { return recording.boxes[row].line; });
+    file.write("frame,id,left,top,width,height,confidence,track\n");
+    return write_rows(file, std::ssize(order), [&](CsvLine& line, Index k) {
+      const MotRow& row = recording.boxes[order[k]];
+      for (const Index whole : {row.frame, row.id}) line.text(std::to_string(whole));
+      for (const double pixels : row.box) line.number(pixels);
+      line.number(row.confidence);
+      add_id(line, order[k]);
+    });
+  }
+
+  const int first = recording.data->first_kept();
+  const auto end = static_cast<int>(table->columns().size());
+  CsvLine header;
+  for (int column = first; column < end; ++column) {
+    const std::string& name = table->columns()[column].name;
+    header.text(lower_case(name) == "track" ? "input_" + name : name);
+  }
+  header.text("track");
+  file.write(header.end());
+  write_rows(file, table->rows(), [&](CsvLine& line, Index row) {
+    for (int column = first; column < end; ++column) line.text(table->text(row, column));
+    add_id(line, row);
+  });
 }
 
 }  // namespace kfbank::detail

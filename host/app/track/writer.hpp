@@ -8,7 +8,7 @@
 
 namespace kfbank::detail {
 
-/// The values that the config's sensor would see of a state, without noise.
+/// The values that the config's first sensor would see of a state, without noise.
 std::vector<double> as_seen(const VectorX& state, const TrackConfig& config);
 
 class TrackWriter {
@@ -17,14 +17,22 @@ class TrackWriter {
   TrackWriter(OutputFile& file, const TrackConfig& config, const Recording& recording);
 
   void write(const ScanRows& scan, const std::vector<Track>& tracks);
+  /// Each at its own time.
+  void write(const std::vector<Track>& tracks);
 
  private:
   void add_box(CsvLine& line, const Track& track) const;
-  void add_state(CsvLine& line, const ScanRows& scan, const Track& track) const;
+  void add_row(CsvLine& line, std::string_view time, const Track& track) const;
+  void add_state(CsvLine& line, const Track& track) const;
+  void add_diagnostics(CsvLine& line, const Track& track) const;
+  std::string time_of(const Track& track) const;
 
   OutputFile& file_;
   const TrackConfig& config_;
   const Recording& recording_;
 };
+
+/// The input's rows in their order, each with its track. `labels` are by detection.
+void write_labelled(OutputFile& file, const Recording& recording, const std::vector<Index>& labels);
 
 }  // namespace kfbank::detail

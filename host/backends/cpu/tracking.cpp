@@ -32,7 +32,7 @@ struct CpuLoops {
 
   template <class Body>
   void for_each(Index count, const Body& shared) const {
-    const auto run = [&shared](Index first, Index end) {
+    const auto run = [&shared](Index first, Index end) __attribute__((flatten)) {
       const Body body = shared;  // No store can change a local copy, so it stays in registers.
       for (Index k = first; k < end; ++k) body(k);
     };
@@ -55,8 +55,8 @@ class CpuTracking final : public TrackingBackend {
  public:
   explicit CpuTracking(int threads) : loops_{threads} {}
 
-  std::unique_ptr<Forest> make_forest(const Rules& rules) override {
-    return std::make_unique<FlatForest<CpuLoops>>(rules, *this, loops_);
+  std::unique_ptr<Forest> make_forest(int window) override {
+    return std::make_unique<FlatForest<CpuLoops>>(window, *this, loops_);
   }
   std::unique_ptr<FiltersOf<float>> make_filters(const FilterPlan<float>& plan) override {
     return std::make_unique<TileFilters<float, CpuLoops>>(plan, *this, loops_);

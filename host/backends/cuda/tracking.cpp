@@ -11,8 +11,8 @@ class CudaTracking final : public TrackingBackend {
  public:
   explicit CudaTracking(cudaStream_t stream) : device_(current_device()), stream_(stream) {}
 
-  std::unique_ptr<Forest> make_forest(const Rules& rules) override {
-    return make_cuda_forest(rules, *this, stream_);
+  std::unique_ptr<Forest> make_forest(int window) override {
+    return make_cuda_forest(window, *this, stream_);
   }
   std::unique_ptr<FiltersOf<float>> make_filters(const FilterPlan<float>& plan) override {
     return make_cuda_filters(plan, *this, stream_);

@@ -21,6 +21,7 @@ class Mixture {
   const Settings& settings(int k) const { return (*settings_)[k]; }
   /// Its log-likelihood is the logarithm of its weight.
   Filter& component(int k) { return components_[k]; }
+  const Filter& component(int k) const { return components_[k]; }
 
   /// After the components have been set.
   void set_weights(const VectorXd& weights);
@@ -29,6 +30,10 @@ class Mixture {
 
   void predict(const Functions& f, double dt);
   void update(const Functions& h, const VectorXd& z, int sensor_key = 0);
+  // For a caller that moves the components itself.
+  void switch_models();
+  void normalise();
+
   Index restarts() const { return restarts_; }
   Filter combined() const;
   VectorXd weights() const;
@@ -38,10 +43,8 @@ class Mixture {
   bool is_live(int k) const;
   /// Component k in these states. Those that it lacks are taken from `own`.
   Filter translated(int k, const Motion& target, const Filter& own) const;
-  void switch_models();
   void weigh(Status outcomes);
   void reduce();
-  void normalise();
 
   const MixtureSpec* spec_;
   std::shared_ptr<const std::vector<Settings>> settings_;

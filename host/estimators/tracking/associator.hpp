@@ -27,14 +27,6 @@ class Stopwatch {
   std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
 };
 
-/// A scan whose gates are known.
-struct GatedScan {
-  Gates gates;
-  const Detection* detections;
-  Place count;
-  Origin first_origin;
-};
-
 /// What an associator works with. The tracker owns all of it.
 struct AssociatorContext {
   TrackingBackend& device;
@@ -51,15 +43,17 @@ class Associator {
   Associator& operator=(const Associator&) = delete;
   virtual ~Associator() = default;
 
+  /// `in_view` is on the device, or null.
+  virtual void begin_scan(const float* in_view) = 0;
   /// For Filters::gate().
-  virtual const Gain* least_gains() = 0;
-  /// Advances the filters, and returns the confirmed tracks, which have no ids yet.
-  virtual std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) = 0;
+  virtual const Leaf* leaves_on_device() = 0;
+  /// Advances the filters, and returns the tracks of the best hypothesis, which have no ids yet.
+  /// Their tokens hold until the next call.
+  virtual std::vector<Chosen> associate(const GatedBatch& batch, Stopwatch& watch) = 0;
   virtual std::vector<Pick> leaves() = 0;
 
   virtual SavedTrees save() = 0;
-  /// As Forest::restore().
-  virtual void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) = 0;
+  virtual void restore(const SavedTrees& saved) = 0;
 };
 
 std::unique_ptr<Associator> make_mht(const AssociatorContext& context);

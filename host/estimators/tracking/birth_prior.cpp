@@ -38,7 +38,6 @@ double birth_deviation(const Motion& motion, int state, bool is_read, double max
 }
 
 void take_given(const Gaussian& birth, int n, BirthPrior& prior) {
-  check_gaussian<double>(birth, n);
   for (int i = 0; i < n; ++i) {
     prior.mean[i] = birth.mean(i);
     prior.guess[i] += birth.mean(i);
@@ -57,8 +56,8 @@ void check_noise(const Evaluation& h, int m) {
   if (!invert(R, m)) refuse("the sensor's R is singular; a tracker needs noise in every component");
 }
 
-void check_states_are_fixed(const BirthPrior& prior, const Evaluation& h, int m,
-                            const Motion& motion) {
+/// A state that neither the prior nor a detection fixes, or -1.
+int free_state(const BirthPrior& prior, const Evaluation& h, int m, const Motion& motion) {
   const int n = motion.size();
   Symmetric<double, max_states> known = prior.information;
   for (int row = 0; row < m; ++row) {
@@ -71,18 +70,14 @@ void check_states_are_fixed(const BirthPrior& prior, const Evaluation& h, int m,
   }
   factorise(known, n);
   for (int i = 0; i < n; ++i) {
-    if (known(i, i) > 0) continue;
-    refuse(
-        "one detection does not fix the state '{}'; give the distribution of new targets (`birth` "
-        "in the options, or [prior] in a config)",
-        motion.states()[i]);
+    if (!(known(i, i) > 0)) return i;
   }
+  return -1;
 }
 
-}  // namespace
-
+/// `birth` is in the model's own states. Without `required`, a sensor may start no tracks.
 BirthPrior make_birth_prior(const Motion& motion, const Sensor& sensor,
-                            const TrackerOptions& options) {
+                            const std::optional<Gaussian>& birth, double max_speed, bool required) {
   const int n = motion.size();
   const int m = sensor.size();
   BirthPrior prior;
@@ -91,20 +86,64 @@ BirthPrior make_birth_prior(const Motion& motion, const Sensor& sensor,
   prior.iterations = type.linear ? 1 + (type.noise_varies ? 2 : 0) : nonlinear_iterations;
   if (!type.linear && sensor.angles() != 0) prior.aiming_iterations = aiming_iterations;
   for (int i = 0; i < n && prior.iterations > 1; ++i) prior.guess[i] = first_guess(i);
-  if (options.birth) take_given(*options.birth, n, prior);
+  if (birth) take_given(*birth, n, prior);
 
   const Evaluation h =
       observe(sensor, bind_sensor(sensor, motion), std::span(prior.guess.entries).first(n));
   check_noise(h, m);
-  if (options.birth) return prior;
+  if (birth) return prior;
 
   for (int i = 0; i < n; ++i) {
     bool is_read = false;
     for (int row = 0; row < m; ++row) is_read = is_read || h.jacobian[row * n + i] != 0;
-    prior.information(i, i) = 1 / square(birth_deviation(motion, i, is_read, options.max_speed));
+    prior.information(i, i) = 1 / square(birth_deviation(motion, i, is_read, max_speed));
   }
-  check_states_are_fixed(prior, h, m, motion);
+  const int state = free_state(prior, h, m, motion);
+  if (state >= 0 && required) {
+    refuse(
+        "one detection does not fix the state '{}'; give the distribution of new targets (`birth` "
+        "in the options, or [prior] in a config)",
+        motion.states()[state]);
+  }
+  if (state >= 0) prior.iterations = 0;
   return prior;
+}
+
+std::optional<Gaussian> birth_of_mode(const MixtureSpec& models, int mode,
+                                      const TrackerOptions& options) {
+  if (!options.birth) return std::nullopt;
+  check_gaussian<double>(*options.birth, models.all.size());
+  const StateMap& map = models.map(mode);
+  const Eigen::VectorXi own = places_of(map);
+  return Gaussian{options.birth->mean(own), options.birth->covariance(own, own)};
+}
+
+}  // namespace
+
+std::vector<BirthPrior> make_birth_priors(const MixtureSpec& models,
+                                          const std::vector<TrackedSensor>& sensors,
+                                          const TrackerOptions& options) {
+  std::vector<BirthPrior> priors;
+  bool any_starts = false;
+  for (const TrackedSensor& each : sensors) {
+    const bool wanted = each.birth_density != 0.0;
+    const bool required =
+        wanted && (each.birth_density || (&each == &sensors.back() && !any_starts));
+    bool starts = wanted;
+    for (int mode = 0; mode < models.components; ++mode) {
+      priors.push_back(make_birth_prior(models.model(mode), each.sensor,
+                                        birth_of_mode(models, mode, options), options.max_speed,
+                                        required));
+      starts = starts && priors.back().iterations > 0;
+    }
+    if (!starts) priors.end()[-models.components].iterations = 0;
+    any_starts = any_starts || starts;
+  }
+  if (!any_starts)
+    refuse(
+        "no sensor can start a track; expected a birth_density above 0 for one that fixes a "
+        "position");
+  return priors;
 }
 
 }  // namespace kfbank::detail

@@ -3,26 +3,16 @@
 
 #include <filesystem>
 
-#include "host/estimators/tracking/associator.hpp"
+#include "host/estimators/tracking/driver.hpp"
+#include "host/estimators/tracking/memory.hpp"
 
 namespace kfbank::detail {
 
-/// All that lasts from one scan to the next.
-struct TrackerMemory {
-  TrackerSummary summary;
-  double time = 0;
-  std::unique_ptr<Associator> associator{};
-  Identities identities;
-  std::vector<Confirmed> confirmed{};
-};
-
-/// What the numbers in a tracker's memory depend on. A checkpoint's must be the reader's.
+/// What the numbers in a tracker's memory depend on.
 struct TrackerShape {
-  std::vector<std::string> states;
-  Association association;
-  int depth;
-  int max_lag;
-  Layout layout;  ///< This one is converted.
+  const TrackerSetup& setup;
+  const Policy& policy;
+  std::vector<Layout> layouts;  ///< A checkpoint's are converted to these.
 };
 
 void save_tracker(const std::filesystem::path& path, const TrackerShape& shape,

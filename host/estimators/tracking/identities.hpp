@@ -3,7 +3,6 @@
 // a tree that takes over the detections of a track that has just vanished takes over its id.
 #pragma once
 
-#include <deque>
 #include <unordered_map>
 
 #include "kernels/tracking/forest.hpp"
@@ -14,29 +13,34 @@ inline constexpr Index most_detections = 100'000'000;
 /// Beyond any count or score, and far from overflowing.
 inline constexpr Index beyond_counts = Index{1} << 52;
 
-/// A confirmed track of the best global hypothesis.
-struct Confirmed {
+/// A track of the best global hypothesis.
+struct Chosen {
   Pick pick;
-  std::span<const Place>
-      tokens{};  ///< Its detections by age, as a Selection numbers them; or none.
+  std::span<const Place> tokens{};  ///< Its open detections: the latest first, then nowhere.
   Index id = 0;
+
+  bool is_confirmed() const {
+    return pick.leaf.confirmed && pick.leaf.score > 0 && pick.filter != nowhere;
+  }
 };
 
 class Identities {
  public:
   /// A tree keeps its id for `patience` scans outside the best hypothesis.
-  Identities(int window, int patience) : window_(window), patience_(patience) {}
+  explicit Identities(int patience) : patience_(patience) {}
 
-  /// Gives the tracks of one scan their ids, and sorts them by those.
-  void name(std::vector<Confirmed>& tracks, Place detections);
+  /// Gives the confirmed tracks of one scan their ids, and sorts them by those. The scan has added
+  /// so many tokens, and then closed so many.
+  void name(std::vector<Chosen>& tracks, Place added, Place closed);
   /// -1 if that tree has none.
   Index id_of(Origin origin) const;
   Index given() const { return given_; }
-  /// The number of detections in each open scan, the latest first.
-  std::vector<Place> scan_sizes() const;
 
   void save(ArchiveWriter& archive) const;
+  /// All but the holders.
   void load(ArchiveReader& archive, Index scans);
+
+  std::vector<Origin> holders;  ///< For each token: the track that was reported with it, or -1.
 
  private:
   struct Identity {
@@ -46,12 +50,10 @@ class Identities {
 
   Index inherit(std::span<const Place> tokens);
 
-  int window_;
   int patience_;
   Index scan_ = 0;
   Index given_ = 0;
   std::unordered_map<Origin, Identity> identities_;
-  std::deque<std::vector<Origin>> holders_;  ///< By age: the track reported with each detection.
 };
 
 }  // namespace kfbank::detail

@@ -10,23 +10,20 @@ namespace {
 
 class Mht final : public Associator {
  public:
-  explicit Mht(const AssociatorContext& context) : context_(context) {
-    Rules rules = context.policy.rules;
-    rules.prospects = context.device.upload(prospects_, context.policy.prospects);
-    forest_ = context.device.make_forest(rules);
-  }
+  explicit Mht(const AssociatorContext& context)
+      : context_(context), forest_(context.device.make_forest(context.policy.rules.window)) {}
 
-  const Gain* least_gains() override { return forest_->least_gains(); }
+  void begin_scan(const float* in_view) override {
+    forest_->begin_scan(context_.policy.rules, in_view);
+  }
+  const Leaf* leaves_on_device() override { return forest_->leaves_on_device(); }
   std::vector<Pick> leaves() override { return forest_->leaves(); }
   SavedTrees save() override { return forest_->save(); }
-  void restore(const SavedTrees& saved, const std::vector<Place>& scan_sizes) override {
-    forest_->restore(saved, scan_sizes);
-  }
+  void restore(const SavedTrees& saved) override { forest_->restore(saved); }
 
-  std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
+  std::vector<Chosen> associate(const GatedBatch& batch, Stopwatch& watch) override {
     StageSeconds& seconds = context_.summary.seconds;
-    const Selection selection =
-        forest_->branch(scan.gates, scan.detections, scan.count, scan.first_origin);
+    const Selection selection = forest_->branch(batch);
     watch.lap(seconds.branch);
 
     const Decision decision =
@@ -37,20 +34,19 @@ class Mht final : public Associator {
       chosen.push_back(selection.contenders[winner].branch);
     watch.lap(seconds.solve);
 
-    const Pruned pruned = forest_->prune(chosen);
+    const Pruned pruned = forest_->prune(batch, chosen);
     watch.lap(seconds.prune);
     context_.filters.advance(pruned.descents, pruned.leaves);
     watch.lap(seconds.update);
     count(decision, pruned);
 
-    std::vector<Confirmed> confirmed;
+    std::vector<Chosen> tracks;
+    tracks.reserve(chosen.size());
     for (std::size_t k = 0; k < chosen.size(); ++k) {
-      const Pick& pick = pruned.picks[k];
-      if (!pick.leaf.confirmed || pick.filter == nowhere) continue;
       const Index first_token = Index{decision.winners[k]} * selection.window;
-      confirmed.push_back({pick, selection.tokens.subspan(first_token, selection.window)});
+      tracks.push_back({pruned.picks[k], selection.tokens.subspan(first_token, selection.window)});
     }
-    return confirmed;
+    return tracks;
   }
 
  private:
@@ -67,7 +63,6 @@ class Mht final : public Associator {
   }
 
   AssociatorContext context_;
-  DeviceArray<Prospect> prospects_;
   std::unique_ptr<Forest> forest_;
 };
 

@@ -3,13 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <random>
 
 #include "host/estimators/bank/checks.hpp"
 #include "host/estimators/bank/evaluate.hpp"
-#include "host/support/text.hpp"
-#include "kernels/filter/tile.hpp"
-#include "kfbank/detail/factor.hpp"
+#include "host/estimators/tracking/rules.hpp"
+#include "host/estimators/tracking/scene_targets.hpp"
 
 namespace kfbank {
 namespace {
@@ -18,76 +16,42 @@ using namespace detail;  // NOLINT(google-build-using-namespace)
 
 constexpr double most_objects = 1e8;
 
-/// The standard fixes this engine's output, but not that of its distributions.
-class Dice {
- public:
-  explicit Dice(std::uint64_t seed) : engine_(seed) {}
+void check_size(std::string_view name, double value, double least, double most) {
+  if (!(value >= least && value <= most))
+    refuse("{} is {}; expected {} to {}", name, value, least, most);
+}
 
-  /// Above 0 and below 1.
-  double uniform() { return (static_cast<double>(engine_() >> 12U) + 0.5) * 0x1p-52; }
-  double normal() {
-    const double radius = std::sqrt(-2 * std::log(uniform()));
-    return radius * std::cos(2 * pi * uniform());
+void check_movement(const Scene& scene) {
+  if ((scene.speed || scene.turns) && (scene.motion.find("vx") < 0 || scene.motion.find("vy") < 0))
+    refuse("a speed or turns are given, but the motion model has no states vx and vy");
+  check_size("speed", scene.speed.value_or(0), 0, 1e100);
+  if (scene.turns) {
+    check_size("the least turn rate", scene.turns->rates[0], 0, scene.turns->rates[1]);
+    check_size("the greatest turn rate", scene.turns->rates[1], 0, 1e100);
+    check_size("turning_time", scene.turns->turning_time, scene.dt, 1e100);
+    check_size("straight_time", scene.turns->straight_time, scene.dt, 1e100);
   }
-  Index below(Index count) { return static_cast<Index>(uniform() * static_cast<double>(count)); }
-  Index poisson(double mean) {
-    Index count = 0;
-    double time = -std::log(uniform());
-    for (; time < mean; ++count) time -= std::log(uniform());
-    return count;
-  }
-
-  /// A model's value with its noise added.
-  void draw(const Evaluation& model, int size, EntrySet angles, double* result) {
-    triangle_.resize(triangle_size(size));
-    const TriangleIn<double*> factors{triangle_.data()};
-    for (int i = 0; i < size; ++i) {
-      result[i] = model.value[i];
-      for (int j = 0; j <= i; ++j) factors(i, j) = model.noise[i * size + j];
-    }
-    if (!factorise(factors, size))
-      refuse("the noise of one of the scene's models is no covariance");
-    for (int j = 0; j < size; ++j) {
-      const double noise = std::sqrt(factors(j, j)) * normal();
-      for (int i = j; i < size; ++i) result[i] += i == j ? noise : factors(i, j) * noise;
-      if (contains(angles, j)) result[j] = wrap_angle(result[j]);
-    }
-  }
-
-  /// The same for a compiled model, which may take its noise as an argument.
-  void draw(const AnyModel& model, const double* x, double dt, double* result) {
-    const ModelType& type = model.type();
-    const std::array<double, max_controls> no_control{};
-    std::array<double, max_states> noise{};
-    const auto evaluate = [&] {
-      return type.evaluate_with_noise(model.values().data(), x, no_control.data(), dt,
-                                      noise.data());
-    };
-    Evaluation exact = evaluate();
-    if (type.noises == 0) return draw(exact, type.outputs.size(), model.angles(), result);
-    std::fill_n(exact.value, type.noises, 0.0);
-    draw(exact, type.noises, 0, noise.data());
-    exact = evaluate();
-    for (int i = 0; i < type.outputs.size(); ++i) {
-      result[i] = contains(model.angles(), i) ? wrap_angle(exact.value[i]) : exact.value[i];
-    }
-  }
-
- private:
-  std::mt19937_64 engine_;
-  std::vector<double> triangle_;
-};
+  const double targets =
+      static_cast<double>(scene.starts.empty() ? scene.targets : std::ssize(scene.starts));
+  check_size("starts_at", static_cast<double>(scene.starts_at), 0, most_objects / (1 + targets));
+  if (scene.timing == Timing::together) return;
+  if (scene.starts_at > 0)
+    refuse("starts_at is given; expected none for reports at their own times");
+  if (scene.motion.type().matrices || scene.dt == 0)
+    refuse("reports at their own times need a dt above 0, and a motion model that goes by it");
+  if (scene.timing == Timing::rotating &&
+      (scene.motion.find("x") < 0 || scene.motion.find("y") < 0))
+    refuse("a beam that rotates needs the states x and y");
+  if (scene.timing == Timing::rotating) return;
+  check_size("the least gap", scene.gaps[0], scene.dt / 1e4, scene.gaps[1]);
+  check_size("the greatest gap", scene.gaps[1], 0, 1e100);
+}
 
 void check(const Scene& scene) {
-  const auto check_size = [](std::string_view name, double value, double most) {
-    if (!(value >= 0 && value <= most)) refuse("{} is {}; expected 0 to {}", name, value, most);
-  };
-  check_size("targets", static_cast<double>(scene.targets), most_objects);
-  check_size("spacing", scene.spacing, 1e100);
-  check_size("sigma_velocity", scene.sigma_velocity, 1e100);
-  check_size("detection_probability", scene.detection_probability, 1);
-  check_size("clutter_density", scene.clutter_density, 1e100);
-  check_size("dt", scene.dt, 1e100);
+  check_size("targets", static_cast<double>(scene.targets), 0, most_objects);
+  check_size("spacing", scene.spacing, 0, 1e100);
+  check_size("sigma_velocity", scene.sigma_velocity, 0, 1e100);
+  check_size("dt", scene.dt, 0, 1e100);
   for (const VectorX& start : scene.starts) {
     if (start.size() == scene.motion.size() && start.allFinite()) continue;
     refuse("a start has {}; expected {} finite ones ({})", counted(start.size(), "number"),
@@ -96,133 +60,228 @@ void check(const Scene& scene) {
   if (scene.starts.empty() && scene.targets > 0 && scene.motion.find("x") < 0) {
     refuse("the motion model has no state 'x' to spread targets along; give their starts");
   }
-  const bool needs_view = !scene.starts.empty() && scene.clutter_density > 0;
-  if ((needs_view || !scene.field_of_view.empty()) &&
-      std::ssize(scene.field_of_view) != scene.sensor.size()) {
-    refuse("field_of_view has {}; expected {}, one for each component of a detection",
-           counted(std::ssize(scene.field_of_view), "range"), scene.sensor.size());
-  }
-  for (const auto& [least, greatest] : scene.field_of_view) {
-    if (!(least <= greatest && std::isfinite(greatest - least))) {
-      refuse("field_of_view goes from {} to {}; expected finite numbers in order", least, greatest);
+  check_movement(scene);
+}
+
+/// One sensor, and when it is next to see each target.
+class Observer {
+ public:
+  Observer(const SceneSensor& given, bool view_hides, const Scene& scene,
+           const std::vector<SceneTarget>& targets)
+      : own_(given),
+        entries_(bind_sensor(given.sensor, scene.motion)),
+        period_(scene.dt * static_cast<double>(given.every)) {
+    check_size("detection_probability", own_.detection_probability, 0, 1);
+    check_size("clutter_density", own_.clutter_density, 0, 1e100);
+    check_size("every", static_cast<double>(own_.every), 1, 1e9);
+    if (!own_.field_of_view.empty() || (!scene.starts.empty() && own_.clutter_density > 0)) {
+      const FieldOfView view = make_view(own_.field_of_view, own_.sensor.size());
+      if (view_hides) view_ = view;
+    } else if (scene.starts.empty() && !targets.empty()) {
+      view_the_square(scene, targets);
     }
-  }
-}
-
-std::vector<int> states_among(const Motion& motion, std::initializer_list<const char*> names) {
-  std::vector<int> states;
-  for (const char* name : names) {
-    if (motion.find(name) >= 0) states.push_back(motion.find(name));
-  }
-  return states;
-}
-
-}  // namespace
-
-struct SceneSimulator::Parts {
-  Scene scene;
-  Vector<int, max_states> entries;
-  Dice dice;
-  double mean_clutter = 0;
-  Index scans = 0;
-  SceneScan scan{};
-
-  explicit Parts(const Scene& given)
-      : scene(given), entries(bind_sensor(given.sensor, given.motion)), dice(given.seed) {
-    check(scene);
-    for (const VectorX& start : scene.starts) add_target(start);
-    if (scene.starts.empty()) spread_targets();
-    mean_clutter = scene.field_of_view.empty() ? 0 : scene.clutter_density;
-    for (const auto& [least, greatest] : scene.field_of_view) mean_clutter *= greatest - least;
-    if (!(mean_clutter <= most_objects)) {
+    mean_clutter_ = own_.field_of_view.empty() ? 0 : own_.clutter_density;
+    for (const auto& [least, greatest] : own_.field_of_view) mean_clutter_ *= greatest - least;
+    if (!(mean_clutter_ <= most_objects)) {
       refuse("clutter_density gives {:.3g} false detections a scan; expected at most {}",
-             mean_clutter, most_objects);
+             mean_clutter_, most_objects);
+    }
+    const int site = own_.sensor.type().parameters.find("position");
+    for (int k = 0; k < 2 && scene.timing == Timing::rotating; ++k)
+      site_.at(k) = site < 0 ? side_of(scene) / 2
+                             : own_.sensor.values()[own_.sensor.type().parameters.offset(site) + k];
+  }
+
+  bool is_due(Index scan) const { return scan % own_.every == 0; }
+  double next_report(const SceneTarget& target) const { return schedules_[target.id - 1].next; }
+
+  void schedule_first(const SceneTarget& target, const Scene& scene, Dice& dice) {
+    const double gap = scene.timing == Timing::own ? random_gap(scene, dice) : period_;
+    const double phase = scene.timing == Timing::own
+                             ? dice.uniform()
+                             : (azimuth(target, scene.motion, 0) + pi) / (2 * pi);
+    schedules_.push_back({gap * phase, gap});
+  }
+
+  /// Now and then a target changes its gap, as a ship does that anchors.
+  void schedule_next(const SceneTarget& target, const Scene& scene, Dice& dice) {
+    auto& [next, gap] = schedules_[target.id - 1];
+    if (scene.timing == Timing::rotating) {
+      const double drift =
+          wrap_angle(azimuth(target, scene.motion, period_) - (2 * pi * next / period_ - pi));
+      next += period_ * (1 + drift / (2 * pi));
+      return;
+    }
+    if (dice.uniform() < 0.01) gap = random_gap(scene, dice);
+    next += std::clamp(gap * std::lerp(0.9, 1.1, dice.uniform()), scene.gaps[0], scene.gaps[1]);
+  }
+
+  void detect(const SceneTarget& target, Dice& dice, SceneLook& look) {
+    if (dice.uniform() > own_.detection_probability) return;
+    set_time(own_.sensor, target.time);
+    const Sensor& sensor = own_.sensor;
+    const int m = sensor.size();
+    Vector<double, max_measurements> z;
+    if (view_ && view_->chance(m, sensor.angles(), look_at(target.state).value, z) < 0.5) return;
+    if (sensor.columns() != 0) {
+      dice.draw(look_at(target.state), m, sensor.angles(), z.entries);
+    } else {
+      Vector<double, max_states> inputs;
+      for (int k = 0; k < sensor.type().inputs.size(); ++k) inputs[k] = target.state(entries_[k]);
+      dice.draw(sensor, inputs.entries, 0, z.entries);
+    }
+    if (is_finite(std::accumulate(z.entries, z.entries + m, 0.0)))
+      add(target.id, z, target.time, dice, look);
+  }
+
+  /// Over so long before `time`, or with 0 at that time.
+  void add_clutter(double time, double length, Dice& dice, SceneLook& look) const {
+    Vector<double, max_measurements> z;
+    for (Index left = dice.poisson(mean_clutter_ * (length > 0 ? length / period_ : 1)); left > 0;
+         --left) {
+      for (int k = 0; k < own_.sensor.size(); ++k)
+        z[k] = std::lerp(own_.field_of_view[k][0], own_.field_of_view[k][1], dice.uniform());
+      add(-1, z, length > 0 ? time - length * dice.uniform() : time, dice, look);
     }
   }
 
-  void add_target(const VectorX& state) {
-    scan.truth.push_back({std::ssize(scan.truth) + 1, state});
+ private:
+  struct Schedule {
+    double next;
+    double gap;
+  };
+
+  static double random_gap(const Scene& scene, Dice& dice) {
+    return scene.gaps[0] * std::pow(scene.gaps[1] / scene.gaps[0], dice.uniform());
+  }
+
+  double azimuth(const SceneTarget& target, const Motion& motion, double ahead) const {
+    const auto later = [&](const char* axis, const char* velocity) {
+      return target.state(motion.find(axis)) +
+             (motion.find(velocity) < 0 ? 0 : ahead * target.state(motion.find(velocity)));
+    };
+    return std::atan2(later("y", "vy") - site_[1], later("x", "vx") - site_[0]);
   }
 
   Evaluation look_at(const VectorX& state) const {
-    return observe(scene.sensor, entries, {state.data(), static_cast<std::size_t>(state.size())});
+    return observe(own_.sensor, entries_, {state.data(), static_cast<std::size_t>(state.size())});
   }
 
-  void spread_targets() {
-    const std::vector<int> axes = states_among(scene.motion, {"x", "y", "z"});
-    const std::vector<int> velocities = states_among(scene.motion, {"vx", "vy", "vz"});
-    if (scene.targets == 0) return;
-    const double side = scene.spacing * std::pow(static_cast<double>(scene.targets),
-                                                 1 / static_cast<double>(axes.size()));
-    for (Index target = 0; target < scene.targets; ++target) {
-      VectorX state = VectorX::Zero(scene.motion.size());
-      for (const int axis : axes) state(axis) = side * dice.uniform();
-      for (const int velocity : velocities) state(velocity) = scene.sigma_velocity * dice.normal();
-      add_target(state);
-    }
-    if (!scene.field_of_view.empty()) return;
-
-    // The corners settle it for a linear sensor. For another, the targets sample the inside.
-    scene.field_of_view.assign(scene.sensor.size(), {infinity<double>, -infinity<double>});
+  /// The corners settle it for a linear sensor. For another, the targets sample the inside.
+  void view_the_square(const Scene& scene, const std::vector<SceneTarget>& targets) {
+    const std::vector<int> axes = axes_of(scene.motion);
+    own_.field_of_view.assign(own_.sensor.size(), {infinity<double>, -infinity<double>});
     for (EntrySet corner = 0; corner < 1U << axes.size(); ++corner) {
       VectorX state = VectorX::Zero(scene.motion.size());
-      for (int k = 0; k < std::ssize(axes); ++k) state(axes[k]) = contains(corner, k) ? side : 0;
+      for (int k = 0; k < std::ssize(axes); ++k)
+        state(axes[k]) = contains(corner, k) ? side_of(scene) : 0;
       widen_view(state);
     }
-    for (const Object& target : scan.truth) widen_view(target.state);
+    for (const SceneTarget& target : targets) widen_view(target.state);
   }
 
   void widen_view(const VectorX& state) {
     const Evaluation seen = look_at(state);
-    for (int k = 0; k < scene.sensor.size(); ++k) {
-      auto& [least, greatest] = scene.field_of_view[k];
+    for (int k = 0; k < own_.sensor.size(); ++k) {
+      auto& [least, greatest] = own_.field_of_view[k];
       least = std::fmin(least, seen.value[k]);
       greatest = std::fmax(greatest, seen.value[k]);
     }
   }
 
-  void move_targets() {
-    const Motion& motion = scene.motion;
-    for (Object& target : scan.truth) {
-      dice.draw(motion, target.state.data(), scene.dt, target.state.data());
-    }
-  }
-
   /// Puts a detection at a random place, and the one that was there at the end.
-  void add_detection(Index source, const Vector<double, max_measurements>& z) {
-    const int m = scene.sensor.size();
-    scan.sources.push_back(source);
-    scan.detections.insert(scan.detections.end(), z.entries, z.entries + m);
-    const Index place = dice.below(std::ssize(scan.sources));
-    if (place + 1 == std::ssize(scan.sources)) return;
-    std::swap(scan.sources[place], scan.sources.back());
-    std::swap_ranges(scan.detections.end() - m, scan.detections.end(),
-                     scan.detections.begin() + place * m);
+  void add(Index source, const Vector<double, max_measurements>& z, double time, Dice& dice,
+           SceneLook& look) const {
+    const int m = own_.sensor.size();
+    look.sources.push_back(source);
+    look.times.push_back(time);
+    look.detections.insert(look.detections.end(), z.entries, z.entries + m);
+    const Index place = dice.below(std::ssize(look.sources));
+    if (place + 1 == std::ssize(look.sources)) return;
+    std::swap(look.sources[place], look.sources.back());
+    std::swap(look.times[place], look.times.back());
+    std::swap_ranges(look.detections.end() - m, look.detections.end(),
+                     look.detections.begin() + place * m);
   }
 
-  void detect() {
-    const int m = scene.sensor.size();
-    scan.detections.clear();
-    scan.sources.clear();
-    Vector<double, max_measurements> z;
-    for (const Object& target : scan.truth) {
-      if (dice.uniform() > scene.detection_probability) continue;
-      if (scene.sensor.columns() != 0) {
-        dice.draw(look_at(target.state), m, scene.sensor.angles(), z.entries);
-      } else {
-        Vector<double, max_states> inputs;
-        for (int k = 0; k < scene.sensor.type().inputs.size(); ++k)
-          inputs[k] = target.state(entries[k]);
-        dice.draw(scene.sensor, inputs.entries, 0, z.entries);
-      }
-      if (is_finite(std::accumulate(z.entries, z.entries + m, 0.0))) add_detection(target.id, z);
+  SceneSensor own_;
+  Vector<int, max_states> entries_;
+  double period_;
+  std::optional<FieldOfView> view_;
+  double mean_clutter_ = 0;
+  std::array<double, 2> site_{};
+  std::vector<Schedule> schedules_;
+};
+
+}  // namespace
+
+struct SceneSimulator::Parts {
+  Scene scene;
+  Dice dice;
+  std::vector<SceneTarget> targets;
+  std::vector<Observer> observers;
+  Index scans = 0;
+  SceneScan scan{};
+
+  explicit Parts(const Scene& given) : scene(given), dice(given.seed) {
+    check(scene);
+    targets = place_targets(scene, dice);
+    for (const SceneSensor& sensor : scene.sensors)
+      observers.emplace_back(sensor, true, scene, targets);
+    if (scene.sensors.empty()) {
+      observers.emplace_back(SceneSensor{scene.sensor, scene.detection_probability,
+                                         scene.clutter_density, scene.field_of_view},
+                             false, scene, targets);
     }
-    for (Index left = dice.poisson(mean_clutter); left > 0; --left) {
-      for (int k = 0; k < m; ++k) {
-        z[k] = std::lerp(scene.field_of_view[k][0], scene.field_of_view[k][1], dice.uniform());
-      }
-      add_detection(-1, z);
+    if (scene.timing == Timing::together) return;
+    for (Observer& observer : observers) {
+      for (const SceneTarget& target : targets) observer.schedule_first(target, scene, dice);
     }
+  }
+
+  void look_together() {
+    for (SceneTarget& target : targets) {
+      if (scans > 0) move(target, scan.time, scene.dt, scene.motion, dice);
+    }
+    for (int k = 0; k < std::ssize(observers); ++k) {
+      if (!observers[k].is_due(scans)) continue;
+      SceneLook& look = scan.looks.emplace_back(SceneLook{k});
+      for (const SceneTarget& target : targets) observers[k].detect(target, dice, look);
+      observers[k].add_clutter(scan.time, 0, dice, look);
+    }
+  }
+
+  void look_at_own_times() {
+    for (int k = 0; k < std::ssize(observers); ++k) {
+      scan.looks.push_back({k});
+      if (scans > 0) observers[k].add_clutter(scan.time, scene.dt, dice, scan.looks[k]);
+    }
+    for (SceneTarget& target : targets) {
+      for (;;) {
+        const auto first = std::ranges::min_element(
+            observers, {}, [&](const Observer& each) { return each.next_report(target); });
+        const double time = std::min(first->next_report(target), scan.time);
+        if (time > target.time) move(target, time, time - target.time, scene.motion, dice);
+        if (first->next_report(target) > scan.time) break;
+        first->detect(target, dice, scan.looks[first - observers.begin()]);
+        first->schedule_next(target, scene, dice);
+      }
+    }
+  }
+
+  void next() {
+    scan = {scene.dt * static_cast<double>(scans), {}, {}, {}, {}};
+    std::erase_if(targets, [&](const SceneTarget& target) {
+      return target.id <= std::ssize(scene.ends) && scans > scene.ends[target.id - 1];
+    });
+    for (SceneTarget& target : targets) steer(target, scene, dice);
+    scene.timing == Timing::together ? look_together() : look_at_own_times();
+    for (const SceneTarget& target : targets) scan.truth.push_back({target.id, target.state});
+    if (!scan.looks.empty() && scan.looks[0].sensor == 0) {
+      scan.detections = scan.looks[0].detections;
+      scan.sources = scan.looks[0].sources;
+    }
+    ++scans;
   }
 };
 
@@ -232,11 +291,7 @@ SceneSimulator& SceneSimulator::operator=(SceneSimulator&& other) noexcept = def
 SceneSimulator::~SceneSimulator() = default;
 
 const SceneScan& SceneSimulator::next() {
-  parts_->scan.time = parts_->scene.dt * static_cast<double>(parts_->scans);
-  set_time(parts_->scene.motion, parts_->scan.time);
-  set_time(parts_->scene.sensor, parts_->scan.time);
-  if (parts_->scans++ > 0) parts_->move_targets();
-  parts_->detect();
+  parts_->next();
   return parts_->scan;
 }
 

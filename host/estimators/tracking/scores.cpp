@@ -6,6 +6,7 @@
 #include <numeric>
 #include <ostream>
 #include <unordered_map>
+#include <unordered_set>
 
 #include "host/support/text.hpp"
 #include "kfbank/assignment.hpp"
@@ -71,15 +72,56 @@ Assignment cheapest(Index rows, Index columns, std::vector<Pairing> pairs, doubl
   return best_assignments({rows, columns, std::move(pairs), std::vector(rows, unpaired)}, 1).at(0);
 }
 
+/// By target and track.
+using Overlaps = std::map<std::pair<Index, Index>, Index>;
+
+/// Ristani et al.: the most that can be paired if each target has one track throughout.
+double identity_matches(const Overlaps& overlaps) {
+  std::unordered_map<Index, Index> rows;
+  std::unordered_map<Index, Index> columns;
+  std::vector<Pairing> pairs;
+  for (const auto& [ids, count] : overlaps) {
+    pairs.push_back({rows.try_emplace(ids.first, std::ssize(rows)).first->second,
+                     columns.try_emplace(ids.second, std::ssize(columns)).first->second,
+                     -static_cast<double>(count)});
+  }
+  return 0 - cheapest(std::ssize(rows), std::ssize(columns), std::move(pairs), 0).cost;
+}
+
+double per(double total, Index count) {
+  return count > 0 ? total / static_cast<double>(count) : std::nan("");
+}
+
 }  // namespace
+
+LabelScores score_labels(std::span<const Index> targets, std::span<const Index> tracks) {
+  if (targets.size() != tracks.size())
+    refuse("there are {} targets and {} tracks; expected one of each for each detection",
+           targets.size(), tracks.size());
+  Overlaps overlaps;
+  std::unordered_map<Index, bool> is_tracked;
+  std::unordered_set<Index> track_ids;
+  Index count = 0;
+  for (std::size_t k = 0; k < targets.size(); ++k) {
+    count += (targets[k] >= 0 ? 1 : 0) + (tracks[k] >= 0 ? 1 : 0);
+    if (tracks[k] >= 0) track_ids.insert(tracks[k]);
+    if (targets[k] >= 0) is_tracked[targets[k]] |= tracks[k] >= 0;
+    if (targets[k] >= 0 && tracks[k] >= 0) ++overlaps[{targets[k], tracks[k]}];
+  }
+  return {std::ssize(is_tracked), std::ssize(track_ids),
+          std::ranges::count_if(is_tracked, [](const auto& target) { return !target.second; }),
+          per(2 * identity_matches(overlaps), count)};
+}
 
 struct Scorer::Parts {
   ScoreOptions options;
   TrackScores sums{};
   double powers = 0;  ///< Σ GOSPAᵖ
   double distances = 0;
-  std::unordered_map<Index, Index> last_track{};        ///< By target.
-  std::map<std::pair<Index, Index>, Index> overlaps{};  ///< Scans spent near, by target and track.
+  std::unordered_map<Index, Index> last_track{};  ///< By target.
+  Overlaps overlaps{};                            ///< Scans spent near.
+  std::unordered_set<Index> target_ids{};
+  std::unordered_set<Index> track_ids{};
 
   void add_gospa(Index targets, Index tracks, std::vector<Pairing> pairs) {
     // Everything starts unpaired, at half the cutoff's cost, and a pair wins two halves back.
@@ -89,6 +131,7 @@ struct Scorer::Parts {
                                            cheapest(targets, tracks, std::move(pairs), 0).cost);
     powers += power;
     sums.gospa += std::pow(power, 1 / options.order);
+    sums.rms_gospa += std::pow(power, 2 / options.order);
   }
 
   /// Bernardin and Stiefelhagen: earlier pairs hold while they can, and then as many new ones are
@@ -101,6 +144,7 @@ struct Scorer::Parts {
     const auto make = [&](const Pairing& pair) {
       row_done[pair.row] = column_done[pair.column] = true;
       distances += pair.cost;
+      sums.rmse += pair.cost * pair.cost;
       ++made;
       const Index id = tracks[pair.column].id;
       Index& last = last_track.try_emplace(truth[pair.row].id, id).first->second;
@@ -122,19 +166,6 @@ struct Scorer::Parts {
     }
     sums.misses += std::ssize(truth) - made;
     sums.false_positives += std::ssize(tracks) - made;
-  }
-
-  /// Ristani et al.: the most scans that can be paired if each target has one track throughout.
-  double identity_matches() const {
-    std::unordered_map<Index, Index> rows;
-    std::unordered_map<Index, Index> columns;
-    std::vector<Pairing> pairs;
-    for (const auto& [ids, scans] : overlaps) {
-      pairs.push_back({rows.try_emplace(ids.first, std::ssize(rows)).first->second,
-                       columns.try_emplace(ids.second, std::ssize(columns)).first->second,
-                       -static_cast<double>(scans)});
-    }
-    return 0 - cheapest(std::ssize(rows), std::ssize(columns), std::move(pairs), 0).cost;
   }
 };
 
@@ -161,6 +192,8 @@ void Scorer::add(const std::vector<Object>& truth, const std::vector<Object>& tr
   parts.add_gospa(std::ssize(truth), std::ssize(tracks), pairs);
   parts.add_clear(truth, tracks, pairs);
   for (const Pairing& pair : pairs) ++parts.overlaps[{truth[pair.row].id, tracks[pair.column].id}];
+  for (const Object& target : truth) parts.target_ids.insert(target.id);
+  for (const Object& track : tracks) parts.track_ids.insert(track.id);
   ++parts.sums.scans;
   parts.sums.targets += std::ssize(truth);
   parts.sums.tracks += std::ssize(tracks);
@@ -173,9 +206,6 @@ void Scorer::add(const std::vector<Object>& truth, std::span<const Track> tracks
 }
 
 TrackScores Scorer::scores() const {
-  const auto per = [](double total, Index count) {
-    return count > 0 ? total / static_cast<double>(count) : std::nan("");
-  };
   TrackScores scores = parts_->sums;
   const Index errors = scores.misses + scores.false_positives + scores.switches;
   scores.gospa = per(scores.gospa, scores.scans);
@@ -183,7 +213,12 @@ TrackScores Scorer::scores() const {
       std::pow(per(parts_->powers, scores.targets), 1 / parts_->options.order);
   scores.mota = 1 - per(static_cast<double>(errors), scores.targets);
   scores.motp = per(parts_->distances, scores.targets - scores.misses);
-  scores.idf1 = per(2 * parts_->identity_matches(), scores.targets + scores.tracks);
+  scores.idf1 = per(2 * identity_matches(parts_->overlaps), scores.targets + scores.tracks);
+  scores.rms_gospa = std::sqrt(per(scores.rms_gospa, scores.scans));
+  scores.rmse = std::sqrt(per(scores.rmse, scores.targets - scores.misses));
+  scores.target_ids = std::ssize(parts_->target_ids);
+  scores.track_ids = std::ssize(parts_->track_ids);
+  scores.never_tracked = scores.target_ids - std::ssize(parts_->last_track);
   return scores;
 }
 

@@ -22,13 +22,16 @@ double existence(Score score) { return std::exp(-softplus(-score)); }
 
 /// An edge costs what a miss is worth, less `worth(score after that hit)`.
 template <class Worth>
-BipartiteGraph make_graph(const std::vector<Claimant>& tracks, Place detections, const Rules& rules,
+BipartiteGraph make_graph(const std::vector<Claimant>& tracks,
+                          std::span<const Detection> detections, const Rules& rules,
                           bool with_miss_columns, const Worth& worth) {
-  BipartiteGraph graph{detections};
-  for (const auto& [leaf, hits, origin] : tracks) {
-    const double miss = softplus(rules.after_miss(leaf).score);
+  BipartiteGraph graph{std::ssize(detections)};
+  for (const auto& [leaf, hits, origin, missed] : tracks) {
+    const double miss = softplus(missed.score);
     for (const Hit& hit : hits) {
-      graph.edges.push_back({hit.detection, miss - worth(rules.after_hit(leaf, hit.gain).score)});
+      graph.edges.push_back(
+          {hit.detection,
+           miss - worth(rules.after_hit(leaf, hit, detections[hit.detection]).score)});
     }
     if (with_miss_columns) graph.edges.push_back({graph.columns++, 0});
     graph.starts.push_back(graph.edges.size());
@@ -56,16 +59,17 @@ std::vector<std::size_t> match_greedily(const BipartiteGraph& graph) {
   return edges;
 }
 
-void assign(bool greedy, const std::vector<Claimant>& tracks, const Rules& rules, Shares& result) {
-  const auto detections = static_cast<Place>(result.explained.size());
+void assign(bool greedy, const std::vector<Claimant>& tracks, std::span<const Detection> detections,
+            const Rules& rules, Shares& result) {
   const BipartiteGraph graph = make_graph(tracks, detections, rules, true, softplus);
   // Every track has a column of its own for a miss, so there is always a match.
   const auto edges = greedy ? match_greedily(graph) : match_all_rows(graph).value();  // NOLINT
   for (std::size_t row = 0; row < tracks.size(); ++row) {
-    const auto& [leaf, hits, origin] = tracks[row];
+    const auto& [leaf, hits, origin, after_miss] = tracks[row];
     const std::size_t k = edges[row] - graph.starts[row];
     const bool missed = k == hits.size();
-    result.leaves.push_back(missed ? rules.after_miss(leaf) : rules.after_hit(leaf, hits[k].gain));
+    result.leaves.push_back(missed ? after_miss
+                                   : rules.after_hit(leaf, hits[k], detections[hits[k].detection]));
     result.shares.push_back({missed ? nowhere : hits[k].detection, 1});
     result.starts.push_back(static_cast<Place>(row + 1));
     if (!missed) result.explained[hits[k].detection] = existence(result.leaves.back().score);
@@ -115,17 +119,16 @@ void close_shares(Shares& result) {
 }
 
 /// The integrated PDA and JPDA of Mušicki and Evans, which weigh a track's existence too.
-void blend(bool joint, const std::vector<Claimant>& tracks, const Rules& rules, int threads,
-           Shares& result) {
-  const auto detections = static_cast<Place>(result.explained.size());
+void blend(bool joint, const std::vector<Claimant>& tracks, std::span<const Detection> detections,
+           const Rules& rules, int threads, Shares& result) {
   const BipartiteGraph graph = make_graph(tracks, detections, rules, false, to_logarithm);
   const Marginals chances = joint ? joint_marginals(graph, threads) : independent_marginals(graph);
-  const Seniority seniority(tracks, joint ? 0 : detections);
+  const Seniority seniority(tracks, joint ? 0 : std::ssize(detections));
   result.largest_cluster = chances.largest_cluster;
   result.approximate_clusters = chances.approximate_clusters;
 
   for (Place track = 0; track < std::ssize(tracks); ++track) {
-    Leaf leaf = rules.after_miss(tracks[track].leaf);
+    Leaf leaf = tracks[track].missed;
     const double unseen = chances.of_miss[track] * existence(leaf.score);
     double seen = 0;
     result.shares.push_back({nowhere, unseen});
@@ -136,21 +139,27 @@ void blend(bool joint, const std::vector<Claimant>& tracks, const Rules& rules, 
       if (seniority.credits(track, detection)) seen += chances.of_edge[edge];
     }
     close_shares(result);
-    if (seen > unseen) leaf.misses = 0;
-    result.leaves.push_back(rules.scored(leaf, seen > 0 ? to_gain(std::log1p(seen / unseen)) : 0));
+    if (seen > unseen) {
+      const Hit& best = tracks[track].hits[0];
+      leaf = rules.after_hit(tracks[track].leaf, best, detections[best.detection]);
+      leaf.score = tracks[track].missed.score;
+      leaf.confirmed = tracks[track].missed.confirmed;
+    }
+    rules.add_score(result.leaves.emplace_back(leaf),
+                    seen > 0 ? to_gain(std::log1p(seen / unseen)) : 0);
   }
 }
 
 }  // namespace
 
-Shares share_out(Association method, const std::vector<Claimant>& tracks, Place detections,
-                 const Rules& rules, int threads) {
+Shares share_out(Association method, const std::vector<Claimant>& tracks,
+                 std::span<const Detection> detections, const Rules& rules, int threads) {
   Shares result;
-  result.explained.resize(detections);
+  result.explained.resize(detections.size());
   if (method == Association::nn || method == Association::gnn) {
-    assign(method == Association::nn, tracks, rules, result);
+    assign(method == Association::nn, tracks, detections, rules, result);
   } else {
-    blend(method == Association::jpda, tracks, rules, threads, result);
+    blend(method == Association::jpda, tracks, detections, rules, threads, result);
   }
   return result;
 }

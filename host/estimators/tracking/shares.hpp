@@ -16,6 +16,7 @@ struct Claimant {
   Leaf leaf;
   std::span<const Hit> hits;
   Origin origin{};  ///< Breaks ties the same way on every back end.
+  Leaf missed{};    ///< The leaf after a miss.
 };
 
 struct Share {
@@ -32,7 +33,7 @@ struct Shares {
   Index approximate_clusters = 0;
 };
 
-Shares share_out(Association method, const std::vector<Claimant>& tracks, Place detections,
-                 const Rules& rules, int threads);
+Shares share_out(Association method, const std::vector<Claimant>& tracks,
+                 std::span<const Detection> detections, const Rules& rules, int threads);
 
 }  // namespace kfbank::detail

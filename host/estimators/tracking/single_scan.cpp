@@ -10,34 +10,36 @@ namespace {
 
 class SingleScan final : public Associator {
  public:
-  explicit SingleScan(const AssociatorContext& context)
-      : context_(context), rules_(context.policy.rules) {
-    rules_.prospects = context.policy.prospects.data();
+  explicit SingleScan(const AssociatorContext& context) : context_(context) {}
+
+  void begin_scan(const float* in_view) override {
+    const std::span<const float> shares = fetch_views(in_view);
+    for (Pick& track : tracks_) context_.policy.rules.age(track.leaf, shares[track.filter]);
   }
 
-  const Gain* least_gains() override {
-    std::vector<Gain> gains;
-    gains.reserve(tracks_.size());
-    for (const Pick& track : tracks_) gains.push_back(rules_.least_gain(track.leaf));
-    return context_.device.upload(least_gains_, gains);
+  const Leaf* leaves_on_device() override {
+    std::vector<Leaf> all;
+    all.reserve(tracks_.size());
+    for (const Pick& track : tracks_) all.push_back(track.leaf);
+    return context_.device.upload(leaves_, all);
   }
 
   std::vector<Pick> leaves() override { return tracks_; }
   SavedTrees save() override { return {tracks_}; }
-  void restore(const SavedTrees& saved, const std::vector<Place>& /*scan_sizes*/) override {
-    tracks_ = saved.leaves;
-  }
+  void restore(const SavedTrees& saved) override { tracks_ = saved.leaves; }
 
-  std::vector<Confirmed> associate(const GatedScan& scan, Stopwatch& watch) override {
+  std::vector<Chosen> associate(const GatedBatch& batch, Stopwatch& watch) override {
     TrackerSummary& summary = context_.summary;
-    const Shares shares = share_out(context_.options.association, fetch_gates(scan.gates),
-                                    scan.count, rules_, context_.options.filter.threads);
+    const auto detections =
+        context_.device.download(batch.detections, batch.count, host_detections_);
+    const Shares shares = share_out(context_.options.association, fetch_gates(batch), detections,
+                                    batch.rules, context_.options.filter.threads);
     summary.largest_cluster = std::max(summary.largest_cluster, shares.largest_cluster);
     summary.cuts.inexact_clusters += shares.approximate_clusters;
     watch.lap(summary.seconds.solve);
 
-    Generation next = continue_tracks(shares);
-    start_tracks(scan, shares.explained, next);
+    Generation next = continue_tracks(batch.rules, shares);
+    start_tracks(batch, detections, shares.explained, next);
     watch.lap(summary.seconds.prune);
 
     TrackingDevice& device = context_.device;
@@ -50,11 +52,14 @@ class SingleScan final : public Associator {
 
     tracks_ = std::move(next.tracks);
     summary.trees = summary.hypotheses = std::ssize(tracks_);
-    std::vector<Confirmed> confirmed;
+    tokens_.resize(tracks_.size());
+    std::vector<Chosen> chosen;
     for (const Pick& track : tracks_) {
-      if (track.leaf.confirmed && track.leaf.score > 0) confirmed.push_back({track});
+      const Place likeliest = next.descents[next.starts[track.filter]].detection;
+      tokens_[track.filter] = likeliest == nowhere ? nowhere : batch.first_token + likeliest;
+      chosen.push_back({track, {&tokens_[track.filter], 1}});
     }
-    return confirmed;
+    return chosen;
   }
 
  private:
@@ -75,8 +80,17 @@ class SingleScan final : public Associator {
     }
   };
 
+  std::span<const float> fetch_views(const float* in_view) {
+    if (in_view != nullptr)
+      return context_.device.download(in_view, std::ssize(tracks_), host_views_);
+    host_views_.assign(tracks_.size(), 1);
+    return host_views_;
+  }
+
   /// Also drops the tracks whose filters have failed.
-  std::vector<Claimant> fetch_gates(const Gates& gates) {
+  std::vector<Claimant> fetch_gates(const GatedBatch& batch) {
+    const Gates& gates = batch.gates;
+    const std::span<const float> in_view = fetch_views(batch.in_view);
     const Index filters = std::ssize(tracks_);
     const auto counts = context_.device.download(gates.counts, filters, host_counts_);
     const auto hits = context_.device.download(gates.hits, filters * gates.width, host_hits_);
@@ -86,19 +100,20 @@ class SingleScan final : public Associator {
     for (const Pick& track : tracks_) {
       claimants.push_back({track.leaf,
                            hits.subspan(Index{track.filter} * gates.width, counts[track.filter]),
-                           track.origin});
+                           track.origin, track.leaf});
+      batch.rules.add_miss(claimants.back().missed, in_view[track.filter]);
     }
     return claimants;
   }
 
-  Generation continue_tracks(const Shares& shares) const {
+  Generation continue_tracks(const Rules& rules, const Shares& shares) const {
     Generation next;
     for (std::size_t k = 0; k < tracks_.size(); ++k) {
       Leaf leaf = shares.leaves[k];
       // With no rival hypothesis to overtake it, a track that strays must run out of score.
-      leaf.score = std::min(leaf.score, rules_.confirmation + rules_.margin);
-      const int most_misses = leaf.confirmed ? rules_.linger : rules_.max_misses;
-      if (leaf.score < rules_.floor || leaf.misses > most_misses) continue;
+      leaf.score = std::min(leaf.score, rules.confirmation + rules.margin);
+      if (leaf.score < rules.floor || (leaf.ended && (!leaf.confirmed || leaf.idle > rules.linger)))
+        continue;
       next.add(
           tracks_[k].origin, leaf, tracks_[k].filter,
           {shares.shares.data() + shares.starts[k], shares.shares.data() + shares.starts[k + 1]});
@@ -106,31 +121,33 @@ class SingleScan final : public Associator {
     return next;
   }
 
-  void start_tracks(const GatedScan& scan, const std::vector<double>& explained, Generation& next) {
-    const auto detections = context_.device.download(scan.detections, scan.count, host_detections_);
-    for (Place place = 0; place < scan.count; ++place) {
+  void start_tracks(const GatedBatch& batch, std::span<const Detection> detections,
+                    const std::vector<double>& explained, Generation& next) const {
+    const Rules& rules = batch.rules;
+    for (Place place = 0; place < batch.count; ++place) {
       const Detection& detection = detections[place];
-      const Leaf leaf = rules_.born(0, detection.evidence);
-      if (explained[place] > 0.5 || !detection.can_start || leaf.score < rules_.floor) continue;
-      if (std::ssize(next.tracks) == rules_.leaves) {
+      const Leaf leaf = rules.born(0, detection);
+      if (explained[place] > 0.5 || !detection.can_start || leaf.score < rules.floor) continue;
+      if (std::ssize(next.tracks) == rules.leaves) {
         ++context_.summary.cuts.leaves;
       } else {
         const Share whole{place, 1};
-        next.add(scan.first_origin + detection.row, leaf, nowhere, {&whole, 1});
+        next.add(batch.first_origin + detection.row, leaf, nowhere, {&whole, 1});
       }
     }
   }
 
   AssociatorContext context_;
-  Rules rules_;
   std::vector<Pick> tracks_;
+  std::vector<Place> tokens_;
 
-  DeviceArray<Gain> least_gains_;
+  DeviceArray<Leaf> leaves_;
   DeviceArray<Descent> descents_;
   DeviceArray<Place> starts_;
   DeviceArray<double> weights_;
   std::vector<Place> host_counts_;
   std::vector<Hit> host_hits_;
+  std::vector<float> host_views_;
   std::vector<Detection> host_detections_;
 };
 

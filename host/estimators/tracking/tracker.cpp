@@ -4,12 +4,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/backends/backends.hpp"
 #include "host/estimators/bank/checks.hpp"
-#include "host/estimators/bank/planner.hpp"
 #include "host/estimators/tracking/birth_prior.hpp"
 #include "host/estimators/tracking/checkpoint.hpp"
+#include "host/estimators/tracking/scan_runner.hpp"
+#include "host/estimators/tracking/smoothing.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -36,194 +38,154 @@ Index count_detections(const View<const T>& z, int m) {
   return z.size() / m;
 }
 
-std::vector<Gain> to_gains(std::span<const double> evidence, Index count) {
-  if (!evidence.empty() && std::ssize(evidence) != count) {
-    refuse("evidence has {}; expected none or {}, one for each detection",
-           counted(std::ssize(evidence), "number"), count);
-  }
-  std::vector<Gain> gains;
-  for (const double value : evidence) {
-    if (std::isnan(value)) refuse("evidence[{}] is NaN; expected a number", gains.size());
-    gains.push_back(to_gain(value));
-  }
-  return gains;
+/// A tree keeps its id outside the best hypothesis for as long as a track outlasts its misses.
+int patience_of(const Policy& policy) {
+  const Rules rules = policy.rules_for(0, 0);
+  Leaf leaf;
+  while (!leaf.ended) rules.miss_a_scan(leaf);
+  return std::max(leaf.idle - 1, rules.linger) + rules.depth + 1;
 }
 
 }  // namespace
 
 template <class T>
 struct Tracker<T>::Parts {
-  TrackerOptions options;
-  Planner<T> planner;
-  Sensor sensor;
+  TrackerSetup setup;
   Policy policy;
-  FilterPlan<T> plan;
-
-  std::unique_ptr<TrackingBackend> device;
-  std::unique_ptr<FiltersOf<T>> filters;
+  FilterDriver<T> driver;
   TrackerMemory memory;
-  DeviceArray<T> z;
-  DeviceArray<Gain> evidence;
+  Misfit misfit;
+  ScanRunner<T> runner;
   bool interrupted = false;
 
-  Parts(const Motion& motion, const Sensor& first_sensor, const TrackerOptions& given)
-      : options(settled(given)),
-        planner(motion, options.filter),
-        sensor(first_sensor),
-        policy(make_policy(options, sensor.size())),
-        device(make_tracking(options.filter)),
-        memory{
-            .summary = {.backend = options.filter.backend},
-            .identities = {policy.rules.depth + 1, policy.rules.linger + policy.rules.depth + 1}} {
-    check_plain_filter("a tracker", options.filter);
-    plan_filters();
-    plan.birth = make_birth_prior(motion, sensor, options);
-    filters = options.filter.backend == Backend::reference
-                  ? make_reference_filters(planner.motion(), sensor, options.filter, plan)
-                  : device->make_filters(plan);
-    const AssociatorContext context{*device, *filters, policy, options, memory.summary};
-    memory.associator =
-        options.association == Association::mht ? make_mht(context) : make_single_scan(context);
+  explicit Parts(TrackerSetup given)
+      : setup{std::move(given.models), std::move(given.sensors), settled(given.options)},
+        policy(make_policy(setup.options, setup.sensors)),
+        driver(setup, policy),
+        memory{{.backend = setup.options.filter.backend},
+               Identities(patience_of(policy)),
+               {setup.options.scan_time, setup.options.max_delay},
+               std::vector<Index>(setup.sensors.size()),
+               setup.options.keep_history ? std::optional(History{}) : std::nullopt},
+        misfit(setup, policy),
+        runner(setup, policy, driver, memory, misfit) {
+    const AssociatorContext context{driver.device(), driver.filters(), policy, setup.options,
+                                    memory.summary};
+    memory.associator = setup.options.association == Association::mht ? make_mht(context)
+                                                                      : make_single_scan(context);
   }
 
-  TrackerShape shape() const {
-    Layout layout = plan.layout;
-    if (options.filter.backend == Backend::reference) layout.form = Form::standard;
-    return {planner.motion().states(), options.association, policy.rules.depth, options.max_lag,
-            layout};
-  }
-
-  void plan_filters() {
-    const Motion& motion = planner.motion();
-    const Interval<T> dt(0);
-    const Job<T> job = planner.check({.steps = 1,
-                                      .filters = 0,
-                                      .dt = &dt,
-                                      .sensor = &sensor,
-                                      .z = {},
-                                      .data = {},
-                                      .time_is_set = true});
-    plan.launch = job.launch;
-    plan.launch.stream = options.filter.stream;
-    plan.launch.gate = {};  // The tracker gates before it updates.
-    plan.layout = layout_of(motion, options.filter);
-    plan.gate = policy.gate;
-    plan.max_lag = options.max_lag;
-    if (options.filter.backend == Backend::reference) return;
-
-    KernelSpec spec = planner.spec_of(job);
-    spec.gated = false;
-    plan.predict = kernel_of<T>(KernelKind::predict, spec);
-    plan.update = kernel_of<T>(KernelKind::update, spec);
-    plan.forecast = kernel_of<T>(KernelKind::forecast, spec);
-    if (spec.method == Method::iekf) spec.method = Method::ekf;
-    spec.innovation = true;
-    plan.expect = kernel_of<T>(KernelKind::linearise, spec);
-    spec.method = Method::ekf;
-    spec.innovation = false;
-    plan.differentiate = kernel_of<T>(KernelKind::linearise, spec);
-  }
-
-  void tell_time(double time, double dt) {
-    if (planner.motion().type().time < 0 && sensor.type().time < 0) return;
-    if (is_single<T>) check_time_fits_float(time, dt);
-    Motion motion = planner.motion();
-    set_time(motion, time);
-    set_time(sensor, time);
-    planner.set_motion(motion);
-    plan_filters();
-  }
+  TrackerShape shape() const { return {setup, policy, driver.layouts()}; }
 
   [[nodiscard]] std::shared_ptr<void> enter() const {
     if (interrupted)
       throw DeviceError(
           "an earlier scan failed half way; load a checkpoint, or make a new tracker");
-    return device->enter();
+    return driver.device().enter();
   }
 
-  double interval_to(double next) const {
-    if (!std::isfinite(next)) refuse("the scan's time is {}; expected a finite number", next);
-    if (memory.summary.scans == 0) return 0;
-    if (next < memory.time) {
-      refuse("the scan at time {} is older than the last, at {}; expected scans in order of time",
-             next, memory.time);
-    }
-    return next - memory.time;
+  Sensor& sensor(int which) {
+    if (which < 0 || which >= std::ssize(setup.sensors))
+      refuse("sensor is {}; expected 0 to {}", which, setup.sensors.size() - 1);
+    return setup.sensors[which].sensor;
   }
 
-  /// Checks the detections, and brings them to the device if they are not there.
-  Field<const T> admit(const View<const T>& given, Index count) {
-    const int m = sensor.size();
-    if (count == 0) return {};
-    const Field<const T> field =
-        Shapes(options.filter.backend, 1, count).required("detections", given, m);
-    if (field.on_device) {
-      if (!filters->all_finite(field, count)) refuse("detections holds a NaN or an infinity");
-      return field;
+  /// Checks the detections. If they are on a GPU and `on_device` is given, they may stay there.
+  Reports admit(double time, const Detections<T>& given, Field<const T>* on_device) {
+    const Sensor& own = sensor(given.sensor);
+    const int m = own.size();
+    const Index count = count_detections(given.z, m);
+    if (!given.times.empty() && !policy.has_own_times())
+      refuse("detections have times of their own; expected a scan_time in the tracker's options");
+    Reports reports = annotated_reports(
+        own, count, time, {given.times, given.classes, given.evidence, given.parameters});
+    reports.sensor = given.sensor;
+    if (count == 0) return reports;
+
+    const Field<const T> z =
+        Shapes(setup.options.filter.backend, 1, count).required("detections", given.z, m);
+    if (z.on_device) {
+      if (!driver.filters().all_finite(z, count)) refuse("detections holds a NaN or an infinity");
+      const bool stays = on_device != nullptr && reports.own_values.empty();
+      if (stays) *on_device = z;
+      if (!stays) reports.z = driver.filters().fetch(z, count);
+      return reports;
     }
-    std::vector<T> rows(count * m);
+    reports.z.reserve(count * m);
     for (Index row = 0; row < count; ++row) {
       for (int k = 0; k < m; ++k) {
-        rows[row * m + k] = field.at(0, row, k);
-        if (std::isfinite(rows[row * m + k])) continue;
-        refuse("component {} of detection {} is {}; expected a finite number", k, row,
-               field.at(0, row, k));
+        if (!std::isfinite(reports.z.emplace_back(z.at(0, row, k))))
+          refuse("component {} of detection {} is {}; expected a finite number", k, row,
+                 reports.z.back());
       }
     }
-    return rows_of<const T>(device->upload(z, rows), m);
+    return reports;
   }
 
-  void run_scan(double dt, const Field<const T>& detections, Place count,
-                const std::vector<Gain>& gains, Stopwatch& watch) {
-    TrackerSummary& summary = memory.summary;
-    Associator& associator = *memory.associator;
-    StageSeconds& seconds = summary.seconds;
-    const bool rated = !gains.empty();
-    filters->index(detections, count, rated ? device->upload(evidence, gains) : nullptr,
-                   rated ? *std::max_element(gains.begin(), gains.end()) : 0);
-    watch.lap(seconds.index);
-    const Detection* started = filters->start();
-    watch.lap(seconds.birth);
-    filters->predict(dt);
-    watch.lap(seconds.predict);
-    const Gates gates = filters->gate(associator.least_gains());
-    watch.lap(seconds.gate);
+  void check_time(double time) const {
+    const auto reads_time = [](const AnyModel& model) { return model.type().time >= 0; };
+    if (is_single<T> && (std::ranges::any_of(setup.models.models, reads_time) ||
+                         std::ranges::any_of(setup.sensors, reads_time, &TrackedSensor::sensor))) {
+      check_time_fits_float(time,
+                            policy.has_own_times()
+                                ? policy.rules.scan_time
+                                : (memory.summary.scans > 0 ? std::abs(time - memory.time) : 0));
+    }
+  }
 
-    memory.confirmed = associator.associate({gates, started, count, summary.detections}, watch);
-    memory.identities.name(memory.confirmed, count);
-    const FilterCounts counts = filters->take_counts();
-    watch.lap(seconds.report);
+  /// With own times a scan follows each, reports or not, while any hypothesis is left.
+  double next_scan() const {
+    const double scan_time = policy.rules.scan_time;
+    if (scan_time == 0 || memory.summary.hypotheses == 0) return memory.inbox.first();
+    return end_of_scan(memory.time + scan_time / 2, scan_time);
+  }
 
-    ++summary.scans;
-    summary.detections += count;
-    summary.tracks = memory.identities.given();
-    summary.peak_hypotheses = std::max(summary.peak_hypotheses, summary.hypotheses);
-    summary.failed_filters += counts.failed;
-    summary.cuts.narrowed_gates += counts.narrowed_gates;
-    summary.cuts.full_gates += counts.full_gates;
+  void run_scans(bool all, const Field<const T>& on_device = {}) {
+    interrupted = true;
+    while (all ? std::isfinite(memory.inbox.first()) : memory.inbox.is_complete(next_scan())) {
+      const double time = next_scan();
+      runner.run(time, memory.inbox.take(time), on_device);
+    }
+    interrupted = false;
+  }
+
+  const History& history(std::string_view call) const {
+    if (!memory.history) refuse("{} needs keep_history in the tracker's options", call);
+    return *memory.history;
   }
 
   /// Leaves out those that were born since.
-  std::vector<Track> describe(const std::vector<Confirmed>& chosen, const TrackQuery& query) {
+  std::vector<Track> describe(const std::vector<Chosen>& chosen, const TrackQuery& query) {
+    if (chosen.empty()) return {};
     const auto scope = enter();
-    Stopwatch watch(*device);
+    Stopwatch watch(driver.device());
     std::vector<Place> places;
     places.reserve(chosen.size());
-    for (const Confirmed& track : chosen) places.push_back(track.pick.filter);
-    const Estimated estimated = filters->read(places, query.lag, query.covariance);
+    for (const Chosen& track : chosen) places.push_back(track.pick.filter);
+    const Estimated estimated = driver.filters().read(places, query.lag, query.covariance);
 
-    const Index n = planner.motion().size();
+    const Index n = setup.models.common.size();
+    const Index modes = std::ssize(estimated.weights) / std::ssize(chosen);
+    const RecentScan& scan = memory.recent.at(query.lag);
     std::vector<Track> tracks;
     tracks.reserve(chosen.size());
     for (Index k = 0; k < std::ssize(chosen); ++k) {
-      if (estimated.rows[k] == unborn) continue;
-      Track& track = tracks.emplace_back(
-          Track{chosen[k].id, estimated.rows[k], to_logarithm(chosen[k].pick.leaf.score),
-                without(estimated.statuses[k], Status::missed),
-                Eigen::Map<const VectorX>(&estimated.means[k * n], n)});
-      if (query.covariance) {
-        track.covariance = Eigen::Map<const MatrixX>(&estimated.covariances[k * n * n], n, n);
+      const Place row = estimated.rows[k];
+      if (row == unborn) continue;
+      const Leaf& leaf = chosen[k].pick.leaf;
+      Track& track = tracks.emplace_back(Track{chosen[k].id, row, to_logarithm(leaf.score),
+                                               without(estimated.statuses[k], Status::missed),
+                                               VectorX::Map(&estimated.means[k * n], n)});
+      if (query.covariance)
+        track.covariance = MatrixX::Map(&estimated.covariances[k * n * n], n, n);
+      if (modes > 0) track.weights = VectorX::Map(&estimated.weights[k * modes], modes);
+      if (row != nowhere && row < std::ssize(scan.rows)) {
+        track.detection = scan.rows[row];
+        track.detection_number = scan.numbers[row];
       }
+      track.time = scan.time;
+      track.existence = chance_of_target(leaf) * (leaf.idle < query.lag ? 1 : leaf.existence);
+      track.class_id = leaf.class_id;
     }
     watch.lap(memory.summary.seconds.report);
     return tracks;
@@ -232,7 +194,17 @@ struct Tracker<T>::Parts {
 
 template <class T>
 Tracker<T>::Tracker(const Motion& motion, const Sensor& sensor, const TrackerOptions& options)
-    : parts_(std::make_unique<Parts>(motion, sensor, options)) {}
+    : Tracker(motion, std::vector<TrackedSensor>{{sensor}}, options) {}
+
+template <class T>
+Tracker<T>::Tracker(const Motion& motion, const std::vector<TrackedSensor>& sensors,
+                    const TrackerOptions& options)
+    : Tracker(Imm{{motion}, MatrixX::Ones(1, 1)}, sensors, options) {}
+
+template <class T>
+Tracker<T>::Tracker(const Imm& imm, const std::vector<TrackedSensor>& sensors,
+                    const TrackerOptions& options)
+    : parts_(std::make_unique<Parts>(TrackerSetup{specify_imm(imm), sensors, options})) {}
 
 template <class T>
 Tracker<T>::Tracker(Tracker&& other) noexcept = default;
@@ -244,56 +216,82 @@ Tracker<T>::~Tracker() = default;
 template <class T>
 void Tracker<T>::scan(double time, const View<const T>& detections,
                       std::span<const double> evidence) {
-  Parts& parts = *parts_;
-  const auto scope = parts.enter();
-  Stopwatch watch(*parts.device);
-  const double dt = parts.interval_to(time);
-  const Index count = count_detections(detections, parts.sensor.size());
-  const std::vector<Gain> gains = to_gains(evidence, count);
-  const Field<const T> admitted = parts.admit(detections, count);
-  parts.tell_time(time, dt);
-
-  parts.interrupted = true;
-  parts.run_scan(dt, admitted, static_cast<Place>(count), gains, watch);
-  parts.memory.time = time;
-  parts.interrupted = false;
+  receive(time, {{.z = detections, .evidence = evidence}});
 }
 
 template <class T>
-void Tracker<T>::set_sensor(const Sensor& sensor) {
-  const Sensor& old = parts_->sensor;
+void Tracker<T>::receive(double time, const std::vector<Detections<T>>& detections) {
+  Parts& parts = *parts_;
+  TrackerMemory& memory = parts.memory;
+  const auto scope = parts.enter();
+  if (detections.empty() && !parts.policy.has_own_times())
+    refuse("no sensor has looked; expected Detections for one at least, which may have no rows");
+  memory.inbox.check(time, {}, memory.time);
+  parts.check_time(time);
+  const bool is_plain = detections.size() == 1 && !memory.inbox.holds_back() && !memory.history &&
+                        !std::isfinite(memory.inbox.first());
+  Field<const T> on_device;
+  std::vector<Reports> reports;
+  Place rows = 0;
+  for (const Detections<T>& given : detections) {
+    Reports& own = reports.emplace_back(parts.admit(time, given, is_plain ? &on_device : nullptr));
+    if (own.size() > most_detections - rows)
+      refuse("the scan has over {} detections", most_detections);
+    own.rows.resize(own.size());
+    own.numbers.resize(own.size());
+    std::iota(own.rows.begin(), own.rows.end(), rows);
+    std::iota(own.numbers.begin(), own.numbers.end(), memory.given + rows);
+    rows += static_cast<Place>(own.size());
+  }
+  memory.inbox.check(time, reports, memory.time);
+
+  memory.given += rows;
+  memory.inbox.add(time, std::move(reports), memory.time);
+  parts.run_scans(false, on_device);
+}
+
+template <class T>
+void Tracker<T>::flush() {
+  const auto scope = parts_->enter();
+  parts_->run_scans(true);
+}
+
+template <class T>
+void Tracker<T>::set_sensor(const Sensor& sensor, int which) {
+  Sensor& old = parts_->sensor(which);
   if (&sensor.type() != &old.type() || sensor.size() != old.size() ||
-      sensor.angles() != old.angles()) {
+      sensor.angles() != old.angles() || sensor.columns() != old.columns()) {
     refuse(
         "the new sensor is a {} of {}; expected the tracker's kind, a {} of {}, with the same "
         "angles",
         sensor.type().name, counted(sensor.size(), "component"), old.type().name, old.size());
   }
-  make_birth_prior(parts_->planner.motion(), sensor, parts_->options);  // For its checks.
-  parts_->sensor = sensor;
-  parts_->plan_filters();
+  std::vector<TrackedSensor> sensors = parts_->setup.sensors;
+  sensors[which].sensor = sensor;
+  make_birth_priors(parts_->setup.models, sensors, parts_->setup.options);  // For its checks.
+  old = sensor;
 }
 
 template <class T>
 std::vector<Track> Tracker<T>::tracks(const TrackQuery& query) const {
-  if (query.lag < 0 || query.lag > parts_->options.max_lag) {
-    refuse("lag is {}; expected 0 to the tracker's max_lag, {}", query.lag,
-           parts_->options.max_lag);
-  }
+  const int max_lag = parts_->setup.options.max_lag;
+  if (query.lag < 0 || query.lag > max_lag)
+    refuse("lag is {}; expected 0 to the tracker's max_lag, {}", query.lag, max_lag);
   if (query.lag >= parts_->memory.summary.scans) return {};
   // A gap is reported if it is short, or if a detection has come since.
-  const int most_misses = std::max(parts_->policy.coast, query.lag);
-  std::vector<Confirmed> shown;
-  std::ranges::copy_if(
-      parts_->memory.confirmed, std::back_inserter(shown),
-      [&](const Confirmed& track) { return track.pick.leaf.misses <= most_misses; });
+  std::vector<Chosen> shown;
+  std::ranges::copy_if(parts_->memory.confirmed, std::back_inserter(shown),
+                       [&](const Chosen& track) {
+                         return (query.lag > 0 && track.pick.leaf.idle <= query.lag) ||
+                                parts_->policy.reports(track.pick.leaf);
+                       });
   return parts_->describe(shown, query);
 }
 
 template <class T>
 std::vector<Track> Tracker<T>::hypotheses() const {
   const auto scope = parts_->enter();
-  std::vector<Confirmed> all;
+  std::vector<Chosen> all;
   for (const Pick& pick : parts_->memory.associator->leaves()) {
     all.push_back({pick, {}, parts_->memory.identities.id_of(pick.origin)});
   }
@@ -303,22 +301,40 @@ std::vector<Track> Tracker<T>::hypotheses() const {
 template <class T>
 TrackerSummary Tracker<T>::summary() const {
   TrackerSummary summary = parts_->memory.summary;
-  summary.bytes_to_device = parts_->device->bytes_to_device;
-  summary.bytes_to_host = parts_->device->bytes_to_host;
+  summary.bytes_to_device = parts_->driver.device().bytes_to_device;
+  summary.bytes_to_host = parts_->driver.device().bytes_to_host;
   return summary;
+}
+
+template <class T>
+std::vector<std::string> Tracker<T>::warnings() const {
+  return parts_->misfit.warnings();
+}
+
+template <class T>
+std::vector<Index> Tracker<T>::labels() const {
+  return parts_->history("labels()").labels(parts_->memory.given);
+}
+
+template <class T>
+std::vector<Track> Tracker<T>::smoothed() const {
+  const auto scope = parts_->enter();
+  const History& history = parts_->history("smoothed()");
+  return smooth_tracks(parts_->setup, history, labels(),
+                       [&](const Reports& reports) { return parts_->driver.newborn(reports); });
 }
 
 template <class T>
 void Tracker<T>::save(const std::filesystem::path& path) const {
   const auto scope = parts_->enter();
-  save_tracker(path, parts_->shape(), parts_->memory, *parts_->filters);
+  save_tracker(path, parts_->shape(), parts_->memory, parts_->driver.filters());
 }
 
 template <class T>
 void Tracker<T>::load(const std::filesystem::path& path) {
-  const auto scope = parts_->device->enter();
-  auto loaded = std::make_unique<Parts>(parts_->planner.motion(), parts_->sensor, parts_->options);
-  load_tracker(path, loaded->shape(), loaded->memory, *loaded->filters);
+  const auto scope = parts_->driver.device().enter();
+  auto loaded = std::make_unique<Parts>(parts_->setup);
+  load_tracker(path, loaded->shape(), loaded->memory, loaded->driver.filters());
   parts_ = std::move(loaded);
 }
 
