@@ -74,13 +74,30 @@ class Study:
 
 class Tracker:
     def __init__(
-        self, config: dict[str, Any], where: _Placement, max_lag: int, keep_history: bool, device: int, /
+        self,
+        config: dict[str, Any],
+        where: _Placement,
+        max_lag: int,
+        keep_history: bool,
+        device: int,
+        /,
     ) -> None: ...
     @property
     def states(self) -> list[str]: ...
     def measurements(self, sensor: int, /) -> int: ...
     def set_sensor(self, table: dict[str, Any], which: int, /) -> None: ...
-    def scan(self, time: float, z: _Operand, count: int, sensor: int, times: list[float], classes: list[int], evidence: list[float], parameters: dict[str, list[float]], /) -> int: ...
+    def scan(
+        self,
+        time: float,
+        z: _Operand,
+        count: int,
+        sensor: int,
+        times: list[float],
+        classes: list[int],
+        evidence: list[float],
+        parameters: dict[str, list[float]],
+        /,
+    ) -> int: ...
     def flush(self) -> None: ...
     def smoothed(self) -> tuple[NDArray[Any], ...]: ...
     def labels(self) -> NDArray[Any]: ...

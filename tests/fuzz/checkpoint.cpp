@@ -41,4 +41,20 @@ void kfbank::fuzz::try_input(std::string_view bytes) {
     tracker.tracks({1, true});
     tracker.hypotheses();
   });
+  may_refuse([&] {
+    Tracker<double> tracker(Imm{{motion, CoordinatedTurn<>{}}, MatrixX::Constant(2, 2, 0.5)},
+                            {{sensor}, {sensor}},
+                            {.clutter_density = 2.5e-5,
+                             .birth_density = 1e-6,
+                             .max_speed = 35,
+                             .max_lag = 1,
+                             .filter = {.backend = Backend::cpu, .threads = 1},
+                             .scan_time = 2,
+                             .max_delay = 1,
+                             .keep_history = true});
+    tracker.load(file);
+    tracker.scan(14, std::vector<double>{60, 2});
+    tracker.tracks({1, true});
+    tracker.smoothed();
+  });
 }
