@@ -123,14 +123,14 @@ struct GateSearch {
   }
 
   /// Keeps the best by rate(detection) of those within `reach` deviations. Returns whether
-  /// there were more.
+  /// there were more. Have `rate` inlined: a call would pass each Hit through memory.
   template <class Rate>
   KFBANK_FN bool fill(Index within, double reach, const Rate& rate) const {
     const Index filter = first + within;
     const Forecasts<T, Width> own = forecasts.lane(within);
     Shortlist shortlist{gates.of(filter), gates.width};
     int budget = 0;
-    const auto visit = [&](Place detection) {
+    const auto visit = [&](Place detection) __attribute__((always_inline)) {
       if (budget-- == 0) return false;
       const Hit hit = rate(detection);
       if (hit.gain != impossible && leaves[filter].may_take(index.detections[detection]))
@@ -178,11 +178,13 @@ struct GateFilter {
     // The extra covers rounding: the box must not cut the ellipsoid.
     const double reach =
         useful < 0 ? -1 : 1.001 * kfbank::sqrt(kfbank::min(useful, search.settings.limit));
-    const bool overflowed = search.fill(within, reach, [&](Place detection) {
-      const Hit hit =
-          own.score(detection, search.index.z + Index{detection} * own.m, search.settings);
-      return hit.gain == impossible ? hit : rated(hit, search.index.detections[detection], least);
-    });
+    const bool overflowed =
+        search.fill(within, reach, [&](Place detection) __attribute__((always_inline)) {
+          const Hit hit =
+              own.score(detection, search.index.z + Index{detection} * own.m, search.settings);
+          return hit.gain == impossible ? hit
+                                        : rated(hit, search.index.detections[detection], least);
+        });
     if (overflowed) tally(search.counts->full_gates);
   }
 };

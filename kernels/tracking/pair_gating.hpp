@@ -37,7 +37,7 @@ struct FindCandidates {
     const double reach = reach_of(filter, own);
     const double start = times.at(filter, 0);
     const double length = start - times.at(filter, 1);
-    search.fill(within, reach, [&](Place detection) {
+    search.fill(within, reach, [&](Place detection) __attribute__((always_inline)) {
       const double elapsed = start - search.index.detections[detection].before_end;
       Hit best{detection, impossible};
       for (int mode = 0; mode < own.modes && elapsed >= 0; ++mode) {

@@ -18,6 +18,7 @@ SquareRoot coordinates_of(const SquareRoot& state) {
 
 MatrixXd stacked(const MatrixXd& top, const MatrixXd& bottom) {
   MatrixXd both(top.rows() + bottom.rows(), top.cols());
+  if (both.size() == 0) return both;
   both.topRows(top.rows()) = top;
   both.bottomRows(bottom.rows()) = bottom;
   return both;
@@ -50,7 +51,10 @@ SquareRoot replay(SquareRoot& state, const Chapter& chapter, const std::vector<i
   state = {n, both.mean.head(n), both.root.topLeftCorner(n, n), both.unknown.topRows(n),
            both.log_sizes};
   const Index size = old.mean.size();
-  return {0, both.mean.tail(size), both.root.bottomRows(size), both.unknown.bottomRows(size), {}};
+  // A block of a matrix with no columns would be an offset from a null pointer.
+  const MatrixXd unknown =
+      both.unknown.cols() == 0 ? MatrixXd(size, 0) : both.unknown.bottomRows(size).eval();
+  return {0, both.mean.tail(size), both.root.bottomRows(size), unknown, {}};
 }
 
 /// `outer`, whose (ξ, δ) are distributed as `inner`. ξ has n entries.
