@@ -23,11 +23,6 @@ ModeTable table_of(const MixtureSpec& models, Form form) {
   return table;
 }
 
-Evaluation step_of(const Motion& motion, const double* x, double dt) {
-  const std::array<double, max_controls> no_control{};
-  return motion.type().evaluate(motion.values().data(), x, no_control.data(), dt);
-}
-
 void check_moves_with_time(const Motion& motion) {
   const int n = motion.size();
   const std::vector<double> x(n, 0.7);
@@ -70,6 +65,11 @@ std::vector<double> typical_values(const Reports& batch, const Sensor& sensor) {
 }
 
 }  // namespace
+
+Evaluation step_of(const Motion& motion, const double* x, double dt) {
+  const std::array<double, max_controls> no_control{};
+  return motion.type().evaluate(motion.values().data(), x, no_control.data(), dt);
+}
 
 void check_tracker(const TrackerSetup& setup) {
   make_policy(setup.options, setup.sensors);

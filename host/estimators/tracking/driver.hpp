@@ -15,6 +15,9 @@ struct TrackerSetup {
   TrackerOptions options;
 };
 
+/// On the host, with no control.
+Evaluation step_of(const Motion& motion, const double* x, double dt);
+
 /// Refuses what a tracker cannot be made from, without making one.
 void check_tracker(const TrackerSetup& setup);
 

@@ -25,13 +25,6 @@ void check_probability(std::string_view name, double value) {
   if (!(value > 0 && value <= 1)) refuse("{} is {}; expected above 0 and at most 1", name, value);
 }
 
-template <class Number>
-void check_range(std::string_view name, Number value, double least, double most) {
-  if (!(static_cast<double>(value) >= least && static_cast<double>(value) <= most)) {
-    refuse("{} is {}; expected {} to {}", name, value, least, most);
-  }
-}
-
 void check_limits(const TrackerLimits& limits) {
   check_range("limits.candidates", limits.candidates, 1, 1e9);
   check_range("limits.branches", limits.branches, 1, 1000);

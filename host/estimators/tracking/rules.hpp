@@ -1,6 +1,7 @@
 // From a tracker's options to the numbers that it works with.
 #pragma once
 
+#include "host/support/text.hpp"
 #include "kernels/tracking/filters.hpp"
 #include "kfbank/tracker_options.hpp"
 
@@ -31,6 +32,13 @@ struct Policy {
   Rules rules_for(int sensor, Index looks) const;
   bool reports(const Leaf& leaf) const;
 };
+
+template <class Number>
+void check_range(std::string_view name, Number value, double least, double most) {
+  if (!(static_cast<double>(value) >= least && static_cast<double>(value) <= most)) {
+    refuse("{} is {}; expected {} to {}", name, value, least, most);
+  }
+}
 
 /// Checks the options.
 Policy make_policy(const TrackerOptions& options, const std::vector<TrackedSensor>& sensors);

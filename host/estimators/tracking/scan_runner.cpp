@@ -88,9 +88,10 @@ void ScanRunner<T>::remember(double time, const Batched& scan) {
   if (std::ssize(memory_.recent) > setup_.options.max_lag + 1) memory_.recent.pop_back();
   if (memory_.history) memory_.history->add_scan(time, scan, memory_.given);
 
-  std::uint64_t sensors = policy_.has_own_times() ? 1 : 0;
-  for (const Reports& batch : scan.batches)
-    sensors |= policy_.has_own_times() ? 0 : std::uint64_t{1} << batch.sensor;
+  // With own times every scan counts, as if one sensor made them all.
+  std::uint64_t sensors = 0;
+  for (const Reports& batch : scan.batches) sensors |= std::uint64_t{1} << batch.sensor;
+  if (policy_.has_own_times()) sensors = 1;
   memory_.open.push_back({static_cast<Place>(recent.rows.size()), sensors});
 }
 

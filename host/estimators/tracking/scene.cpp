@@ -16,24 +16,19 @@ using namespace detail;  // NOLINT(google-build-using-namespace)
 
 constexpr double most_objects = 1e8;
 
-void check_size(std::string_view name, double value, double least, double most) {
-  if (!(value >= least && value <= most))
-    refuse("{} is {}; expected {} to {}", name, value, least, most);
-}
-
 void check_movement(const Scene& scene) {
   if ((scene.speed || scene.turns) && (scene.motion.find("vx") < 0 || scene.motion.find("vy") < 0))
     refuse("a speed or turns are given, but the motion model has no states vx and vy");
-  check_size("speed", scene.speed.value_or(0), 0, 1e100);
+  check_range("speed", scene.speed.value_or(0), 0, 1e100);
   if (scene.turns) {
-    check_size("the least turn rate", scene.turns->rates[0], 0, scene.turns->rates[1]);
-    check_size("the greatest turn rate", scene.turns->rates[1], 0, 1e100);
-    check_size("turning_time", scene.turns->turning_time, scene.dt, 1e100);
-    check_size("straight_time", scene.turns->straight_time, scene.dt, 1e100);
+    check_range("the least turn rate", scene.turns->rates[0], 0, scene.turns->rates[1]);
+    check_range("the greatest turn rate", scene.turns->rates[1], 0, 1e100);
+    check_range("turning_time", scene.turns->turning_time, scene.dt, 1e100);
+    check_range("straight_time", scene.turns->straight_time, scene.dt, 1e100);
   }
   const double targets =
       static_cast<double>(scene.starts.empty() ? scene.targets : std::ssize(scene.starts));
-  check_size("starts_at", static_cast<double>(scene.starts_at), 0, most_objects / (1 + targets));
+  check_range("starts_at", static_cast<double>(scene.starts_at), 0, most_objects / (1 + targets));
   if (scene.timing == Timing::together) return;
   if (scene.starts_at > 0)
     refuse("starts_at is given; expected none for reports at their own times");
@@ -43,15 +38,15 @@ void check_movement(const Scene& scene) {
       (scene.motion.find("x") < 0 || scene.motion.find("y") < 0))
     refuse("a beam that rotates needs the states x and y");
   if (scene.timing == Timing::rotating) return;
-  check_size("the least gap", scene.gaps[0], scene.dt / 1e4, scene.gaps[1]);
-  check_size("the greatest gap", scene.gaps[1], 0, 1e100);
+  check_range("the least gap", scene.gaps[0], scene.dt / 1e4, scene.gaps[1]);
+  check_range("the greatest gap", scene.gaps[1], 0, 1e100);
 }
 
 void check(const Scene& scene) {
-  check_size("targets", static_cast<double>(scene.targets), 0, most_objects);
-  check_size("spacing", scene.spacing, 0, 1e100);
-  check_size("sigma_velocity", scene.sigma_velocity, 0, 1e100);
-  check_size("dt", scene.dt, 0, 1e100);
+  check_range("targets", static_cast<double>(scene.targets), 0, most_objects);
+  check_range("spacing", scene.spacing, 0, 1e100);
+  check_range("sigma_velocity", scene.sigma_velocity, 0, 1e100);
+  check_range("dt", scene.dt, 0, 1e100);
   for (const VectorX& start : scene.starts) {
     if (start.size() == scene.motion.size() && start.allFinite()) continue;
     refuse("a start has {}; expected {} finite ones ({})", counted(start.size(), "number"),
@@ -71,9 +66,9 @@ class Observer {
       : own_(given),
         entries_(bind_sensor(given.sensor, scene.motion)),
         period_(scene.dt * static_cast<double>(given.every)) {
-    check_size("detection_probability", own_.detection_probability, 0, 1);
-    check_size("clutter_density", own_.clutter_density, 0, 1e100);
-    check_size("every", static_cast<double>(own_.every), 1, 1e9);
+    check_range("detection_probability", own_.detection_probability, 0, 1);
+    check_range("clutter_density", own_.clutter_density, 0, 1e100);
+    check_range("every", static_cast<double>(own_.every), 1, 1e9);
     if (!own_.field_of_view.empty() || (!scene.starts.empty() && own_.clutter_density > 0)) {
       const FieldOfView view = make_view(own_.field_of_view, own_.sensor.size());
       if (view_hides) view_ = view;

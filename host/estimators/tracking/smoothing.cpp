@@ -196,12 +196,10 @@ class PathGroup {
       std::vector<double> means(count_ * n);
       std::vector<double> log_weights(count_);
       bank.read_component(mode, {.mean = means, .log_likelihood = log_weights});
-      const std::array<double, max_controls> no_control{};
       for (Index path = 0; path < count_; ++path) {
         set_time(motion, time_of(path, step));
         const Evaluation f =
-            motion.type().evaluate(motion.values().data(), &means[path * n], no_control.data(),
-                                   time_of(path, step) - time_of(path, step - 1));
+            step_of(motion, &means[path * n], time_of(path, step) - time_of(path, step - 1));
         result[path] +=
             std::exp(log_weights[path]) * MatrixX::Map(f.jacobian, n, n).transpose()(own, own);
       }
