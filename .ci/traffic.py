@@ -84,6 +84,28 @@ def tracker_counts_its_copies(simulator: str, build: str) -> bool:
     return bool(counted == summary["bytes_to_host"])
 
 
+def tracker_seldom_waits(simulator: str, build: str) -> bool:
+    """The difference between 20 and 40 scans leaves out the set-up and the buffers' growth."""
+    kfbank, standard = f"{build}/kfbank", Path("examples/configs/scene.toml").read_text()
+    totals = []
+    with tempfile.TemporaryDirectory() as folder:
+        for scans in (20, 40):
+            config, file = f"{folder}/scene.toml", f"{folder}/scans.csv"
+            Path(config).write_text(standard.replace("scans = 40", f"scans = {scans}"))
+            subprocess.run([kfbank, "scene", config, "-o", file], check=True, capture_output=True)
+            track = [kfbank, "track", config, file, "--backend=cuda", "-o", os.devnull]
+            stats = counts(simulator, *track)
+            totals.append((stats["synchronisations"], sum(k["launches"] for k in stats["kernels"])))
+    waits, launches = ((many - few) / 20 for few, many in zip(*totals, strict=True))
+    print(f"tracker: {waits} waits and {launches} launches in a scan, with its tracks")
+    return bool(waits <= 4)
+
+
 if __name__ == "__main__":
-    checks = (steps_are_lean, studies_stay_on_the_device, tracker_counts_its_copies)
+    checks = (
+        steps_are_lean,
+        studies_stay_on_the_device,
+        tracker_counts_its_copies,
+        tracker_seldom_waits,
+    )
     sys.exit(0 if all(check(sys.argv[1], sys.argv[2]) for check in checks) else 1)

@@ -47,12 +47,12 @@ kfbank_add_test(numerics_test numerics/hard_models.cpp numerics/hard_models_test
 target_link_libraries(numerics_test PRIVATE oracle)
 
 kfbank_add_test(cli_test cli/cases_test.cpp cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
-                cli/track_test.cpp cli/track_sensors_test.cpp cli/estimators_test.cpp)
+                cli/track_test.cpp cli/track_scale_test.cpp cli/track_sensors_test.cpp cli/estimators_test.cpp)
 target_compile_definitions(cli_test PRIVATE KFBANK_CASES="${CMAKE_CURRENT_SOURCE_DIR}/cases"
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
 kfbank_add_test(tracking_test tracking/assignment_test.cpp tracking/pitfalls_test.cpp tracking/own_times_test.cpp
-                tracking/sensors_test.cpp tracking/history_test.cpp
+                tracking/sensors_test.cpp tracking/history_test.cpp tracking/crowds_test.cpp tracking/shared_test.cpp
                 tracking/scores_test.cpp tracking/solvers_test.cpp tracking/tracker_test.cpp)
 target_include_directories(tracking_test PRIVATE ..)
 

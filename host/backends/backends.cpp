@@ -12,6 +12,8 @@ namespace detail {
 std::string cuda_obstacle() { return "kfbank was built without CUDA"; }
 std::vector<Device> cuda_devices() { return {{Backend::cuda, false, cuda_obstacle()}}; }
 Index cuda_free_bytes() { return 0; }
+int current_gpu() { return -1; }
+std::shared_ptr<void> enter_gpu(int /*device*/) { return nullptr; }
 Residence residence_of(const void* /*data*/) { return Residence::host; }
 #endif
 

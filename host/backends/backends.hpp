@@ -1,6 +1,7 @@
 // Which back ends there are here.
 #pragma once
 
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -30,6 +31,11 @@ std::vector<Device> cuda_devices();
 
 /// Why the current GPU cannot run this build's kernels; empty if it can.
 std::string cuda_obstacle();
+
+int current_gpu();
+/// Makes a GPU current while the result lives: this one modulo their number, or for -1 the current.
+/// Does nothing if there is none.
+std::shared_ptr<void> enter_gpu(int device);
 
 enum class Residence : char { host, both, device };
 Residence residence_of(const void* data);

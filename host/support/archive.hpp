@@ -66,7 +66,8 @@ class ArchiveReader {
 
   /// Refuses the file unless its contents hang together in this way.
   void require(bool condition) const;
-  void expect_end() const { require(left_ == 0); }
+  bool is_at_end() const { return left_ == 0; }
+  void expect_end() const { require(is_at_end()); }
   /// Refuses a sound file that was saved with another setting than the reader has.
   template <class Value>
   void expect_same(std::string_view setting, const Value& saved, const Value& own) const {

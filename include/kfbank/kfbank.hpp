@@ -18,6 +18,7 @@
 #include "kfbank/particles.hpp"
 #include "kfbank/scene.hpp"
 #include "kfbank/scores.hpp"
+#include "kfbank/shared_tracker.hpp"
 #include "kfbank/slam.hpp"
 #include "kfbank/study.hpp"
 #include "kfbank/tracker.hpp"

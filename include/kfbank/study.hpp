@@ -12,6 +12,7 @@
 #include "kfbank/gaussian.hpp"
 #include "kfbank/mixture.hpp"
 #include "kfbank/options.hpp"
+#include "kfbank/ranks.hpp"
 #include "kfbank/study_result.hpp"
 
 namespace kfbank {
@@ -87,15 +88,6 @@ struct Axis {
 /// The grid of filters that differ from `base` along these axes.
 std::vector<Candidate> sweep(const Truth& truth, const Candidate& base,
                              const std::vector<Axis>& axes);
-
-/// Processes that share a study's runs. <kfbank/mpi.hpp> makes this from an MPI communicator.
-struct Ranks {
-  int rank = 0;
-  int size = 1;
-  int device = -1;  ///< This rank's GPU, modulo their number. -1 is the current one.
-  /// Replaces each number by its sum over all ranks.
-  std::function<void(std::span<double>)> sum{};
-};
 
 struct StudyOptions {
   Backend backend = Backend::automatic;

@@ -57,9 +57,23 @@ struct TrackQuery {
   bool covariance = false;
 };
 
+/// One way to explain the open detections of a cluster.
+struct GlobalHypothesis {
+  double score = 0;             ///< The sum of its tracks'.
+  double probability = 0;       ///< Among those that are listed with it.
+  std::vector<Track> tracks{};  ///< One that is not confirmed has no id.
+};
+
+struct ClusterHypotheses {
+  std::vector<GlobalHypothesis> best;  ///< The best first.
+  /// False if only the nearest 64 trees of the cluster were searched, or `solver_work` ran out.
+  bool exact = true;
+};
+
 /// A stream of scans in, tracks out. Every hypothesis is one filter, in float or double, and stays
-/// on its device. Bad arguments throw InputError and change nothing. After a DeviceError or
-/// std::bad_alloc in a scan, the tracker refuses all but load(). It is for one thread at a time.
+/// on its device. `automatic` is the CPU until a scan is large or on a GPU. Bad arguments throw
+/// InputError and change nothing. After a DeviceError or std::bad_alloc in a scan, the tracker
+/// refuses all but load(). It is for one thread at a time.
 template <class T>
 class Tracker {
   static_assert(std::is_same_v<T, float> || std::is_same_v<T, double>);
@@ -93,8 +107,10 @@ class Tracker {
   std::vector<Track> tracks(const TrackQuery& query = {}) const;
   /// Every hypothesis held, tree by tree. Those of a track that is not confirmed have no id.
   std::vector<Track> hypotheses() const;
+  /// An MHT's `count` best global hypotheses for the cluster of a confirmed track.
+  ClusterHypotheses best_hypotheses(Index track, int count) const;
   TrackerSummary summary() const;
-  /// Signs that the settings do not fit the data, each with the likely setting.
+  /// Signs that the settings or limits do not fit the data, each with the likely setting.
   std::vector<std::string> warnings() const;
 
   // With `keep_history`.

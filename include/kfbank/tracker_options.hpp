@@ -30,8 +30,10 @@ struct TrackerLimits {
   int candidates = 256;      ///< Detections looked at for one hypothesis, before its gate narrows.
   int branches = 8;          ///< Detections kept for one hypothesis: the likeliest.
   int tree_leaves = 64;      ///< Hypotheses of one track.
-  Index leaves = 5'000'000;  ///< Hypotheses in all.
-  Index solver_work = 20'000'000;  ///< Visits to hypotheses, for the best choice in one cluster.
+  Index leaves = 7'000'000;  ///< Hypotheses in all.
+  /// Visits to hypotheses in one search. Each 10,000,000 also give large clusters a stage of
+  /// pricing.
+  Index solver_work = 20'000'000;
 };
 
 /// One of a tracker's sensors. What it leaves out is as in TrackerOptions. Densities are in its own
@@ -67,7 +69,7 @@ struct TrackerOptions {
   std::optional<double> reacquisition_probability{};
   double confirmation = 2;  ///< The score at which a track gets its id and is first reported.
   double margin = 10;       ///< A hypothesis is dropped this far below the best explanation.
-  double birth_margin = 4;  ///< A track is dropped this far below its score at birth, or below 0.
+  double birth_margin = 3;  ///< A track is dropped this far below its score at birth, or below 0.
   int depth = 4;            ///< The N of N-scan pruning.
   /// Misses in a row through which a track is reported. Default: see `min_existence`.
   std::optional<int> coast{};
@@ -87,6 +89,9 @@ struct TrackerOptions {
   double max_delay = 0;        ///< Detections may come this late, so each scan waits this long.
   double min_existence = 0.4;  ///< Without `coast`, a track is reported while it has this chance.
   bool keep_history = false;   ///< For labels() and smoothed(). Memory then grows with the input.
+  /// For a SharedTracker: how far beyond its strip a rank tracks. Default: as far as a target can
+  /// go in eight scans.
+  std::optional<double> overlap{};
 };
 
 }  // namespace kfbank

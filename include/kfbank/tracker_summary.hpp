@@ -17,6 +17,12 @@ struct TrackerCuts {
   /// Clusters whose best hypothesis was not proven, or whose JPDA weights are approximate.
   Index inexact_clusters = 0;
   double largest_gap = 0;  ///< The most score that such a cluster's hypothesis can be short by.
+
+  // These are sums over the scans of this process.
+  double total_gap = 0;
+  /// How often a confirmed track can be expected to have lost its true hypothesis to a full tree.
+  double lost_from_trees = 0;
+  double lost_from_gates = 0;
 };
 
 struct StageSeconds {
@@ -47,6 +53,7 @@ struct TrackerSummary {
   Index bytes_to_host = 0;
   Index batches =
       0;  ///< Times that all hypotheses were gated, in this process. A plain scan is one.
+  Index bytes_between_ranks = 0;  ///< Of a SharedTracker.
 };
 
 std::ostream& operator<<(std::ostream& out, const TrackerSummary& summary);

@@ -17,6 +17,10 @@ struct CudaLoops {
   void for_each(Index count, const Body& body) const {
     launch_loop(count, stream, body);
   }
+  template <class Body>
+  void for_each_costly(Index count, const Body& body) const {
+    for_each(count, body);
+  }
   template <class Work>
   void for_chunks(Index count, const Work& work) const {
     if (count > 0) work(0, count, 0);

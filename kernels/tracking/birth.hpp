@@ -3,8 +3,8 @@
 //
 //   A = Λ + Hᵀ R⁻¹ H,   x ← x + A⁻¹ (Λ (x₀ − x) + Hᵀ R⁻¹ (z − h(x))),   P = A⁻¹.
 //
-// A linear sensor needs one step. The sums are in double whatever the filters' precision, since far
-// from the solution A can be badly conditioned.
+// A linear sensor needs one step, whose A serves all detections. The sums are in double whatever
+// the filters' precision, since far from the solution A can be badly conditioned.
 #pragma once
 
 #include "kernels/tracking/filters.hpp"
@@ -12,19 +12,18 @@
 
 namespace kfbank::detail {
 
-/// Starts a filter afresh from moments in double. False if they are no Gaussian.
-template <class T, int Width, int Capacity>
-KFBANK_FN bool store_moments(const StoredState<T, Width>& filter, const Layout& layout,
-                             Estimate<double, Capacity>& moments) {
+/// Starts a filter afresh from numbers in double, with the spread in the layout's form.
+template <class T, int Width, class Mean>
+KFBANK_FN bool store_filter(const StoredState<T, Width>& filter, const Layout& layout,
+                            const Mean& mean_of, const double* spread, bool sound) {
   const int n = layout.states;
-  bool sound = layout.form == Form::standard || factorise(moments.spread, n);
   for (int i = 0; i < n; ++i) {
-    const double mean = moments.mean[i];
+    const double mean = mean_of(i);
     filter.mean[i] = static_cast<T>(contains(layout.angles, i) ? wrap_angle(mean) : mean);
     sound = sound && is_finite(filter.mean[i]);
   }
   for (int k = 0; k < triangle_size(n); ++k) {
-    filter.spread.fields[k] = static_cast<T>(moments.spread.entries[k]);
+    filter.spread.fields[k] = static_cast<T>(spread[k]);
     sound = sound && is_finite(filter.spread.fields[k]);
   }
   filter.status = Flags<T>::encode(sound ? Status::ok : Status::not_finite);
@@ -32,11 +31,25 @@ KFBANK_FN bool store_moments(const StoredState<T, Width>& filter, const Layout& 
   return sound;
 }
 
+/// The same from moments. False if they are no Gaussian.
+template <class T, int Width, int Capacity>
+KFBANK_FN bool store_moments(const StoredState<T, Width>& filter, const Layout& layout,
+                             Estimate<double, Capacity>& moments) {
+  const bool sound = layout.form == Form::standard || factorise(moments.spread, layout.states);
+  return store_filter(
+      filter, layout, [&](int i) { return moments.mean[i]; }, moments.spread.entries, sound);
+}
+
 /// A mode's weight stays above 0, so that the modes of a merge always have some.
 template <class T, int Width>
 KFBANK_FN void store_log_weight(const StoredState<T, Width>& filter, double logarithm) {
   constexpr double least = -200;
   filter.store(LogLikelihood<T>{static_cast<T>(logarithm > least ? logarithm : least)});
+}
+
+KFBANK_FN void fail_birth(Detection& detection, FilterCounts& counts) {
+  if (detection.can_start) tally(counts.failed);
+  detection.can_start = false;
 }
 
 struct ForbidBirth {
@@ -94,8 +107,7 @@ struct RefineBirth {
     sound = store_moments(filter, layout, fit) && sound;
     store_log_weight(filter, log_weight);
     if (sound && (prior->iterations == 1 || step_length < BirthPrior::settled)) return;
-    if (detections[place].can_start) tally(counts->failed);
-    detections[place].can_start = false;
+    fail_birth(detections[place], *counts);
   }
 
   KFBANK_FN bool normal_equations(const StoredState<T, Width>& filter,
@@ -118,6 +130,62 @@ struct RefineBirth {
       }
     }
     return !Flags<T>{rows.fault_word}.has(Status::failed);
+  }
+};
+
+/// A linear sensor's births: the mean is `offset` + `gain` y.
+struct LinearBirth {
+  Vector<double, max_states> offset;
+  Matrix<double, max_states, max_measurements> gain;
+  Symmetric<double, max_states> spread;
+  bool sound;
+};
+
+/// From the linearisation for any one detection. `fit` heeds no residual.
+template <class T, int Width>
+struct PlanLinearBirth {
+  RefineBirth<T, Width, max_states> fit;
+  LinearBirth* plan;
+
+  KFBANK_FN void operator()(Index place) const {
+    const int n = fit.layout.states;
+    const StoredState filter(slot_of<Width>(fit.tiles, state_fields(n), place), n);
+    const StoredMeasurement rows(slot_of<Width>(fit.workspace, measurement_fields(fit.m, n), place),
+                                 fit.m, n);
+    Vector<double, max_states> pull;
+    auto& P = plan->spread;
+    plan->sound = fit.normal_equations(filter, rows, P, pull) && invert(P, n);
+    for (int i = 0; i < n; ++i) {
+      plan->offset[i] = filter.mean[i];
+      for (int j = 0; j < n; ++j) plan->offset[i] += P(i, j) * pull[j];
+      for (int row = 0; row < fit.m; ++row) {
+        plan->gain(i, row) = 0;
+        for (int j = 0; j < n; ++j)
+          plan->gain(i, row) += P(i, j) * rows.H(row, j) / rows.R(row, row);
+      }
+    }
+    plan->sound = (fit.layout.form == Form::standard || factorise(P, n)) && plan->sound;
+  }
+};
+
+template <class T, int Width>
+struct ApplyLinearBirth {
+  RefineBirth<T, Width, max_states> fit;
+  const LinearBirth* plan;
+
+  KFBANK_FN void operator()(Index place) const {
+    const int n = fit.layout.states;
+    const StoredState filter(slot_of<Width>(fit.tiles, state_fields(n), place), n);
+    const StoredMeasurement rows(slot_of<Width>(fit.workspace, measurement_fields(fit.m, n), place),
+                                 fit.m, n);
+    const auto mean_of = [&](int i) {
+      double mean = plan->offset[i];
+      for (int row = 0; row < fit.m; ++row) mean += plan->gain(i, row) * rows.y[row];
+      return mean;
+    };
+    const bool sound = store_filter(filter, fit.layout, mean_of, plan->spread.entries, plan->sound);
+    store_log_weight(filter, fit.log_weight);
+    if (!sound) fail_birth(fit.detections[place], *fit.counts);
   }
 };
 

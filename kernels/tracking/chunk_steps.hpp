@@ -2,6 +2,7 @@
 //
 // `Loops` is the device's way to run things:
 //   for_each(count, f)        calls f(i) for each i
+//   for_each_costly(count, f) the same, for calls that each take microseconds
 //   for_chunks(count, f)      calls f(first, size, scratch lane) for chunks of filters: one on
 //                             a GPU, and on a CPU many that each stay in the cache
 //   scratch_lanes(count)      how many filters those chunks hold at one time

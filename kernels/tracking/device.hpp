@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "kfbank/detail/macros.hpp"
+#include "kernels/tracking/atomics.hpp"
 #include "kfbank/view.hpp"
 
 namespace kfbank::detail {
@@ -18,15 +18,6 @@ inline constexpr Place nowhere = -1;
 
 /// Sort keys are under 2⁴⁸.
 inline constexpr int key_bits = 48;
-
-/// Adds to a counter that other threads may add to. It is for rare events.
-KFBANK_FN void tally(Place& counter, Place amount = 1) {
-#ifdef __CUDA_ARCH__
-  atomicAdd(&counter, amount);
-#else
-  __atomic_fetch_add(&counter, amount, __ATOMIC_RELAXED);
-#endif
-}
 
 template <class Element>
 struct CopyElement {
@@ -42,6 +33,18 @@ struct FillElement {
   Element* target;
 
   KFBANK_FN void operator()(Index k) const { target[k] = value; }
+};
+
+/// Plain loops on the calling thread. chunk_steps.hpp describes `Loops`.
+struct SerialLoops {
+  template <class Body>
+  void for_each(Index count, const Body& body) const {
+    for (Index k = 0; k < count; ++k) body(k);
+  }
+  template <class Body>
+  void for_each_costly(Index count, const Body& body) const {
+    for_each(count, body);
+  }
 };
 
 /// Uninitialised elements on a TrackingDevice, which sizes and fills it.
@@ -78,31 +81,50 @@ class TrackingDevice {
     return target;
   }
 
+  // Copies to the host share one wait: what is requested is there after the next call that waits.
+
   /// The elements as the host can read them: in place, or copied to `staging`.
   template <class Element>
-  std::span<const Element> download(const Element* data, Index count,
-                                    std::vector<Element>& staging) {
+  std::span<const Element> request(const Element* data, Index count,
+                                   std::vector<Element>& staging) {
     const auto size = static_cast<std::size_t>(count);
     if (is_host() || size == 0) return {data, size};
     staging.resize(size);
     copy_out(staging.data(), data, size * sizeof(Element));
     return staging;
   }
+  template <class Element>
+  void request(const Element* data, Element& target) {
+    copy_out(&target, data, sizeof target);
+  }
+  /// Waits for the queued work, and reports its errors.
+  virtual void wait() {}
+  /// The same, but only if anything has been requested.
+  virtual void deliver() {}
 
+  template <class Element>
+  std::span<const Element> download(const Element* data, Index count,
+                                    std::vector<Element>& staging) {
+    const std::span<const Element> elements = request(data, count, staging);
+    deliver();
+    return elements;
+  }
   template <class Element>
   Element fetch(const Element* data) {
     Element value{};
-    copy_out(&value, data, sizeof value);
+    request(data, value);
+    deliver();
     return value;
   }
 
-  /// Turns `count` sizes into `count` + 1 starts, and returns the last: their sum.
-  virtual Place scan(Place* sizes, Index count) = 0;
+  /// Turns `count` sizes into `count` + 1 starts, of which the last is their sum.
+  virtual void scan(Place* sizes, Index count) = 0;
   /// Sorts keys, and says where each came from. Equal keys keep their order.
   virtual void sort(const std::uint64_t* keys, Index count, std::uint64_t* sorted,
                     Place* sources) = 0;
-  /// Waits for the queued work, and reports its errors.
-  virtual void wait() {}
+  virtual void start_clock() = 0;
+  /// Adds the time since the last lap, as the device saw it, at the latest by the next wait.
+  virtual void lap(double& seconds) = 0;
   /// Makes this the calling thread's device while the result lives.
   virtual std::shared_ptr<void> enter() { return nullptr; }
 

@@ -24,6 +24,9 @@ struct Gates {
   Hit* hits = nullptr;      ///< `width` places for each filter.
   Place* counts = nullptr;  ///< -1 for a filter that has failed.
   int width = 0;
+  /// For each filter, the root of det R / det S, or that itself for one component; the least of any
+  /// mode.
+  float* noise_shares = nullptr;
 
   KFBANK_FN Hit* of(Index filter) const { return hits + filter * width; }
 };
@@ -59,7 +62,18 @@ struct FilterCounts {
   Place narrowed_gates = 0;
   Place full_gates = 0;
   Place failed = 0;
+  Score chance_in_full_gates = 0;  ///< That they have lost their true detection.
 };
+
+/// The first detection that a gate drops is taken to be as likely as the last that it keeps.
+KFBANK_FN void count_full_gate(FilterCounts& counts, const Leaf& leaf, const Hit* hits, int size) {
+  tally(counts.full_gates);
+  if (!leaf.confirmed) return;
+  double odds_against = 1;
+  for (int k = 0; k < size; ++k)
+    odds_against += kfbank::exp(to_logarithm(Score{hits[k].gain} - hits[size - 1].gain));
+  tally(counts.chance_in_full_gates, to_gain(1 / odds_against));
+}
 
 /// What is known of a new target before its first detection, in a form that allows "nothing".
 struct BirthPrior {

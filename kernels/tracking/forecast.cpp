@@ -52,14 +52,17 @@ void trace_forecast(TraceContext<T>& context) {
     TracedMask sound = factorise(S, m) && is_finite(checksum);
     invert_unit_lower(S, m);
     Real log_peak = Real(0);
+    Real noise_share = Real(1);
     for (int i = 0; i < m; ++i) {
       sound = sound && S(i, i) > Real(0);
+      noise_share *= rows.R(i, i) / S(i, i);
       S(i, i) = Real(1) / kfbank::sqrt(S(i, i));
       for (int j = 0; j < i; ++j) S(i, j) *= S(i, i);
       log_peak += kfbank::log(S(i, i) * Real(0.398942280401432678));  // 1 / sqrt(2π)
     }
     sound = sound && !Flags<Real>{filter.status}.has(Status::failed) &&
             !Flags<Real>{rows.fault_word}.has(Status::failed);
+    forecast.noise_share = m == 1 ? noise_share : kfbank::sqrt(noise_share);
     forecast.log_peak = kfbank::select(sound, log_peak, Real(not_a_number<Real>));
   });
 }

@@ -76,8 +76,9 @@ struct Forecasts {
   KFBANK_FN Span span(int component, int count, double reach) const {
     if (component >= m) return {0, 0};
     const double anchor = (*this)[0].centre[component];
-    Span result{anchor, anchor};
-    for (int k = 0; k < count; ++k) {
+    const double first_half = reach * (*this)[0].deviation[component];
+    Span result{anchor - first_half, anchor + first_half};
+    for (int k = 1; k < count; ++k) {
       const double centre =
           anchor + difference<double>(component, (*this)[k].centre[component], anchor);
       const double half = reach * (*this)[k].deviation[component];
@@ -137,7 +138,7 @@ struct GateSearch {
         shortlist.offer(hit);
       return true;
     };
-    const auto search = [&] {
+    const auto search = [&]() __attribute__((always_inline)) {
       budget = settings.candidates;
       return index.search(own.span(0, forecast_count, reach), own.span(1, forecast_count, reach),
                           visit);
@@ -147,6 +148,9 @@ struct GateSearch {
       reach /= 4;
     if (narrowings > 0) tally(counts->narrowed_gates);
     gates.counts[filter] = shortlist.size;
+    T noise_share = own[0].noise_share;
+    for (int k = 1; k < own.modes; ++k) noise_share = kfbank::min(noise_share, own[k].noise_share);
+    gates.noise_shares[filter] = static_cast<float>(noise_share);
     return shortlist.overflowed;
   }
 };
@@ -158,6 +162,21 @@ KFBANK_FN Hit rated(Hit hit, const Detection& detection, Gain least) {
   if (hit.gain < least) hit.gain = impossible;
   return hit;
 }
+
+/// The usual forecast, in registers: one mode, and two components that are no angles.
+template <class T>
+struct PlaneForecast {
+  T centre_x, centre_y;
+  T xx, yx, yy;      ///< The whitening.
+  double log_ratio;  ///< Of its peak to the clutter.
+
+  KFBANK_FN Hit score(Place detection, const T* z, double limit) const {
+    const T dx = z[0] - centre_x;
+    const double nis = square(xx * dx) + square(yx * dx + yy * (z[1] - centre_y));
+    if (!(nis <= limit)) return {detection, impossible};
+    return {detection, to_gain(log_ratio - nis / 2), static_cast<float>(nis)};
+  }
+};
 
 /// For detections that share their time and their sensor's parameters.
 template <class T, int Width>
@@ -178,14 +197,29 @@ struct GateFilter {
     // The extra covers rounding: the box must not cut the ellipsoid.
     const double reach =
         useful < 0 ? -1 : 1.001 * kfbank::sqrt(kfbank::min(useful, search.settings.limit));
-    const bool overflowed =
-        search.fill(within, reach, [&](Place detection) __attribute__((always_inline)) {
-          const Hit hit =
-              own.score(detection, search.index.z + Index{detection} * own.m, search.settings);
-          return hit.gain == impossible ? hit
-                                        : rated(hit, search.index.detections[detection], least);
-        });
-    if (overflowed) tally(search.counts->full_gates);
+    const auto fill = [&](const auto& score) {
+      return search.fill(within, reach, [&](Place detection) __attribute__((always_inline)) {
+        const Hit hit = score(detection, search.index.z + Index{detection} * own.m);
+        return hit.gain == impossible ? hit : rated(hit, search.index.detections[detection], least);
+      });
+    };
+    bool overflowed = false;
+    if (own.modes == 1 && own.m == 2 && own.angles == 0) {
+      const StoredForecast<T, Width> one = own[0];
+      const PlaneForecast<T> plane{one.centre[0],       one.centre[1],
+                                   one.whitening(0, 0), one.whitening(1, 0),
+                                   one.whitening(1, 1), one.log_peak - search.settings.log_clutter};
+      const double limit = kfbank::min(square(reach), search.settings.limit);
+      overflowed =
+          fill([&](Place detection, const T* z) { return plane.score(detection, z, limit); });
+    } else {
+      overflowed = fill(
+          [&](Place detection, const T* z) { return own.score(detection, z, search.settings); });
+    }
+    const Index filter = search.first + within;
+    if (overflowed)
+      count_full_gate(*search.counts, search.leaves[filter], search.gates.of(filter),
+                      search.gates.width);
   }
 };
 

@@ -1,8 +1,8 @@
 // A spatial index of one scan, by the first two components of its detections.
 //
 // The detections are cut into strips of equal count by y, and each strip is sorted by x. A box is
-// then a few strips and one binary search in each. Unlike a grid it has no cell size to choose, and
-// neither a dense clump nor a stray far away slows the search elsewhere.
+// then a few strips and one search in each. Unlike a grid it has no cell size to choose, and
+// neither a dense clump nor a stray far away slows the search elsewhere: at worst it is binary.
 #pragma once
 
 #include <cmath>
@@ -18,14 +18,55 @@ KFBANK_FN std::uint32_t ordinal(double x) {
   return (bits & sign) != 0 ? 0 - bits : bits | sign;
 }
 
-/// The first of `count` ascending keys that is at least `key`; else `count`.
-KFBANK_FN Place first_at_least(const std::uint64_t* keys, Place count, std::uint64_t key) {
-  Place first = 0;
-  for (; count > 1; count -= count / 2) {
-    first += keys[first + count / 2 - 1] < key ? count / 2 : 0;
-  }
-  return count == 1 && keys[first] < key ? first + 1 : first;
+KFBANK_FN float from_ordinal(std::uint32_t number) {
+  constexpr std::uint32_t sign = 1U << 31U;
+  return Encoding<float>::number((number & sign) != 0 ? number ^ sign : 0 - number);
 }
+
+/// Ascending ordinals, and a guide to them: their range is cut into twice as many equal bins, and
+/// it says where each bin starts.
+struct GuidedRun {
+  const std::uint32_t* ordinals;
+  Place* guide;  ///< 2 `size` + 1 places.
+  Place size;
+  float low = 0;
+  float scale = 0;
+
+  KFBANK_FN void set_bins() {
+    low = from_ordinal(ordinals[0]);
+    scale = static_cast<float>(2 * size) / (from_ordinal(ordinals[size - 1]) - low);
+    if (!is_finite(scale) || !is_finite(low)) low = scale = 0;
+  }
+
+  /// It never falls as x grows.
+  KFBANK_FN Place bin_of(float x) const {
+    const float position = (x - low) * scale;
+    const auto last = static_cast<float>(2 * size - 1);
+    const auto bin = static_cast<Place>(position > 0 ? (position < last ? position : last) : 0);
+    return bin < 2 * size ? bin : 2 * size - 1;
+  }
+
+  /// Writes the entries of the guide that point to this place, which may be `size`.
+  KFBANK_FN void point_to(Place place) const {
+    const Place first = place == 0 ? 0 : bin_of(from_ordinal(ordinals[place - 1])) + 1;
+    const Place last = place == size ? 2 * size : bin_of(from_ordinal(ordinals[place]));
+    for (Place bin = first; bin <= last; ++bin) guide[bin] = place;
+  }
+
+  /// The first that is at least x; else `size`.
+  KFBANK_FN Place first_from(double x) const {
+    const std::uint32_t key = ordinal(x);
+    const Place bin = bin_of(static_cast<float>(x));
+    Place first = guide[bin];
+    Place count = guide[bin + 1] - first;
+    for (; count > 2; count -= count / 2)
+      first += ordinals[first + count / 2 - 1] < key ? count / 2 : 0;
+    for (int step = 0; step < 2; ++step)
+      first += static_cast<int>(first < size) &
+               static_cast<int>(ordinals[first < size ? first : 0] < key);
+    return first;
+  }
+};
 
 struct Span {
   double low;
@@ -40,14 +81,15 @@ struct ScanIndex {
   Place strip_size = 1;
   T* z = nullptr;  ///< By rows, in the index's order, with angles wrapped.
   Detection* detections = nullptr;
-  std::uint64_t* keys = nullptr;     ///< For each detection: its strip, then the ordinal of its x.
-  std::uint64_t* bottoms = nullptr;  ///< For each strip: the ordinal of its least y.
-  std::uint64_t* tops = nullptr;
+  std::uint32_t* xs = nullptr;       ///< The ordinals, for each detection.
+  std::uint32_t* bottoms = nullptr;  ///< For each strip: the ordinal of its least y.
+  std::uint32_t* tops = nullptr;
+  GuidedRun* runs = nullptr;  ///< The x of each strip, and then the tops.
+  Place strip_count = 0;
 
   static Place best_strip_size(Place count, int m) {
     return 1 + (m == 1 ? count : static_cast<Place>(2 * std::sqrt(count)));
   }
-  KFBANK_FN Place strips() const { return (count + strip_size - 1) / strip_size; }
   KFBANK_FN static std::uint64_t key(Place strip, double x) {
     return static_cast<std::uint64_t>(strip) << 32U | ordinal(x);
   }
@@ -60,6 +102,8 @@ struct ScanIndex {
   /// returns false. Returns whether it got through. A box across ±π may give a detection twice.
   template <class Visit>
   KFBANK_FN bool search(const Span& x, const Span& y, Visit& visit) const {
+    if (count == 0) return true;
+    if (angles == 0) return search_flat(x, y, visit);
     const int x_turns = contains(angles, 0) ? 1 : 0;
     const int y_turns = contains(angles, 1) ? 1 : 0;
     for (int i = -x_turns; i <= x_turns; ++i) {
@@ -75,89 +119,16 @@ struct ScanIndex {
  private:
   template <class Visit>
   KFBANK_FN bool search_flat(const Span& x, const Span& y, Visit& visit) const {
-    const Place end = strips();
-    for (Place strip = first_at_least(tops, end, ordinal(y.low));
-         strip < end && bottoms[strip] <= ordinal(y.high); ++strip) {
-      const Place first = strip * strip_size;
-      const Place size = strip + 1 < end ? strip_size : count - first;
-      const std::uint64_t last_key = key(strip, x.high);
-      for (Place place = first + first_at_least(keys + first, size, key(strip, x.low));
-           place < count && keys[place] <= last_key; ++place) {
-        if (!visit(place)) return false;
+    const std::uint32_t top = ordinal(y.high);
+    const std::uint32_t right = ordinal(x.high);
+    for (Place strip = runs[strip_count].first_from(y.low);
+         strip < strip_count && bottoms[strip] <= top; ++strip) {
+      const GuidedRun& run = runs[strip];
+      for (Place k = run.first_from(x.low); k < run.size && run.ordinals[k] <= right; ++k) {
+        if (!visit(strip * strip_size + k)) return false;
       }
     }
     return true;
-  }
-};
-
-// Building it takes these steps, with a sort after the first and after the second.
-
-template <class T>
-struct KeyByY {
-  ScanIndex<T> index;
-  Field<const T> given;
-  std::uint64_t* keys;
-
-  KFBANK_FN void operator()(Index row) const {
-    keys[row] = ordinal(index.component(given, row, 1));
-  }
-};
-
-template <class T>
-struct KeyByStripAndX {
-  ScanIndex<T> index;
-  Field<const T> given;
-  const std::uint64_t* sorted_y;
-  const Place* rows;
-  std::uint64_t* keys;
-
-  KFBANK_FN void operator()(Index rank) const {
-    const auto strip = static_cast<Place>(rank / index.strip_size);
-    const Index within = rank % index.strip_size;
-    if (within == 0) index.bottoms[strip] = sorted_y[rank];
-    if (within + 1 == index.strip_size || rank + 1 == index.count) {
-      index.tops[strip] = sorted_y[rank];
-    }
-    keys[rows[rank]] = index.key(strip, index.component(given, rows[rank], 0));
-  }
-};
-
-template <class T>
-struct PlaceDetection {
-  ScanIndex<T> index;
-  Field<const T> given;
-  const Detection* by_row;  ///< May be null.
-  Place first_row;
-  const Place* rows;
-
-  KFBANK_FN void operator()(Index place) const {
-    const Place row = rows[place];
-    for (int k = 0; k < index.m; ++k) index.z[place * index.m + k] = index.component(given, row, k);
-    index.detections[place] = by_row == nullptr ? Detection{first_row + row} : by_row[row];
-  }
-};
-
-template <class T>
-struct CopyRow {
-  Field<const T> given;
-  const Place* rows;  ///< Null keeps their order.
-  T* target;
-
-  KFBANK_FN void operator()(Index place) const {
-    for (int k = 0; k < given.components; ++k)
-      target[place * given.components + k] = given.at(0, rows == nullptr ? place : rows[place], k);
-  }
-};
-
-template <class T>
-struct CountNotFinite {
-  Field<const T> given;
-  Place* count;
-
-  KFBANK_FN void operator()(Index row) const {
-    for (int k = 0; k < given.components; ++k) {
-      if (!is_finite(given.at(0, row, k))) tally(*count);
-    }
   }
 };
 

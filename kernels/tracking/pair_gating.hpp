@@ -143,6 +143,7 @@ struct ScorePair {
 /// A gate counts as full if all of its candidates are hits.
 struct SortHits {
   Gates gates;
+  const Leaf* leaves;
   FilterCounts* counts;
 
   KFBANK_FN void operator()(Index filter) const {
@@ -152,7 +153,8 @@ struct SortHits {
       if (gates.of(filter)[k].gain != impossible) shortlist.offer(gates.of(filter)[k]);
     }
     gates.counts[filter] = shortlist.size;
-    if (shortlist.size == gates.width) tally(counts->full_gates);
+    if (shortlist.size == gates.width)
+      count_full_gate(*counts, leaves[filter], shortlist.hits, gates.width);
   }
 };
 

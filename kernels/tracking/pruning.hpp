@@ -1,13 +1,22 @@
-// Pruning, given the best global hypothesis.
+// Pruning, given the best global hypothesis and the solver's prices.
 //
 // A branch is worth keeping if some global hypothesis that contains it is nearly as good as the
-// best. Its own tree's loss is known. The others' loss is at least the "price" of the dearest
-// detection that it takes from them: what that detection's holder would lose without it. So
+// best. With scores reduced by the prices, each tree's loss counts on its own. A tree from whose
+// chosen branch it takes detections loses at least as much as its best branch without them. So
 //
-//   slack = score − price − max(floor, score of its tree's chosen branch − margin)
+//   slack = reduced score − their losses − max(floor, reduced score of the chosen branch − margin)
 //
-// and a branch with negative slack goes. Prices remove at birth the many trees that would only
-// follow a known target, and leave those that could follow a new one beside it.
+// and a branch with negative slack goes. That removes at birth the many trees that would only
+// follow a known target, and leaves those that could follow a new one beside it.
+//
+// The margin is for what later detections may win back, and they can win little for a branch whose
+// filter is nearly that of its tree's best. With g the filter's gain, a branch that differs from
+// the best in d detections, and has shared its last s, keeps the share
+//
+//   (1 − (1 − g)^d) / (1 + s)
+//
+// of the best's slack. Beyond that, a chosen tree keeps only its best way to give up the detections
+// that other trees' branches want.
 //
 // N-scan pruning then makes each tree agree with its best branch about the detections that are now
 // decided: those of the oldest open scan, and those which that branch has followed by `depth` more.
@@ -17,122 +26,239 @@
 
 namespace kfbank::detail {
 
+/// For one token.
 struct Claim {
-  Place tree = nowhere;
-  Gain price = 0;  ///< `unreachable` once the detection is given away for good.
+  static constexpr unsigned decided = 1U << max_depth;
+
+  Gain price = 0;
+  Place tree = nowhere;  ///< Whose chosen branch holds it.
+  Gain worth = 0;        ///< What that tree would lose without it.
+  unsigned bit = 0;      ///< Its position in that branch's window, or `decided`.
+  unsigned wanted = 0;   ///< The bits that a branch of another tree takes together with it.
 };
 
-struct Verdicts {
-  Place* chosen;  ///< For each tree, its branch in the best global hypothesis, or nowhere.
-  Claim* claims;  ///< For each token.
-  Gain* slacks;   ///< For each branch. Negative drops it.
+/// For a branch of a tree that has a chosen one: what it gives up of that.
+struct Concession {
+  Gain loss;  ///< Of reduced score.
+  unsigned tokens;
 };
 
-/// The tokens below this are decided for the tree whose best branch this is.
-KFBANK_FN Place decided_below(const Trees& grown, Place best, int depth, Place closing) {
-  const Place followed = grown.window_of(best)[depth];
-  return followed < closing ? closing : followed + 1;
-}
+/// From `nowhere` on, whose claim is blank, so that a window can be read without a test.
+struct StartClaim {
+  const Gain* prices;
+  Claim* claims;
 
-struct ClaimDetections {
-  Trees grown;
-  int depth;
-  Place closing;
-  const Place* chosen;
-  Verdicts verdicts;
+  KFBANK_FN void operator()(Index k) const { claims[k - 1] = {k == 0 ? 0 : prices[k - 1]}; }
+};
 
-  KFBANK_FN void operator()(Index k) const {
-    const Place branch = chosen[k];
-    const Place tree = grown.leaves[branch].tree;
-    verdicts.chosen[tree] = branch;
-    const Place decided = decided_below(grown, branch, depth, closing);
-    for (int j = 0; j < grown.window && grown.window_of(branch)[j] != nowhere; ++j) {
-      const Place token = grown.window_of(branch)[j];
-      verdicts.claims[token] = {tree, token < decided ? unreachable : price_of(branch, token)};
-    }
+struct Pruning : Growth {
+  const Place* chosen;  ///< For each tree, its branch in the best global hypothesis, or nowhere.
+  Claim* claims;
+  Concession* concessions;
+  Gain* slacks;  ///< For each branch. Negative drops it.
+
+  /// The tokens below this are decided for the tree whose best branch this is.
+  KFBANK_FN Place decided_below(const Place* best) const {
+    const Place followed = best[batch.rules.depth];
+    return followed < batch.closing ? batch.closing : followed + 1;
   }
 
-  KFBANK_FN Gain price_of(Place branch, Place token) const {
-    const Leaf& leaf = grown.leaves[branch];
-    Score without = 0;
-    for (Place other = grown.starts[leaf.tree]; other < grown.starts[leaf.tree + 1]; ++other) {
-      const Score score = grown.leaves[other].score;
-      if (score > without && !grown.holds(other, token)) without = score;
-    }
-    const Gain price = leaf.score > without ? saturated(leaf.score - without) : 0;
-    return price == unreachable ? price - 1 : price;
+  KFBANK_FN Score reduced_score(Place branch) const {
+    Score score = branches.all[branch].score;
+    for (int k = 0; k < branches.window; ++k) score -= claims[branches.window_of(branch)[k]].price;
+    return score;
   }
-};
 
-struct AppraiseBranch {
-  Rules rules;
-  Trees grown;
-  Place closing;
-  Verdicts verdicts;
-
-  KFBANK_FN void operator()(Index branch) const { verdicts.slacks[branch] = slack_of(branch); }
-
-  KFBANK_FN Gain slack_of(Index branch) const {
-    const Leaf& leaf = grown.leaves[branch];
-    const Place chosen = verdicts.chosen[leaf.tree];
-    Score least = rules.floor;
-    if (chosen == nowhere) {
-      if (leaf.ended) return impossible;
-    } else {
-      const Leaf& best = grown.leaves[chosen];
-      if (best.ended && best.idle > rules.linger && grown.window_of(chosen)[0] < closing)
-        return impossible;
-      if (chosen == branch) return unreachable;
-      if (best.score - rules.margin > least) least = best.score - rules.margin;
+  /// What the holder of a claim loses by giving up these bits of its window.
+  KFBANK_FN Gain loss_without(Place holder, unsigned bits) const {
+    Gain least = unreachable;
+    for (Place branch = branches.starts[holder]; branch < branches.starts[holder + 1]; ++branch) {
+      const Concession own = concessions[branch];
+      least = (own.tokens & bits) == bits && own.loss < least ? own.loss : least;
     }
-    if (leaf.score < least) return impossible;
-
-    Gain price = 0;
-    for (int k = 0; k < grown.window && grown.window_of(branch)[k] != nowhere; ++k) {
-      const Claim claim = verdicts.claims[grown.window_of(branch)[k]];
-      if (claim.tree == nowhere || claim.tree == leaf.tree) continue;
-      if (claim.price == unreachable) return impossible;
-      if (claim.price > price) price = claim.price;
-    }
-    const Gain slack = saturated(leaf.score - price - least);
-    return slack == unreachable ? slack - 1 : slack;  // The chosen branch alone comes first.
+    return least > 0 ? least : 0;
   }
 };
 
-/// N-scan pruning, and the limit on one tree's leaves.
-struct TrimTree {
-  Rules rules;
-  Trees grown;
-  Place closing;
-  Gain* slacks;
-  Place* cut;
+struct ClaimDetections : Pruning {
+  KFBANK_FN void operator()(Index index) const {
+    const auto tree = static_cast<Place>(index);
+    const Place best = chosen[tree];
+    if (best == nowhere) return;
+    const Place* own = branches.window_of(best);
+    const Place decided = decided_below(own);
+    for (int k = 0; k < branches.window && own[k] != nowhere; ++k) {
+      share(claims[own[k]].tree, tree);
+      share(claims[own[k]].bit, own[k] < decided ? Claim::decided : 1U << k);
+    }
+    const Score most = reduced_score(best);
+    for (Place branch = branches.starts[tree]; branch < branches.starts[tree + 1]; ++branch) {
+      Score loss = most - branches.all[branch].score;
+      unsigned held = 0;
+      for (int k = 0; k < branches.window; ++k) {
+        const Claim& claim = claims[branches.window_of(branch)[k]];
+        loss += claim.price;
+        held |= shared_value(claim.bit) & (shared_value(claim.tree) == tree ? ~0U : 0U);
+      }
+      concessions[branch] = {saturated(loss), ~held};
+    }
+    // The chosen branch gives up nothing, so its place can stand for "not a target".
+    concessions[best] = {saturated(most), ~0U};
+    for (int k = 0; k < batch.rules.depth && own[k] >= decided; ++k)
+      claims[own[k]].worth = loss_without(tree, 1U << k);
+  }
+};
 
-  KFBANK_FN void operator()(Index tree) const {
-    const Place first = grown.starts[tree];
-    const Place end = grown.starts[tree + 1];
+/// A slack, for a branch that stays only if it makes way; and back. It is then below 0. This also
+/// turns `impossible` into `unreachable`.
+KFBANK_FN Gain on_condition(Gain slack) { return -1 - slack; }
+
+struct AppraiseTree : Pruning {
+  KFBANK_FN void operator()(Index index) const {
+    const auto tree = static_cast<Place>(index);
+    const Place first = branches.starts[tree];
+    const Place end = branches.starts[tree + 1];
+    const Place winner = chosen[tree];
+    Score least = batch.rules.floor;
+    if (winner != nowhere) {
+      const Score within_margin = reduced_score(winner) - batch.rules.margin;
+      least = has_lingered(winner) ? INT64_MAX : (within_margin > least ? within_margin : least);
+    }
     Place best = first;
+    Gain most = impossible;
     for (Place branch = first; branch < end; ++branch) {
-      if (slacks[branch] > slacks[best]) best = branch;
+      const Branch& own = branches.all[branch];
+      const bool is_useless =
+          own.score < least || branch == winner || (winner == nowhere && own.hit == Branch::ended);
+      const Gain slack = slacks[branch] = is_useless ? impossible : slack_of(tree, branch, least);
+      best = slack > most ? branch : best;
+      most = slack > most ? slack : most;
     }
-    if (first == end) return;
-    const Place decided = decided_below(grown, best, rules.depth, closing);
-    Place kept = 0;
-    for (Place branch = first; branch < end; ++branch) {
-      if (slacks[branch] >= 0 && !agree(grown.window_of(branch), grown.window_of(best), decided))
-        slacks[branch] = impossible;
-      kept += slacks[branch] >= 0 ? 1 : 0;
+    if (winner != nowhere && least != INT64_MAX) {
+      best = winner;
+      most = saturated(reduced_score(winner) - least);
+      slacks[winner] = unreachable;
     }
-    if (kept > rules.tree_leaves) {
-      keep_best(first, end);
-      tally(*cut, kept - rules.tree_leaves);
+    if (first < end && slacks[best] >= 0) compare_with_best(tree, best, most);
+  }
+
+  /// Whether an ended track is of no more use, even for reports with a lag.
+  KFBANK_FN bool has_lingered(Place branch) const {
+    const Branch& own = branches.all[branch];
+    return own.hit == Branch::ended && old.leaves[own.parent].idle > batch.rules.linger &&
+           branches.window_of(branch)[0] < batch.closing;
+  }
+
+  /// Calls visit(claim, bits) for each other tree from which a window takes detections, with the
+  /// claim of the latest and the bits of all.
+  template <class Visit>
+  KFBANK_FN void for_each_holder(Place tree, const Place* window, const Visit& visit) const {
+    for (int k = 0; k < branches.window; ++k) {
+      Claim& claim = claims[window[k]];
+      if (claim.tree == tree || claim.tree == nowhere) continue;
+      const unsigned bits = bits_from(claim.tree, window);
+      if ((bits & (claim.bit - 1U)) == 0) visit(claim, bits);
     }
+  }
+
+  KFBANK_FN Gain slack_of(Place tree, Place branch, Score least) const {
+    const Place* window = branches.window_of(branch);
+    Score slack = branches.all[branch].score - least;
+    unsigned bits_taken = 0;
+    int taken = 0;
+    Gain dearest = 0;
+    for (int k = 0; k < branches.window; ++k) {
+      const Claim& claim = claims[window[k]];
+      const int others = claim.tree == tree ? 0 : -1;
+      slack -= claim.price;
+      bits_taken |= claim.bit & others;
+      taken += (claim.bit & others) != 0 ? 1 : 0;
+      dearest = (claim.worth & others) > dearest ? claim.worth : dearest;
+    }
+    if (slack < dearest || bits_taken >= Claim::decided) return impossible;
+    if (taken <= 1) {
+      slack -= dearest;
+    } else {
+      for_each_holder(tree, window, [&](const Claim& claim, unsigned bits) {
+        if (slack >= 0) slack -= bits == claim.bit ? claim.worth : loss_without(claim.tree, bits);
+      });
+    }
+    return slack < 0 ? impossible
+                     : (slack < unreachable ? static_cast<Gain>(slack) : unreachable - 1);
+  }
+
+  KFBANK_FN unsigned bits_from(Place holder, const Place* window) const {
+    unsigned bits = 0;
+    for (int k = 0; k < branches.window; ++k)
+      bits |= claims[window[k]].bit & (claims[window[k]].tree == holder ? ~0U : 0U);
+    return bits;
+  }
+
+  KFBANK_FN void compare_with_best(Place tree, Place best, Gain best_slack) const {
+    const Place* favoured = branches.window_of(best);
+    const Place decided = decided_below(favoured);
+    const bool is_chosen = best == chosen[tree];
+    if (!is_chosen) tell_holders(tree, favoured);
+    for (Place branch = branches.starts[tree]; branch < branches.starts[tree + 1]; ++branch) {
+      Gain& slack = slacks[branch];
+      if (slack < 0 || branch == best) continue;
+      const Place* own = branches.window_of(branch);
+      const bool is_close = is_within_share(own, best, best_slack, Score{best_slack} - slack);
+      if ((!is_close && !is_chosen) || !agree(own, favoured, decided)) {
+        slack = impossible;
+      } else if (!is_close) {
+        slack = on_condition(slack);
+      } else {
+        tell_holders(tree, own);
+      }
+    }
+  }
+
+  KFBANK_FN bool is_within_share(const Place* own, Place best, Gain margin, Score loss) const {
+    const Place* favoured = branches.window_of(best);
+    int shared = 0;
+    while (own[shared] == favoured[shared] && shared < batch.rules.depth) ++shared;
+    const auto needed = static_cast<double>(loss * (1 + shared));
+    const double noise_share = batch.noise_share(branches.all[best].parent);
+    if (needed > margin) return false;
+    if (needed <= margin * (1 - noise_share)) return true;
+    double unmoved = 1;
+    for (int k = differences(own, favoured); k > 0; --k) unmoved *= noise_share;
+    return needed <= margin * (1 - unmoved);
+  }
+
+  /// The detections that one has and the other lacks, whichever way round those are more.
+  KFBANK_FN int differences(const Place* a, const Place* b) const {
+    int in_a = 0;
+    int in_b = 0;
+    int in_both = 0;
+    for (int i = 0; i < batch.rules.depth; ++i) {
+      in_a += a[i] != nowhere ? 1 : 0;
+      in_b += b[i] != nowhere ? 1 : 0;
+      for (int j = 0; j < batch.rules.depth; ++j)
+        in_both += static_cast<int>(a[i] == b[j]) & static_cast<int>(a[i] != nowhere);
+    }
+    return (in_a > in_b ? in_a : in_b) - in_both;
+  }
+
+  KFBANK_FN void tell_holders(Place tree, const Place* window) const {
+    for_each_holder(tree, window,
+                    [&](Claim& claim, unsigned bits) { add_bits(claim.wanted, bits); });
+  }
+
+  KFBANK_FN Place latest_below(const Place* window, Place decided) const {
+    Place latest = nowhere;
+    for (int k = branches.window; k-- > 0;) latest = window[k] < decided ? window[k] : latest;
+    return latest;
   }
 
   /// On the decided tokens that neither has forgotten. One whose next detection would push out an
   /// undecided token cannot stay either.
   KFBANK_FN bool agree(const Place* own, const Place* best, Place decided) const {
-    const int last = grown.window - 1;
+    const int last = branches.window - 1;
     if (own[last] >= decided) return false;
+    if (!batch.rules.several_in_a_scan)
+      return latest_below(own, decided) == latest_below(best, decided);
     const Place oldest = own[last] > best[last] ? own[last] : best[last];
     int i = 0;
     int j = 0;
@@ -143,6 +269,61 @@ struct TrimTree {
     }
     return own[i] == best[j];
   }
+};
+
+/// For each tree, until a scan turns them into places.
+struct Survivors {
+  Place* leaves;
+  Place* trees;
+  Place* picks;
+
+  KFBANK_FN void set(Index tree, Place kept, bool is_chosen) const {
+    leaves[tree] = kept;
+    trees[tree] = kept > 0 ? 1 : 0;
+    picks[tree] = is_chosen ? 1 : 0;
+  }
+};
+
+/// Settles the branches that stay on condition, and the limit on one tree's leaves.
+struct TrimTree : Pruning {
+  Survivors survivors;
+  ForestCuts* cuts;
+
+  KFBANK_FN void operator()(Index tree) const {
+    const Place first = branches.starts[tree];
+    const Place end = branches.starts[tree + 1];
+    const Place winner = chosen[tree];
+    if (winner != nowhere) make_way(first, end, branches.window_of(winner));
+    Place kept = count_from(first, end, 0);
+    if (kept > batch.rules.tree_leaves) {
+      tally(cuts->tree_leaves, kept - batch.rules.tree_leaves);
+      kept = batch.rules.tree_leaves;
+      const Score chance = keep_best(first, end);
+      if (winner != nowhere) tally(cuts->chance_in_full_trees, chance);
+    }
+    survivors.set(tree, kept, winner != nowhere);
+  }
+
+  KFBANK_FN void make_way(Place first, Place end, const Place* favoured) const {
+    for (int k = 0; k < batch.rules.depth; ++k) {
+      const unsigned wanted = claims[favoured[k]].wanted;
+      if (wanted != 0) keep_best_without(first, end, wanted);
+      if (wanted > 1U << k) keep_best_without(first, end, 1U << k);
+    }
+  }
+
+  KFBANK_FN void keep_best_without(Place first, Place end, unsigned bits) const {
+    Place best = nowhere;
+    Gain most = -1;
+    for (Place branch = first; branch < end; ++branch) {
+      const Gain slack = slacks[branch] < 0 ? on_condition(slacks[branch]) : slacks[branch];
+      if (slack == unreachable || slack <= most || (concessions[branch].tokens & bits) != bits)
+        continue;
+      best = branch;
+      most = slack;
+    }
+    if (best != nowhere) slacks[best] = most;
+  }
 
   KFBANK_FN Place count_from(Place first, Place end, Score slack) const {
     Place count = 0;
@@ -150,102 +331,65 @@ struct TrimTree {
     return count;
   }
 
-  /// Finds the last slack that fits, bit by bit. Among equals the first stay.
-  KFBANK_FN void keep_best(Place first, Place end) const {
+  /// Finds the last slack that fits, bit by bit; among equals the first stay. Returns the chance of
+  /// the best that goes.
+  KFBANK_FN Score keep_best(Place first, Place end) const {
+    const int most = batch.rules.tree_leaves;
     Score last = 0;
     for (Score bit = Score{1} << 30; bit > 0; bit /= 2) {
-      if (count_from(first, end, last + bit) >= rules.tree_leaves) last += bit;
+      const Place count = count_from(first, end, last + bit);
+      if (count >= most) last += bit;
+      if (count == most) break;
     }
-    Place equals = rules.tree_leaves - count_from(first, end, last + 1);
+    Place equals = most - count_from(first, end, last + 1);
+    double kept = 0;
+    double best_dropped = 0;
     for (Place branch = first; branch < end; ++branch) {
-      if (slacks[branch] < last || (slacks[branch] == last && equals-- <= 0)) {
-        slacks[branch] = impossible;
+      Gain& slack = slacks[branch];
+      if (slack < 0) continue;
+      const double odds =
+          slack >= batch.rules.margin ? 1 : kfbank::exp(to_logarithm(slack - batch.rules.margin));
+      if (slack > last || (slack == last && equals-- > 0)) {
+        kept += odds;
+      } else {
+        best_dropped = kfbank::max(best_dropped, odds);
+        slack = impossible;
       }
     }
+    return best_dropped > 0 ? to_gain(best_dropped / (kept + best_dropped)) : 0;
   }
 };
 
-// The limit on all leaves: sort by these keys, and drop the tail.
+// The limit on all leaves: sort a sample of the branches by slack, and drop all from one of those
+// on.
 
-struct KeyBySlack {
+KFBANK_FN std::uint64_t key_of(Gain slack) {
+  return static_cast<std::uint64_t>(Score{unreachable} - slack);
+}
+
+struct SampleSlack {
   const Gain* slacks;
+  Index stride;
   std::uint64_t* keys;
 
-  KFBANK_FN void operator()(Index branch) const {
-    keys[branch] = static_cast<std::uint64_t>(Score{unreachable} - slacks[branch]);
-  }
+  KFBANK_FN void operator()(Index k) const { keys[k] = key_of(slacks[k * stride]); }
 };
 
-struct DropListed {
-  const Place* branches;
-  Gain* slacks;
-
-  KFBANK_FN void operator()(Index k) const { slacks[branches[k]] = impossible; }
-};
-
-// Compaction: mark what stays, scan the marks into places, and move.
-
-struct MarkKeptBranch {
-  const Gain* slacks;
-  Place* sizes;
-
-  KFBANK_FN void operator()(Index branch) const { sizes[branch] = slacks[branch] >= 0 ? 1 : 0; }
-};
-
-struct MarkKeptTree {
-  const Place* starts;
-  const Place* leaf_places;
-  Place* sizes;
+/// Among equals the first stay.
+struct DropFrom : Pruning {
+  const std::uint64_t* key;
+  const Place* sample;
+  Index stride;
+  Survivors survivors;
 
   KFBANK_FN void operator()(Index tree) const {
-    sizes[tree] = leaf_places[starts[tree + 1]] > leaf_places[starts[tree]] ? 1 : 0;
-  }
-};
-
-struct Compaction {
-  Trees grown;
-  Trees kept;
-  const Place* leaf_places;
-  const Place* tree_places;
-
-  KFBANK_FN Place place_of(Index branch) const {
-    return leaf_places[branch + 1] > leaf_places[branch] ? leaf_places[branch] : nowhere;
-  }
-};
-
-struct MoveBranch : Compaction {
-  Place closing;
-
-  KFBANK_FN void operator()(Index branch) const {
-    const Place place = place_of(branch);
-    if (place == nowhere) return;
-    kept.leaves[place] = grown.leaves[branch];
-    kept.leaves[place].tree = tree_places[grown.leaves[branch].tree];
-    kept.descents[place] = grown.descents[branch];
-    for (int k = 0; k < kept.window; ++k) {
-      const Place token = grown.window_of(branch)[k];
-      kept.window_of(place)[k] = token < closing ? nowhere : token - closing;
+    Place kept = 0;
+    for (Place branch = branches.starts[tree]; branch < branches.starts[tree + 1]; ++branch) {
+      const std::uint64_t own = key_of(slacks[branch]);
+      if (own > *key || (own == *key && branch >= *sample * stride)) slacks[branch] = impossible;
+      kept += slacks[branch] >= 0 ? 1 : 0;
     }
-  }
-};
-
-/// For each tree, and one past the last.
-struct MoveTree : Compaction {
-  KFBANK_FN void operator()(Index tree) const {
-    const bool past_last = tree == grown.tree_count;
-    if (!past_last && tree_places[tree + 1] == tree_places[tree]) return;
-    kept.starts[tree_places[tree]] = leaf_places[grown.starts[tree]];
-    if (!past_last) kept.origins[tree_places[tree]] = grown.origins[tree];
-  }
-};
-
-struct DescribeChosen : Compaction {
-  const Place* chosen;
-  Pick* picks;
-
-  KFBANK_FN void operator()(Index k) const {
-    const Leaf leaf = grown.leaves[chosen[k]];
-    picks[k] = {grown.origins[leaf.tree], leaf, place_of(chosen[k])};
+    survivors.set(tree, kept, chosen[tree] != nowhere);
   }
 };
 

@@ -81,7 +81,8 @@ struct Leaf {
   std::uint16_t idle = 0;      ///< Scans since that.
   bool confirmed : 1 = false;  ///< Its score has reached the confirmation level.
   bool seen_again : 1 = false;
-  bool ended : 1 = false;  ///< It takes no more detections.
+  bool ended : 1 = false;   ///< It takes no more detections.
+  bool chosen : 1 = false;  ///< It is in an MHT's best global hypothesis.
 
   KFBANK_FN bool may_take(const Detection& detection) const {
     return class_id == detection.class_id || class_id == no_class || detection.class_id == no_class;
@@ -98,7 +99,8 @@ struct Rules {
   double least_existence = 0;
   int linger = 0;  ///< An ended track is kept until it has been idle this long, for the lag.
   int depth = 0;
-  int window = 1;  ///< The undecided detections that a leaf can hold.
+  int window = 1;                  ///< The undecided detections that a leaf can hold.
+  bool several_in_a_scan = false;  ///< Detections of one target.
   int tree_leaves = 0;
   Index leaves = 0;
 
@@ -125,23 +127,35 @@ struct Rules {
   }
 
   KFBANK_FN void add_hit(Leaf& leaf, const Hit& hit, const Detection& taken) const {
-    const Score step = Score{hit_step(leaf, taken.before_end)} + hit.gain;
-    if (scan_time > 0)
-      leaf.pace = gaps.next_pace(leaf.pace, gap_until(leaf, taken.before_end), leaf.seen_again);
-    if (taken.class_id != no_class) leaf.class_id = taken.class_id;
-    leaf.nis = hit.nis;
-    leaf.seen_again = true;
-    add_detection(leaf, step, taken);
+    take_hit(leaf, hit, taken, Score{hit_step(leaf, taken.before_end)} + hit.gain);
   }
 
   KFBANK_FN void add_miss(Leaf& leaf, float in_view) const {
-    if (leaf.ended || scan_time > 0) return;
+    leaf.score += to_gain(kfbank::log(go_unseen(leaf, in_view)));
+  }
+
+  // The same for an MHT, which scores all branches and completes only those that it keeps.
+
+  KFBANK_FN Score score_after(const Leaf& leaf, const Hit& hit, const Detection& taken) const {
+    if (scan_time > 0) return after_hit(leaf, hit, taken).score;
+    return leaf.score + hit_step(leaf, 0) + hit.gain;
+  }
+
+  KFBANK_FN void add_scored_hit(Leaf& leaf, const Hit& hit, const Detection& taken,
+                                Score score) const {
+    if (scan_time > 0) return add_hit(leaf, hit, taken);
+    take_hit(leaf, hit, taken, score - leaf.score);
+  }
+
+  /// All of a miss but its score. Returns its chance.
+  KFBANK_FN double go_unseen(Leaf& leaf, float in_view) const {
+    if (leaf.ended || scan_time > 0) return 1;
     const double seen = chance_of_detection(leaf) * within_gate * in_view;
     const double unseen = 1 - leaf.existence * seen;
-    leaf.score += to_gain(kfbank::log(unseen));
     leaf.existence = static_cast<float>(leaf.existence * (1 - seen) / unseen);
     leaf.misses += in_view;
     leaf.ended = has_ended(leaf);
+    return unseen;
   }
 
   KFBANK_FN void add_score(Leaf& leaf, Score step) const {
@@ -195,6 +209,15 @@ struct Rules {
                         (leaf.pace * gaps.beyond(leaf.misses / leaf.pace, leaf.seen_again));
     return to_gain(kfbank::log(leaf.existence * detection * rate) -
                    before_end / scan_time * kfbank::log(survival));
+  }
+
+  KFBANK_FN void take_hit(Leaf& leaf, const Hit& hit, const Detection& taken, Score step) const {
+    if (scan_time > 0)
+      leaf.pace = gaps.next_pace(leaf.pace, gap_until(leaf, taken.before_end), leaf.seen_again);
+    if (taken.class_id != no_class) leaf.class_id = taken.class_id;
+    leaf.nis = hit.nis;
+    leaf.seen_again = true;
+    add_detection(leaf, step, taken);
   }
 
   KFBANK_FN void add_detection(Leaf& leaf, Score step, const Detection& taken) const {

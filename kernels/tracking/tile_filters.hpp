@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "kernels/tracking/chunk_steps.hpp"
+#include "kernels/tracking/indexing.hpp"
 #include "kernels/tracking/modes.hpp"
 
 namespace kfbank::detail {
@@ -63,21 +64,12 @@ class TileFilters final : public FiltersOf<T> {
     batch_ = batch;
     const Index count = batch.count;
     const Field<const T>& z = batch.z_for_search ? batch.z_for_search : batch.z;
-    index_ = {static_cast<Place>(count), plan_.modes[0].launch.measurements};
-    index_.angles = plan_.modes[0].launch.measurement_angles;
-    index_.strip_size = index_.best_strip_size(index_.count, index_.m);
+    const Launch<T>& any = plan_.modes[0].launch;
+    Place* rows = device_.room(places_, count);
+    index_ = indexer_.build(z, static_cast<Place>(count), any.measurements, any.measurement_angles,
+                            rows, device_, loops_);
     index_.z = device_.room(z_, (batch.z_for_search ? 2 : 1) * count * index_.m);
     index_.detections = device_.room(detections_, count);
-    index_.keys = device_.room(keys_, 2 * (count + index_.strips()));
-    std::uint64_t* unsorted = index_.keys + count;
-    index_.bottoms = unsorted + count;
-    index_.tops = index_.bottoms + index_.strips();
-    Place* rows = device_.room(places_, count);
-
-    loops_.for_each(count, KeyByY<T>{index_, z, unsorted});
-    device_.sort(unsorted, count, index_.keys, rows);
-    loops_.for_each(count, KeyByStripAndX<T>{index_, z, index_.keys, rows, unsorted});
-    device_.sort(unsorted, count, index_.keys, rows);
     loops_.for_each(count, PlaceDetection<T>{index_, z, batch.detections, batch.first_row, rows});
 
     T* true_z = index_.z + (batch.z_for_search ? count * index_.m : 0);
@@ -88,8 +80,11 @@ class TileFilters final : public FiltersOf<T> {
 
   const Detection* start() override {
     make_room(newborn_, index_.count);
+    counts_requested_ = false;
     if (plan_.births[plan_.birth_of(0)].iterations == 0) {
       loops_.for_each(index_.count, ForbidBirth{index_.detections});
+    } else if (plan_.births[plan_.birth_of(0)].iterations == 1 && batch_.values == nullptr) {
+      fit_linear_births();
     } else {
       for_each_mode(newborn_,
                     [&](Chunk& chunk, int mode, T* tiles) { fit_births(chunk, mode, tiles); });
@@ -99,7 +94,8 @@ class TileFilters final : public FiltersOf<T> {
 
   Gates gate(const Rules& rules, const Leaf* leaves) override {
     const Gates gates{device_.room(hits_, now_.count * plan_.gate.branches),
-                      device_.room(hit_counts_, now_.count), plan_.gate.branches};
+                      device_.room(hit_counts_, now_.count), plan_.gate.branches,
+                      device_.room(noise_shares_, now_.count)};
     const bool by_pairs = plan_.own_times || batch_.values != nullptr;
     const ForecastTimes times{now_.lineages.data(), batch_.earliest, batch_.latest};
     const int time_count = times.earliest > times.latest ? forecast_times : 1;
@@ -122,6 +118,8 @@ class TileFilters final : public FiltersOf<T> {
       }
     });
     if (by_pairs) score_pairs(rules, leaves, gates);
+    device_.request(counts_.data(), host_counts_);
+    counts_requested_ = true;
     return gates;
   }
 
@@ -176,9 +174,7 @@ class TileFilters final : public FiltersOf<T> {
     loops_.for_each(count, ExportChosen<T, width>{plan_.modes[0].layout,
                                                   modes > 0 ? nullptr : plane(*generation, 0),
                                                   generation->lineages.data(), places, readout});
-    Estimated result = download(readout, count);
-    result.weights = to_host<double>(weights, count * modes);
-    return result;
+    return download(readout, count, modes);
   }
 
   Estimated read_newborn(int mode) override {
@@ -192,9 +188,11 @@ class TileFilters final : public FiltersOf<T> {
   }
 
   FilterCounts take_counts() override {
-    const FilterCounts counts = device_.fetch(counts_.data());
+    if (!counts_requested_) device_.request(counts_.data(), host_counts_);
+    device_.deliver();
     device_.upload(counts_, {FilterCounts{}});
-    return counts;
+    counts_requested_ = true;
+    return std::exchange(host_counts_, {});
   }
 
   SavedGeneration save(int lag) override {
@@ -288,23 +286,56 @@ class TileFilters final : public FiltersOf<T> {
     std::swap(now_.tiles, next_.tiles);
   }
 
+  /// Returns the launch that linearises the sensor at the guesses.
+  Launch<T> guess_births(Chunk& chunk, int mode, T* tiles) {
+    loops_.for_each(chunk.lanes(), GuessBirth<T, width>{plan_.births[plan_.birth_of(mode)].guess,
+                                                        plan_.modes[mode].layout.states, tiles});
+    return chunk.with_readings(mode, tiles, readings_, nullptr);
+  }
+
+  template <int Capacity>
+  RefineBirth<T, width, Capacity> birth_step(Chunk& chunk, int mode, T* tiles, EntrySet heeded,
+                                             bool last) {
+    return {priors_.data() + plan_.birth_of(mode),
+            plan_.modes[mode].layout,
+            index_.m,
+            tiles,
+            chunk.workspace,
+            index_.detections + chunk.first,
+            counts_.data(),
+            heeded,
+            last,
+            std::log(table_.probabilities[mode])};
+  }
+
   void fit_births(Chunk& chunk, int mode, T* tiles) {
-    const ModePlan<T>& plan = plan_.modes[mode];
     const BirthPrior& birth = plan_.births[plan_.birth_of(mode)];
-    loops_.for_each(chunk.lanes(), GuessBirth<T, width>{birth.guess, plan.layout.states, tiles});
-    const Launch<T> launch = chunk.with_readings(mode, tiles, readings_, nullptr);
+    const Launch<T> launch = guess_births(chunk, mode, tiles);
     for (int done = 0; done < birth.iterations; ++done) {
       const EntrySet heeded = done < birth.aiming_iterations ? index_.angles : ~0U;
-      plan.differentiate(launch);
+      plan_.modes[mode].differentiate(launch);
       with_capacity([&]<int Capacity> {
-        loops_.for_each(
-            chunk.count,
-            RefineBirth<T, width, Capacity>{
-                priors_.data() + plan_.birth_of(mode), plan.layout, index_.m, tiles,
-                launch.workspace, index_.detections + chunk.first, counts_.data(), heeded,
-                done + 1 == birth.iterations, std::log(table_.probabilities[mode])});
+        loops_.for_each(chunk.count, birth_step<Capacity>(chunk, mode, tiles, heeded,
+                                                          done + 1 == birth.iterations));
       });
     }
+  }
+
+  void fit_linear_births() {
+    LinearBirth* plans = device_.room(linear_births_, table_.count);
+    const auto linearise = [&](Chunk& chunk, int mode, T* tiles) {
+      plan_.modes[mode].differentiate(guess_births(chunk, mode, tiles));
+      return birth_step<max_states>(chunk, mode, tiles, 0, true);
+    };
+    chunks_.run(std::min<Index>(index_.count, 1), [&](Chunk& chunk) {
+      for (int mode = 0; mode < table_.count; ++mode)
+        loops_.for_each(1, PlanLinearBirth<T, width>{linearise(chunk, mode, plane(newborn_, mode)),
+                                                     plans + mode});
+    });
+    for_each_mode(newborn_, [&](Chunk& chunk, int mode, T* tiles) {
+      loops_.for_each(chunk.count,
+                      ApplyLinearBirth<T, width>{linearise(chunk, mode, tiles), plans + mode});
+    });
   }
 
   /// Copies a chunk's descendants to `tiles`, as they are just before their detections.
@@ -342,7 +373,8 @@ class TileFilters final : public FiltersOf<T> {
   void score_pairs(const Rules& rules, const Leaf* leaves, const Gates& gates) {
     Place* firsts = device_.room(places_, now_.count + 1);
     loops_.for_each(now_.count, CountPairs{gates.counts, firsts});
-    const Index count = device_.scan(firsts, now_.count);
+    device_.scan(firsts, now_.count);
+    const Index count = device_.fetch(firsts + now_.count);
     Descent* pairs = device_.room(pairs_, count);
     loops_.for_each(now_.count, ListPairs{gates, firsts, pairs});
     chunks_.run(count, [&](Chunk& chunk) {
@@ -355,7 +387,7 @@ class TileFilters final : public FiltersOf<T> {
                                                        index_.detections, readings_.z, pairs,
                                                        firsts, gates, chunk.first});
     });
-    loops_.for_each(now_.count, SortHits{gates, counts_.data()});
+    loops_.for_each(now_.count, SortHits{gates, leaves, counts_.data()});
   }
 
   Readout<T> room_for_estimates(Index count, int n, bool covariances) {
@@ -368,10 +400,22 @@ class TileFilters final : public FiltersOf<T> {
     return readout;
   }
 
-  Estimated download(const Readout<T>& readout, Index count) {
-    return {to_host<Place>(places_.data(), count), to_host<Status>(readout.status.data, count),
-            to_host<double>(readout.mean.data, count * readout.mean.components),
-            to_host<double>(readout.covariance.data, count * readout.covariance.components)};
+  Estimated download(const Readout<T>& readout, Index count, int modes = 0) {
+    const Index means = count * readout.mean.components;
+    const Index covariances = count * readout.covariance.components;
+    std::vector<Place> staged_rows;
+    std::vector<Status> staged_statuses;
+    std::vector<T> staged_moments;
+    std::vector<T> staged_weights;
+    const auto rows = device_.request(places_.data(), count, staged_rows);
+    const auto statuses = device_.request(statuses_.data(), count, staged_statuses);
+    const auto moments = device_.request(exported_.data(), means + covariances, staged_moments);
+    const auto weights = device_.download(weights_.data(), count * modes, staged_weights);
+    return {{rows.begin(), rows.end()},
+            {statuses.begin(), statuses.end()},
+            {moments.begin(), moments.begin() + means},
+            {moments.begin() + means, moments.end()},
+            {weights.begin(), weights.end()}};
   }
 
   template <class Result, class Element>
@@ -397,14 +441,18 @@ class TileFilters final : public FiltersOf<T> {
   Readings<T> readings_{};
   DeviceArray<T> z_;
   DeviceArray<Detection> detections_;
-  DeviceArray<std::uint64_t> keys_;
+  IndexBuilder<T> indexer_;
   DeviceArray<Hit> hits_;
   DeviceArray<Place> hit_counts_;
+  DeviceArray<float> noise_shares_;
   DeviceArray<Descent> pairs_;
 
   DeviceArray<BirthPrior> priors_;
+  DeviceArray<LinearBirth> linear_births_;
   DeviceArray<ModeTable> device_table_;
   DeviceArray<FilterCounts> counts_;
+  FilterCounts host_counts_;
+  bool counts_requested_ = true;  ///< Since they last changed, to share another wait.
   DeviceArray<Place> places_;
   DeviceArray<double> run_times_;
   DeviceArray<T> exported_;

@@ -35,7 +35,7 @@ from ._models import (
 from ._options import Device, FilterOptions, Options, Status, devices
 from ._series import Result, filter, smooth
 from ._study import Candidate, FilterScore, StudyResult, study
-from ._tracker import TrackedSensor, Tracker, Tracks
+from ._tracker import GlobalHypothesis, TrackedSensor, Tracker, Tracks
 
 __version__: str = _core.version
 
@@ -53,6 +53,7 @@ __all__ = [
     "FilterScore",
     "Fit",
     "Forecast",
+    "GlobalHypothesis",
     "Imm",
     "Innovation",
     "LandmarkSensor",

@@ -46,6 +46,21 @@ class Tracks:
 
 
 @dataclass(frozen=True, eq=False)
+class GlobalHypothesis:
+    """One way to explain the open detections of a cluster.
+
+    probability: Among those that are listed with it.
+    tracks: One that is not confirmed has the id -1.
+    exact: False if only the nearest 64 trees were searched, or solver_work ran out.
+    """
+
+    score: float
+    probability: float
+    tracks: Tracks
+    exact: bool
+
+
+@dataclass(frozen=True, eq=False)
 class TrackedSensor:
     """One of a Tracker's sensors. What it leaves out is the Tracker's.
 
@@ -216,6 +231,13 @@ class Tracker:
     def smoothed(self) -> Tracks:
         """Every track from its first detection to its last, by time and id."""
         return Tracks(*self._tracker.smoothed())
+
+    def best_hypotheses(self, track: int, count: int) -> list[GlobalHypothesis]:
+        """An MHT's best global hypotheses for the cluster of a confirmed track, the best first."""
+        exact, best = self._tracker.best_hypotheses(track, count)
+        return [
+            GlobalHypothesis(score, chance, Tracks(*rows), exact) for score, chance, rows in best
+        ]
 
     def _position_of(self, sensor: int | str) -> int:
         if isinstance(sensor, str) and self._names.count(sensor) == 1:

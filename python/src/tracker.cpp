@@ -88,6 +88,16 @@ class AnyTracker {
   nb::tuple smoothed() {
     return as_columns(ask([](const auto& tracker) { return tracker.smoothed(); }), states().size());
   }
+  /// Whether they are exact, and for each its score, probability and tracks.
+  nb::tuple best_hypotheses(Index track, int count) {
+    const ClusterHypotheses found =
+        ask([&](const auto& tracker) { return tracker.best_hypotheses(track, count); });
+    nb::list best;
+    for (const GlobalHypothesis& each : found.best)
+      best.append(
+          nb::make_tuple(each.score, each.probability, as_columns(each.tracks, states().size())));
+    return nb::make_tuple(found.exact, best);
+  }
   nb::object labels() {
     const std::vector<Index> ids = ask([](const auto& tracker) { return tracker.labels(); });
     return nb::cast(to_numpy(ids, {ids.size()}));
@@ -162,6 +172,7 @@ void bind_tracker(nb::module_& module) {
       .def("tracks", &AnyTracker::tracks)
       .def("flush", &AnyTracker::flush)
       .def("smoothed", &AnyTracker::smoothed)
+      .def("best_hypotheses", &AnyTracker::best_hypotheses)
       .def("labels", &AnyTracker::labels)
       .def("warnings", &AnyTracker::warnings)
       .def("save", &AnyTracker::save)

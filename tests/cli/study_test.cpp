@@ -93,10 +93,8 @@ TEST_F(StudyProgram, AReplayedRunFiltersToTheStudysOwnErrors) {
 }
 
 TEST_F(StudyProgram, ThreeRanksEqualOne) {
-  if (std::string(KFBANK_MPIRUN).empty()) GTEST_SKIP() << "skipped: built without MPI";
-  const std::string mpirun =
-      "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 PTXSIM_DEVICES=2 timeout 120 "
-      "'" KFBANK_MPIRUN "' --oversubscribe --mca btl self,vader -n 3";
+  const std::string mpirun = test::mpirun(3);
+  if (mpirun.empty()) GTEST_SKIP() << "skipped: built without MPI";
   const Outcome alone = study(truth, "--runs 301 --json -o one.csv");
   const Outcome shared = study(truth, "--runs 301 --json -o three.csv", mpirun);
   ASSERT_EQ(shared.number("ranks"), 3) << shared.err;

@@ -53,6 +53,16 @@ class Scratch {
   std::filesystem::path folder_;
 };
 
+#ifdef KFBANK_MPIRUN
+/// What goes before the program to start it on so many ranks; empty without MPI.
+inline std::string mpirun(int ranks) {
+  if (std::string(KFBANK_MPIRUN).empty()) return "";
+  return "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 PTXSIM_DEVICES=2 timeout 120 "
+         "'" KFBANK_MPIRUN "' --oversubscribe --mca btl self,vader -n " +
+         std::to_string(ranks);
+}
+#endif
+
 /// One of examples/configs, quoted for the shell.
 std::string example_config(const std::string& name);
 

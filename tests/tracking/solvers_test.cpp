@@ -3,20 +3,41 @@
 
 #include <cmath>
 #include <functional>
+#include <numeric>
 #include <random>
 #include <set>
 
+#include "host/backends/tracking_backend.hpp"
 #include "host/estimators/tracking/marginals.hpp"
-#include "host/estimators/tracking/selection.hpp"
+#include "kernels/tracking/solver/solver.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-constexpr Index ample_work = 20'000'000;
+constexpr Index ample_work = 100'000'000;
 
-/// Trees whose leaves each take a detection of their own scan, or none, at each age.
+struct Decision {
+  std::vector<Place> winners;
+  Place largest_cluster;
+  ForestCuts cuts;
+};
+
+/// The solver must not depend on the order of its threads.
+struct BackwardLoops {
+  template <class Body>
+  void for_each(Index count, const Body& body) const {
+    while (count-- > 0) body(count);
+  }
+  template <class Body>
+  void for_each_costly(Index count, const Body& body) const {
+    for_each(count, body);
+  }
+};
+
+/// Trees whose branches each take a detection of their own scan, or none, at each age.
 struct RandomSelection {
-  std::vector<Contender> contenders;
+  std::vector<Branch> contenders;  ///< Their `parent` is their tree.
+  std::vector<Place> starts{0};
   std::vector<Place> tokens;
   int window;
   int per_scan;
@@ -28,23 +49,45 @@ struct RandomSelection {
       const auto home = random() % detections;
       for (auto leaves = 1 + random() % 4; leaves > 0; --leaves) {
         const auto score = static_cast<Score>(1 + random() % levels) * (10'000'000 / levels);
-        contenders.push_back({score, 2 * tree, static_cast<Place>(contenders.size())});
-        for (int age = 0; age < window; ++age) {
+        contenders.push_back({score, tree, 0});
+        for (int age = window; age-- > 0;) {
           const auto detection = static_cast<Place>((home + random() % reach) % detections);
-          tokens.push_back(random() % 4 == 0 ? nowhere : age * per_scan + detection);
+          if (random() % 4 != 0) tokens.push_back(age * per_scan + detection);
         }
+        tokens.resize(contenders.size() * window, nowhere);
       }
+      starts.push_back(static_cast<Place>(contenders.size()));
     }
   }
 
-  Selection selection() const { return {contenders, tokens, window, window * per_scan}; }
+  /// Starts from prices of up to `most_price`.
+  template <class Loops = SerialLoops>
+  Decision decide(Index work, Gain most_price = 0) {
+    const auto trees = static_cast<Place>(starts.size()) - 1;
+    std::vector<Origin> origins(trees);
+    std::iota(origins.begin(), origins.end(), 0);
+    std::vector<Place> previous(trees, nowhere);
+    std::vector<Gain> prices(Index{window} * per_scan);
+    for (Gain k = 0; Gain& price : prices) price = most_price / (1 + k++ % 5);
+    const auto device = make_cpu_tracking(1);
+    solver::Solver<Loops> solver(*device, {});
+    Decision decision{};
+    const solver::Solution solution =
+        solver.solve({trees, window, contenders.data(), starts.data(), origins.data(),
+                      previous.data(), tokens.data()},
+                     window * per_scan, prices.data(), work, &decision.cuts);
+    std::remove_copy(solution.chosen, solution.chosen + trees, std::back_inserter(decision.winners),
+                     nowhere);
+    decision.largest_cluster = solution.largest_cluster;
+    return decision;
+  }
 
   /// -1 if two of them share a tree or a detection.
   Score total(const std::vector<Place>& chosen) const {
     std::set<Place> taken;
     Score sum = 0;
     for (const Place k : chosen) {
-      if (!taken.insert(-1 - contenders[k].tree).second) return -1;
+      if (!taken.insert(-1 - contenders[k].parent).second) return -1;
       for (int age = 0; age < window; ++age) {
         const Place token = tokens[k * window + age];
         if (token != nowhere && !taken.insert(token).second) return -1;
@@ -71,11 +114,10 @@ struct RandomSelection {
 TEST(GlobalHypothesis, EqualsBruteForceOnSmallProblems) {
   std::mt19937 random(1);
   for (int trial = 0; trial < 4000; ++trial) {
-    const RandomSelection problem(random, 1 + trial % 6, 2 + trial % 4, 4,
-                                  trial % 2 == 0 ? 3 : 1000);
-    const Decision decision = decide(problem.selection(), ample_work, 1);
+    RandomSelection problem(random, 1 + trial % 6, 2 + trial % 4, 4, trial % 2 == 0 ? 3 : 1000);
+    const Decision decision = problem.decide(ample_work, trial % 3 * 4'000'000);
     ASSERT_EQ(problem.total(decision.winners), problem.best()) << trial;
-    ASSERT_EQ(decision.inexact_clusters, 0) << trial;
+    ASSERT_EQ(decision.cuts.inexact_clusters, 0) << trial;
   }
 }
 
@@ -83,26 +125,26 @@ TEST(GlobalHypothesis, WithLittleWorkIsValidAndWithinItsStatedGap) {
   std::mt19937 random(2);
   int short_of_best = 0;
   for (int trial = 0; trial < 1000; ++trial) {
-    const RandomSelection problem(random, 6, 3, 3, 1000);
-    const Decision decision = decide(problem.selection(), 1 + trial % 300, 1);
+    RandomSelection problem(random, 6, 3, 3, 1000);
+    const Decision decision = problem.decide(1 + trial % 300);
     const Score total = problem.total(decision.winners);
     const Score best = problem.best();
     ASSERT_GT(total, 0) << trial;
-    ASSERT_GE(total + decision.inexact_clusters * decision.largest_gap, best) << trial;
+    ASSERT_GE(total + decision.cuts.total_gap, best) << trial;
     short_of_best += total < best ? 1 : 0;
   }
   EXPECT_GT(short_of_best, 0) << "the limit never mattered";
 }
 
-TEST(GlobalHypothesis, ALargeClusterComesCloseToItsBoundOnAnyThreads) {
+TEST(GlobalHypothesis, ALargeClusterComesCloseToItsBoundInAnyOrder) {
   std::mt19937 random(3);
   for (int trial = 0; trial < 4; ++trial) {
-    const RandomSelection problem(random, 3000, 2000, 40, 1000);
-    const Decision decision = decide(problem.selection(), ample_work, 2);
+    RandomSelection problem(random, 3000, 2000, 40, 1000);
+    const Decision decision = problem.decide(ample_work);
     const Score total = problem.total(decision.winners);
     EXPECT_GT(decision.largest_cluster, 2000);
-    EXPECT_LT(decision.largest_gap, total / 20);
-    EXPECT_EQ(decision.winners, decide(problem.selection(), ample_work, 1).winners);
+    EXPECT_LT(decision.cuts.largest_gap, total / 20);
+    EXPECT_EQ(decision.winners, problem.decide<BackwardLoops>(ample_work).winners);
   }
 }
 

@@ -171,7 +171,7 @@ class StudyJob {
                        arguments.replay.has_value());
   }
 
-  void run(World& world) {
+  void run(const World& world) {
     if (arguments_.replay) {
       Study study = config_.study;
       study.runs = std::max(study.runs, *arguments_.replay + 1);
@@ -219,9 +219,7 @@ class StudyJob {
 }  // namespace
 
 void study(const StudyArguments& arguments, const Common& common) {
-  // Static, so that the ranks part only after main() has printed an error. A launcher kills them
-  // all as soon as one exits with a failure.
-  static World world;
+  const World& world = World::get();
   std::unique_ptr<StudyJob> job;
   world.together([&] { job = std::make_unique<StudyJob>(arguments, common, world.leads()); });
   world.together([&] { job->run(world); });

@@ -3,6 +3,7 @@
 
 #include "host/app/cli/json.hpp"
 #include "host/app/cli/outputs.hpp"
+#include "host/app/cli/world.hpp"
 #include "host/app/track/run.hpp"
 #include "host/backends/backends.hpp"
 
@@ -19,6 +20,7 @@ Json to_json(const detail::TrackOutcome& outcome, const detail::TrackConfig& con
           {"association", to_string(config.tracker.association)},
           {"method", to_string(config.tracker.filter.method)},
           {"form", to_string(config.tracker.filter.form)},
+          {"ranks", outcome.ranks},
           {"lag", config.tracker.max_lag},
           {"scans", summary.scans},
           {"batches", summary.batches},
@@ -34,10 +36,14 @@ Json to_json(const detail::TrackOutcome& outcome, const detail::TrackConfig& con
             {"tree_leaves", cuts.tree_leaves},
             {"leaves", cuts.leaves},
             {"inexact_clusters", cuts.inexact_clusters},
-            {"largest_gap", cuts.largest_gap}}},
+            {"largest_gap", cuts.largest_gap},
+            {"total_gap", cuts.total_gap},
+            {"lost_from_trees", cuts.lost_from_trees},
+            {"lost_from_gates", cuts.lost_from_gates}}},
           {"seconds", seconds},
           {"bytes_to_device", summary.bytes_to_device},
           {"bytes_to_host", summary.bytes_to_host},
+          {"bytes_between_ranks", summary.bytes_between_ranks},
           {"warnings", outcome.warnings}};
 }
 
@@ -50,36 +56,62 @@ std::vector<std::string> to_lines(const detail::TrackOutcome& outcome,
   return lines;
 }
 
-}  // namespace
-
-void track(const TrackArguments& arguments, const Common& common) {
+detail::TrackConfig read_config(const TrackArguments& arguments, const Common& common,
+                                const World& world) {
   detail::TrackConfig config =
       detail::read_track_config(detail::read_toml(arguments.config), common.precision());
-  if (common.backend == Backend::cuda) detail::resolve(common.backend);  // To refuse it early.
-  config.tracker.filter.threads = common.threads;
+  if (common.backend == Backend::cuda) {
+    const auto scope = detail::enter_gpu(world.ranks().device);
+    detail::resolve(common.backend);  // To refuse it early.
+  }
+  config.tracker.filter.threads = common.threads > 0 ? common.threads : world.threads();
   config.tracker.max_lag = arguments.lag.value_or(0);
   config.tracker.max_delay = 0;  // A file is sorted as it is read.
   config.tracker.keep_history =
       arguments.smooth || !arguments.labelled.empty() || !common.report.empty();
   detail::check_sensor_column(config.models, arguments.config);
-  Outputs outputs(common, {arguments.config, arguments.detections},
-                  common.report.empty() && arguments.labelled.empty());
-  const auto labelled = outputs.another(arguments.labelled);
+  return config;
+}
+
+Backend choose_backend(Backend asked, const detail::Recording& recording, const Ranks& ranks) {
+  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
+  const Index hypotheses = 10 * recording.detections() / ranks.size;
+  const auto scope = asked == Backend::automatic || asked == Backend::cuda
+                         ? detail::enter_gpu(ranks.device)
+                         : nullptr;
+  return detail::resolve_job(asked, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
+                             10.0 * static_cast<double>(hypotheses));
+}
+
+/// Rank 0 alone writes.
+void run_track(const TrackArguments& arguments, const Common& common, const World& world) {
+  detail::TrackConfig config = read_config(arguments, common, world);
+  const bool needs_one = arguments.smooth || !common.report.empty() ||
+                         (world.ranks().size > 1 && !detail::can_be_shared(config));
+  if (needs_one && !world.leads()) return;
+  const Ranks ranks = needs_one ? Ranks{} : world.ranks();
+  if (ranks.size < world.ranks().size) {
+    print_warnings(
+        {"rank 0 works alone, since --smooth, --report and sensors that give no position need the "
+         "whole scene"});
+  }
+  const bool rows_by_default = common.report.empty() && arguments.labelled.empty();
+  Outputs outputs(world.leads() ? common : Common{}, {arguments.config, arguments.detections},
+                  rows_by_default && world.leads());
+  const auto labelled = outputs.another(world.leads() ? arguments.labelled : "");
 
   const detail::Recording recording =
       detail::read_recording(arguments.detections, config, labelled != nullptr);
-  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
-  const Index hypotheses = 10 * std::ssize(recording.lines);
-  config.tracker.filter.backend = detail::resolve_job(
-      common.backend, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
-      10.0 * hypotheses);
-  const auto writer = outputs.rows
-                          ? std::make_unique<detail::TrackWriter>(*outputs.rows, config, recording)
-                          : nullptr;
+  config.tracker.filter.backend = choose_backend(common.backend, recording, ranks);
+  const bool has_rows = !common.output.empty() || (rows_by_default && !common.json);
+  const auto writer =
+      has_rows ? std::make_unique<detail::TrackWriter>(outputs.rows.get(), config, recording, ranks)
+               : nullptr;
   const auto sketch =
       outputs.report ? std::make_unique<detail::Sketch>(recording, config) : nullptr;
-  const detail::TrackOutcome outcome =
-      detail::track_recording(recording, config, arguments.smooth, writer.get(), sketch.get());
+  const detail::TrackOutcome outcome = detail::track_recording(recording, config, arguments.smooth,
+                                                               writer.get(), sketch.get(), ranks);
+  if (!world.leads()) return;
 
   if (sketch) {
     std::vector<std::string> lead = to_lines(outcome, config);
@@ -94,6 +126,13 @@ void track(const TrackArguments& arguments, const Common& common) {
     for (const std::string& line : to_lines(outcome, config)) outputs.print_summary(line + "\n");
   }
   print_warnings(outcome.warnings);
+}
+
+}  // namespace
+
+void track(const TrackArguments& arguments, const Common& common) {
+  const World& world = World::get();
+  world.together([&] { run_track(arguments, common, world); });
 }
 
 }  // namespace kfbank::cli

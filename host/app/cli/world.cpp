@@ -6,6 +6,8 @@
 #include <cstdlib>
 #include <thread>
 
+#include "host/support/together.hpp"
+
 #if KFBANK_HAS_MPI
 #include "kfbank/mpi.hpp"
 #endif
@@ -28,42 +30,34 @@ World::World() {
 #if KFBANK_HAS_MPI
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-  launched_ = true;
   ranks_ = mpi_ranks();
   const int on_this_node =
       std::max(from_launcher("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"), 1);
   threads_ = std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / on_this_node, 1,
                         omp_get_max_threads());
 #else
-  throw InputError("this kfbank was built without MPI, so it cannot share a study between ranks");
+  throw InputError("this kfbank was built without MPI, so it cannot share a job between ranks");
 #endif
 }
 
 World::~World() {
 #if KFBANK_HAS_MPI
-  if (launched_) MPI_Finalize();
+  if (ranks_.sum) MPI_Finalize();
 #endif
 }
 
-Ranks World::ranks() {
-  Ranks ranks = ranks_;
-  if (!launched_) return ranks;
-  ranks.sum = [this](std::span<double> values) {
-    agree(0);
-    ranks_.sum(values);
-  };
-  return ranks;
+const World& World::get() {
+  static const World world;
+  return world;
 }
 
-void World::agree(int status) {
-  if (!launched_ || std::exchange(agreed_, true)) return;
-  std::vector<double> statuses(ranks_.size);
-  statuses[ranks_.rank] = status;
-  ranks_.sum(statuses);
-  const auto first =
-      std::find_if(statuses.begin(), statuses.end(), [](double each) { return each != 0; });
-  if (first != statuses.end() && first - statuses.begin() != ranks_.rank)
-    throw ReportedElsewhere(static_cast<int>(*first));
+void World::together(const std::function<void()>& work) const {
+  try {
+    detail::together(ranks_, work);
+  } catch (const std::exception& error) {
+    if (leads()) throw;
+    throw ReportedElsewhere(dynamic_cast<const InputError*>(&error) != nullptr ? 2 : 1);
+  }
 }
 
 }  // namespace kfbank::cli

@@ -3,14 +3,15 @@
 
 #include "host/app/cli/jobs.hpp"
 #include "kfbank/error.hpp"
-#include "kfbank/study.hpp"
+#include "kfbank/ranks.hpp"
 
 namespace kfbank::cli {
 
 class World {
  public:
-  /// Initialises MPI only if a launcher started this process.
-  World();
+  /// Initialises MPI only if a launcher started this process. The ranks part only after main() has
+  /// printed an error, since a launcher kills them all as soon as one exits with a failure.
+  static const World& get();
   World(const World&) = delete;
   World& operator=(const World&) = delete;
   ~World();
@@ -19,35 +20,17 @@ class World {
   /// This rank's share of its node's cores; 0 leaves the choice to OpenMP.
   int threads() const { return threads_; }
 
-  /// The ranks for a study. Before their first sum they agree that none has failed.
-  Ranks ranks();
+  const Ranks& ranks() const { return ranks_; }
 
-  /// Runs `work` on every rank. If it throws on any, it throws on all, and nobody waits for ever.
-  template <class Work>
-  void together(const Work& work) {
-    agreed_ = false;
-    try {
-      work();
-    } catch (const ReportedElsewhere&) {
-      throw;
-    } catch (const InputError&) {
-      agree(2);
-      throw;
-    } catch (...) {
-      agree(1);
-      throw;
-    }
-    agree(0);
-  }
+  /// Runs `work` on every rank. If it throws on any, it throws on all, and rank 0 alone has the
+  /// message.
+  void together(const std::function<void()>& work) const;
 
  private:
-  /// Takes this rank's exit status so far. Returns if all are 0, or on the first rank whose is not.
-  void agree(int status);
+  World();
 
   Ranks ranks_;
   int threads_ = 0;
-  bool launched_ = false;
-  bool agreed_ = false;
 };
 
 }  // namespace kfbank::cli

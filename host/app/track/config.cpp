@@ -34,6 +34,7 @@ void read_tracker(const Setting& table, TrackConfig& config) {
   keys.take("initial_density", options.initial_density);
   keys.take("scan_time", options.scan_time);
   keys.take("max_delay", options.max_delay);
+  keys.take("overlap", options.overlap);
   keys.take("min_existence", options.min_existence);
   keys.take("max_speed", options.max_speed);
   keys.take("survival_probability", options.survival_probability);

@@ -171,7 +171,49 @@ Recording read_points(const std::filesystem::path& path, const TrackConfig& conf
   return recording;
 }
 
+/// Null if the job needs more of the file than each scan's numbers in turn.
+std::unique_ptr<const PlainFile> open_plain(const std::filesystem::path& path,
+                                            const TrackConfig& config) {
+  const DataConfig& data = config.models.data;
+  const bool needs_more = config.tracker.keep_history || config.tracker.scan_time > 0 ||
+                          config.sensors.size() > 1 || !config.models.column_values.empty() ||
+                          !config.models.series_values.empty() || !data.sensor.empty() ||
+                          !data.latitude.empty();
+  if (needs_more || data.time.empty() || data.dialect.time_unit || data.dialect.decimal_mark == ',')
+    return nullptr;
+  std::vector<Column> columns{{data.time, "data.time"}};
+  for (const std::string& name : config.models.sensors[0].columns)
+    columns.push_back({name, "sensor.columns"});
+  if (const std::string name = data.classes.value_or(""); !name.empty()) {
+    if (!data.classes_are_optional) return nullptr;
+    columns.push_back({name, "data.class", false, true});
+  }
+  return PlainFile::open(path, columns);
+}
+
+Recording list_scans(std::unique_ptr<const PlainFile> file, const TrackConfig& config) {
+  Recording recording;
+  const double first = file->moments()[0].time;
+  const double start = first_elapsed(first, config);
+  recording.origin = first - start;
+  for (const PlainFile::Moment& moment : file->moments()) {
+    const double elapsed = start + (moment.time - first);
+    recording.scans.push_back(
+        {recording.origin + elapsed,
+         elapsed,
+         moment.text,
+         {{0, moment.first, moment.count, moment.first, moment.first + moment.count - 1}}});
+  }
+  recording.plain = std::move(file);
+  return recording;
+}
+
 }  // namespace
+
+Index Recording::detections() const {
+  return std::accumulate(scans.begin(), scans.end(), Index{0},
+                         [](Index sum, const ScanRows& scan) { return sum + scan.count(); });
+}
 
 Index ScanRows::count() const {
   return std::accumulate(looks.begin(), looks.end(), Index{0},
@@ -185,15 +227,22 @@ ScanRows Recording::empty_scan(double at) const {
 
 Recording read_recording(const std::filesystem::path& path, const TrackConfig& config,
                          bool labelled) {
-  return config.is_mot() ? read_boxes(path, config) : read_points(path, config, labelled);
+  if (config.is_mot()) return read_boxes(path, config);
+  if (auto file = open_plain(path, config)) return list_scans(std::move(file), config);
+  return read_points(path, config, labelled);
 }
 
 template <class T>
 LookArrays<T>::LookArrays(const Recording& recording, const TrackConfig& config,
                           const LookRows& look) {
   Sensor sensor = config.sensors[look.sensor].sensor;
-  const auto z = std::span(recording.z[look.sensor])
-                     .subspan(look.first_of_sensor * sensor.size(), look.count * sensor.size());
+  const std::vector<double> read =
+      recording.plain ? recording.plain->read(look.first, look.count) : std::vector<double>{};
+  const std::span<const double> z =
+      recording.plain
+          ? read
+          : std::span(recording.z[look.sensor])
+                .subspan(look.first_of_sensor * sensor.size(), look.count * sensor.size());
   z_.assign(z.begin(), z.end());
   const auto own = [&](const auto& all) {
     return all.empty() ? std::span(all) : std::span(all).subspan(look.first, look.count);

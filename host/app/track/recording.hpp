@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "host/app/filter/dataset.hpp"
+#include "host/app/io/plain_file.hpp"
 #include "host/app/track/config.hpp"
 #include "host/app/track/mot.hpp"
 
@@ -43,10 +44,16 @@ struct Recording {
   double origin = 0;  ///< The time that `elapsed` counts from.
   double step = 0;    ///< If above 0, there is a scan this often, though the file lists none.
   std::unique_ptr<const Dataset> data;  ///< Null for boxes, and where nothing more is needed of it.
+  /// If it is set, the detections are still in the file, and the lists above are empty.
+  std::unique_ptr<const PlainFile> plain;
   std::vector<MotRow> boxes;
   std::optional<Projection> projection;
   std::vector<std::string> warnings;
 
+  Index detections() const;
+  Index line(Index detection) const {
+    return plain ? PlainFile::line(detection) : lines[detection];
+  }
   /// The scan at this time, if it has no rows.
   ScanRows empty_scan(double at) const;
 };

@@ -9,6 +9,7 @@
 #include "host/estimators/bank/checks.hpp"
 #include "host/estimators/bank/evaluate.hpp"
 #include "host/support/text.hpp"
+#include "host/support/together.hpp"
 
 namespace kfbank::detail {
 
@@ -18,9 +19,10 @@ std::vector<double> as_seen(const VectorX& state, const TrackConfig& config) {
   return {seen.value, seen.value + config.sensor().size()};
 }
 
-TrackWriter::TrackWriter(OutputFile& file, const TrackConfig& config, const Recording& recording)
-    : file_(file), config_(config), recording_(recording) {
-  if (config.is_mot()) return;
+TrackWriter::TrackWriter(OutputFile* file, const TrackConfig& config, const Recording& recording,
+                         const Ranks& ranks)
+    : file_(file), ranks_(ranks), config_(config), recording_(recording) {
+  if (config.is_mot() || file == nullptr) return;
   CsvLine line;
   line.text("time");
   line.text("track");
@@ -37,16 +39,24 @@ TrackWriter::TrackWriter(OutputFile& file, const TrackConfig& config, const Reco
     }
     for (const std::string& name : config.models.component_names()) line.text("weight_" + name);
   }
-  file_.write(line.end());
+  file_->write(line.end());
 }
 
 void TrackWriter::write(const ScanRows& scan, const std::vector<Track>& tracks) {
-  write_rows(file_, std::ssize(tracks),
-             [&](CsvLine& line, Index row) { add_row(line, scan.label, tracks[row]); });
+  if (ranks_.size == 1) {
+    return write_rows(*file_, std::ssize(tracks),
+                      [&](CsvLine& line, Index row) { add_row(line, scan.label, tracks[row]); });
+  }
+  CsvLine lines(true);
+  for (const Track& track : tracks) {
+    add_row(lines, scan.label, track);
+    lines.end();
+  }
+  for (const std::string& text : gather(ranks_, lines.release())) file_->write(text);
 }
 
 void TrackWriter::write(const std::vector<Track>& tracks) {
-  write_rows(file_, std::ssize(tracks),
+  write_rows(*file_, std::ssize(tracks),
              [&](CsvLine& line, Index row) { add_row(line, time_of(tracks[row]), tracks[row]); });
 }
 
@@ -92,7 +102,7 @@ void TrackWriter::add_diagnostics(CsvLine& line, const Track& track) const {
   for (const double variance : track.covariance.diagonal()) line.number(variance, single);
   line.number(track.score, true);
   const bool detected = track.detection_number != Track::none;
-  line.text(detected ? std::to_string(recording_.lines[track.detection_number]) : "");
+  line.text(detected ? std::to_string(recording_.line(track.detection_number)) : "");
   line.number(track.existence, true);
   for (Index i = 0; i < track.mean.size(); ++i) {
     for (Index j = i + 1; j < track.mean.size(); ++j) line.number(track.covariance(i, j), single);

@@ -4,6 +4,7 @@
 #include "host/app/io/cells.hpp"
 #include "host/app/track/recording.hpp"
 #include "host/support/output_file.hpp"
+#include "kfbank/ranks.hpp"
 #include "kfbank/tracker.hpp"
 
 namespace kfbank::detail {
@@ -13,8 +14,9 @@ std::vector<double> as_seen(const VectorX& state, const TrackConfig& config);
 
 class TrackWriter {
  public:
-  /// Writes the header, if the format has one.
-  TrackWriter(OutputFile& file, const TrackConfig& config, const Recording& recording);
+  /// Writes the header, if the format has one. Only rank 0 has a file, and gets the others' rows.
+  TrackWriter(OutputFile* file, const TrackConfig& config, const Recording& recording,
+              const Ranks& ranks);
 
   void write(const ScanRows& scan, const std::vector<Track>& tracks);
   /// Each at its own time.
@@ -27,7 +29,8 @@ class TrackWriter {
   void add_diagnostics(CsvLine& line, const Track& track) const;
   std::string time_of(const Track& track) const;
 
-  OutputFile& file_;
+  OutputFile* file_;
+  const Ranks& ranks_;
   const TrackConfig& config_;
   const Recording& recording_;
 };

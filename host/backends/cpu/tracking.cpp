@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <cstring>
 #include <numeric>
 
@@ -30,15 +31,19 @@ struct CpuLoops {
 
   int threads;
 
-  template <class Body>
+  template <Index Piece = piece, class Body>
   void for_each(Index count, const Body& shared) const {
     const auto run = [&shared](Index first, Index end) __attribute__((flatten)) {
       const Body body = shared;  // No store can change a local copy, so it stays in registers.
       for (Index k = first; k < end; ++k) body(k);
     };
-    if (count <= piece) return run(0, count);
+    if (count <= Piece) return run(0, count);
 #pragma omp parallel for num_threads(threads) schedule(dynamic)
-    for (Index first = 0; first < count; first += piece) run(first, std::min(first + piece, count));
+    for (Index first = 0; first < count; first += Piece) run(first, std::min(first + Piece, count));
+  }
+  template <class Body>
+  void for_each_costly(Index count, const Body& body) const {
+    for_each<chunk>(count, body);
   }
 
   template <class Work>
@@ -65,16 +70,21 @@ class CpuTracking final : public TrackingBackend {
     return std::make_unique<TileFilters<double, CpuLoops>>(plan, *this, loops_);
   }
 
-  Place scan(Place* sizes, Index count) override {
+  void scan(Place* sizes, Index count) override {
     sizes[count] = 0;
     std::exclusive_scan(sizes, sizes + count + 1, sizes, 0);
-    return sizes[count];
+  }
+
+  void start_clock() override { last_lap_ = std::chrono::steady_clock::now(); }
+  void lap(double& seconds) override {
+    const auto before = std::exchange(last_lap_, std::chrono::steady_clock::now());
+    seconds += std::chrono::duration<double>(last_lap_ - before).count();
   }
 
   /// By digits, from the lowest. It stops where all the rest are 0.
   void sort(const std::uint64_t* keys, Index count, std::uint64_t* sorted,
             Place* sources) override {
-    constexpr unsigned digit_bits = 8;
+    constexpr unsigned digit_bits = 11;
     constexpr std::uint64_t digit_mask = (1U << digit_bits) - 1;
     pairs_.resize(count);
     dealt_.resize(count);
@@ -108,6 +118,7 @@ class CpuTracking final : public TrackingBackend {
   }
 
   CpuLoops loops_;
+  std::chrono::steady_clock::time_point last_lap_;
   std::vector<std::pair<std::uint64_t, Place>> pairs_;
   std::vector<std::pair<std::uint64_t, Place>> dealt_;
 };

@@ -48,6 +48,18 @@ Index cuda_free_bytes() {
   return static_cast<Index>(free);
 }
 
+int current_gpu() { return current_device(); }
+
+std::shared_ptr<void> enter_gpu(int device) {
+  int count = 0;
+  if (device < 0) return nullptr;
+  if (cudaGetDeviceCount(&count) != cudaSuccess || count == 0) {
+    cudaGetLastError();
+    return nullptr;
+  }
+  return std::make_shared<DeviceScope>(device % count);
+}
+
 DeviceScope::DeviceScope(int device) : previous_(current_device()), changed_(device != previous_) {
   if (changed_) check(cudaSetDevice(device), "choosing a device");
 }
@@ -86,9 +98,19 @@ cudaStream_t SideStream::get() {
   return stream_.get();
 }
 
-Event::Event() {
+Event::Event() : Event(cudaEventDisableTiming) {}
+
+Event Event::timed() { return Event(cudaEventDefault); }
+
+double Event::seconds_since(const Event& earlier) const {
+  float milliseconds = 0;
+  check(cudaEventElapsedTime(&milliseconds, earlier.event_.get(), event_.get()), "reading a time");
+  return milliseconds / 1000.0;
+}
+
+Event::Event(unsigned flags) {
   cudaEvent_t event = nullptr;
-  check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
+  check(cudaEventCreateWithFlags(&event, flags), "creating an event");
   event_.reset(event);
 }
 

@@ -71,6 +71,9 @@ class SideStream {
 class Event {
  public:
   Event();
+  static Event timed();
+  /// Both are timed, and have been reached.
+  double seconds_since(const Event& earlier) const;
   void record(cudaStream_t stream);
   /// Returns at once if the event was never recorded.
   void wait();
@@ -81,6 +84,8 @@ class Event {
   struct Destroy {
     void operator()(cudaEvent_t event) const { cudaEventDestroy(event); }
   };
+
+  explicit Event(unsigned flags);
 
   std::unique_ptr<CUevent_st, Destroy> event_;
   bool pending_ = false;

@@ -3,23 +3,17 @@
 
 #include <vector>
 
+#include "host/backends/backends.hpp"
 #include "host/backends/cuda/runtime.hpp"
 #include "host/backends/study_device.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-int chosen_device(int device) {
-  if (device < 0) return current_device();
-  int count = 1;
-  check(cudaGetDeviceCount(&count), "counting devices");
-  return device % count;
-}
-
 template <class T>
 class CudaStudyDevice final : public StudyDevice<T> {
  public:
-  explicit CudaStudyDevice(int device) : scope_(chosen_device(device)) {}
+  explicit CudaStudyDevice(int device) : scope_(enter_gpu(device)) {}
 
   void* allocate(std::size_t bytes) override {
     void* data = buffers_.emplace_back(Memory::device, bytes).data();
@@ -45,7 +39,7 @@ class CudaStudyDevice final : public StudyDevice<T> {
   }
 
  private:
-  DeviceScope scope_;
+  std::shared_ptr<void> scope_;
   std::vector<Buffer> buffers_;
 };
 

@@ -1,6 +1,9 @@
 // The tracker's memory on a GPU.
 #include "kernels/cuda/tracking.hpp"
 
+#include <cstring>
+#include <utility>
+
 #include "host/backends/cuda/runtime.hpp"
 #include "host/backends/tracking_backend.hpp"
 
@@ -21,9 +24,8 @@ class CudaTracking final : public TrackingBackend {
     return make_cuda_filters(plan, *this, stream_);
   }
 
-  Place scan(Place* sizes, Index count) override {
+  void scan(Place* sizes, Index count) override {
     check(cuda_scan(sizes, count, *this, spare_, stream_), "counting hypotheses");
-    return fetch(sizes + count);
   }
 
   void sort(const std::uint64_t* keys, Index count, std::uint64_t* sorted,
@@ -32,14 +34,51 @@ class CudaTracking final : public TrackingBackend {
       check(cuda_sort(keys, count, sorted, sources, *this, spare_, stream_), "sorting");
   }
 
+  void deliver() override {
+    if (!deliveries_.empty()) wait();
+  }
+
   void wait() override {
+    const std::vector<Delivery> deliveries = std::exchange(deliveries_, {});
+    staged_ = 0;
     check(cudaGetLastError(), "launching the tracker's kernels");
     check(cudaStreamSynchronize(stream_), "tracking");
+    for (const auto [target, source, bytes] : deliveries) std::memcpy(target, source, bytes);
+    outgrown_.clear();
+    book_laps();
   }
+
+  void start_clock() override { mark(nullptr); }
+  void lap(double& seconds) override { mark(&seconds); }
 
   std::shared_ptr<void> enter() override { return std::make_shared<DeviceScope>(device_); }
 
  private:
+  struct Delivery {
+    void* target;
+    const std::byte* source;
+    std::size_t bytes;
+  };
+  struct Lap {
+    Event end;
+    double* seconds = nullptr;  ///< Null starts the clock.
+  };
+
+  void mark(double* seconds) {
+    if (lap_count_ == laps_.size()) laps_.push_back({Event::timed()});
+    laps_[lap_count_].end.record(stream_);
+    laps_[lap_count_++].seconds = seconds;
+  }
+
+  void book_laps() {
+    if (lap_count_ == 0) return;
+    for (std::size_t k = 1; k < lap_count_; ++k) {
+      if (laps_[k].seconds != nullptr)
+        *laps_[k].seconds += laps_[k].end.seconds_since(laps_[k - 1].end);
+    }
+    std::swap(laps_[0], laps_[std::exchange(lap_count_, 1) - 1]);
+  }
+
   bool is_host() const override { return false; }
 
   std::shared_ptr<void> allocate(std::size_t bytes) override {
@@ -54,16 +93,30 @@ class CudaTracking final : public TrackingBackend {
     bytes_to_device += static_cast<Index>(bytes);
   }
 
+  /// Through pinned memory, since a copy to any other holds up the host.
   void copy_out(void* target, const void* source, std::size_t bytes) override {
-    check(cudaMemcpyAsync(target, source, bytes, cudaMemcpyDeviceToHost, stream_),
+    if (staged_ + bytes > pinned_.size()) {
+      outgrown_.push_back(std::exchange(pinned_, Buffer(Memory::pinned, 2 * (staged_ + bytes))));
+      staged_ = 0;
+    }
+    std::byte* place = pinned_.data() + staged_;
+    check(cudaMemcpyAsync(place, source, bytes, cudaMemcpyDeviceToHost, stream_),
           "copying from the device");
-    wait();
+    deliveries_.push_back({target, place, bytes});
+    staged_ += bytes;
     bytes_to_host += static_cast<Index>(bytes);
   }
 
   int device_;
   cudaStream_t stream_;
   DeviceArray<std::byte> spare_;
+
+  Buffer pinned_{Memory::pinned};
+  std::size_t staged_ = 0;
+  std::vector<Buffer> outgrown_;  ///< Until their copies have arrived.
+  std::vector<Delivery> deliveries_;
+  std::vector<Lap> laps_;
+  std::size_t lap_count_ = 0;
 };
 
 }  // namespace

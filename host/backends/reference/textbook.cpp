@@ -356,6 +356,12 @@ Filter predict_measurement(const Filter& filter, const Function& h, const Settin
   return {predicted.mean, predicted.covariance + predicted.noise};
 }
 
+MatrixXd measurement_noise(const Filter& filter, const Function& h, const Settings& settings) {
+  const Linearisation at_mean = h.at(filter.x);
+  return best_line(filter, h, at_mean, moments(filter, h, at_mean, settings, false), settings)
+      .noise;
+}
+
 Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings) {
   std::vector<int> present;
   for (int i = 0; i < z.size(); ++i) {

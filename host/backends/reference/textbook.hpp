@@ -85,6 +85,8 @@ Linearisation fit_transition(const Filter& filter, const Function& f, const Sett
 void predict(Filter& filter, const Function& f, double dt, const Settings& settings);
 /// The distribution of the next measurement, as `x` and `P`.
 Filter predict_measurement(const Filter& filter, const Function& h, const Settings& settings);
+/// The part of that covariance that does not come from the state's.
+MatrixXd measurement_noise(const Filter& filter, const Function& h, const Settings& settings);
 Innovation update(Filter& filter, const Function& h, const VectorXd& z, const Settings& settings);
 
 }  // namespace kfbank::detail::textbook

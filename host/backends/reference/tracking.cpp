@@ -143,10 +143,12 @@ class ReferenceFilters final : public FiltersOf<T> {
   Gates gate(const Rules& rules, const Leaf* leaves) override {
     hits_.resize(now_.size() * plan_.gate.branches);
     hit_counts_.resize(now_.size());
-    const Gates gates{hits_.data(), hit_counts_.data(), plan_.gate.branches};
+    noise_shares_.resize(now_.size());
+    const Gates gates{hits_.data(), hit_counts_.data(), plan_.gate.branches, noise_shares_.data()};
     for (Index k = 0; k < std::ssize(now_); ++k) {
       gates.counts[k] = gate_one(now_[k], rules, leaves[k], gates.of(k));
       if (gates.counts[k] < 0) ++counts_.failed;
+      if (gates.counts[k] >= 0) noise_shares_[k] = noise_share(now_[k]);
     }
     return gates;
   }
@@ -355,6 +357,18 @@ class ReferenceFilters final : public FiltersOf<T> {
     return result;
   }
 
+  float noise_share(const Hypothesis& hypothesis) const {
+    double least = 1;
+    for (int mode = 0; mode < modes(); ++mode) {
+      const textbook::Filter& filter = hypothesis.modes.component(mode);
+      const textbook::Function h = observation(mode, nowhere);
+      const Eigen::LLT<MatrixXd> R(textbook::measurement_noise(filter, h, settings(mode)));
+      const Eigen::LLT<MatrixXd> S(textbook::predict_measurement(filter, h, settings(mode)).P);
+      least = std::min(least, R.matrixLLT().diagonal().prod() / S.matrixLLT().diagonal().prod());
+    }
+    return static_cast<float>(sensor_.size() == 1 ? square(least) : least);
+  }
+
   Place gate_one(const Hypothesis& hypothesis, const Rules& rules, const Leaf& leaf, Hit* kept) {
     Expectation expected = expect(hypothesis, nowhere);
     if (!expected.is_sound()) return -1;
@@ -375,7 +389,7 @@ class ReferenceFilters final : public FiltersOf<T> {
     std::sort(hits.begin(), hits.end(), [](Hit a, Hit b) { return a.is_better_than(b); });
     if (std::ssize(hits) > plan_.gate.branches) {
       hits.resize(plan_.gate.branches);
-      ++counts_.full_gates;
+      count_full_gate(counts_, leaf, hits.data(), plan_.gate.branches);
     }
     std::copy(hits.begin(), hits.end(), kept);
     return static_cast<Place>(hits.size());
@@ -394,6 +408,7 @@ class ReferenceFilters final : public FiltersOf<T> {
   std::deque<std::vector<Hypothesis>> past_;
   std::vector<Hit> hits_;
   std::vector<Place> hit_counts_;
+  std::vector<float> noise_shares_;
   FilterCounts counts_;
 };
 

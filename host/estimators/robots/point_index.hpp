@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "kernels/robots/matching.hpp"
-#include "kernels/tracking/index.hpp"
+#include "kernels/tracking/indexing.hpp"
 
 namespace kfbank::detail {
 
@@ -28,7 +28,7 @@ class PointIndex {
 
  private:
   ScanIndex<double> index_;
-  std::vector<std::uint64_t> keys_;
+  IndexBuilder<double> arrays_;
   std::vector<Place> positions_;
 };
 

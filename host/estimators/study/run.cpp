@@ -12,6 +12,7 @@
 #include "host/estimators/study/batches.hpp"
 #include "host/estimators/study/bound.hpp"
 #include "host/support/text.hpp"
+#include "host/support/together.hpp"
 #include "kfbank/study.hpp"
 
 namespace kfbank {
@@ -98,15 +99,6 @@ void sum_over_ranks(const Ranks& ranks, Totals& totals) {
   }
 }
 
-void check(const StudyOptions& options) {
-  const Ranks& ranks = options.ranks;
-  detail::check_threads(options.threads);
-  if (ranks.rank < 0 || ranks.rank >= ranks.size)
-    detail::refuse("rank is {} of {}; expected 0 to size - 1", ranks.rank, ranks.size);
-  if (ranks.size > 1 && !ranks.sum)
-    detail::refuse("there are {} ranks, but no function to sum over them", ranks.size);
-}
-
 MatrixX by_rows(const std::vector<double>& values, Index columns) {
   MatrixX matrix(std::ssize(values) / columns, columns);
   for (Index k = 0; k < matrix.size(); ++k) matrix(k / columns, k % columns) = values[k];
@@ -117,7 +109,8 @@ MatrixX by_rows(const std::vector<double>& values, Index columns) {
 
 template <class T>
 StudyResult run_study(const Study& study, const StudyOptions& options) {
-  check(options);
+  detail::check_threads(options.threads);
+  detail::check_ranks(options.ranks);
   const StudySpec spec = detail::specify<T>(study);
   const Backend backend =
       detail::resolve_job(options.backend, study.runs,
@@ -132,19 +125,21 @@ StudyResult run_study(const Study& study, const StudyOptions& options) {
       study.bound ? detail::cramer_rao_bound(spec, pulse) : std::vector<double>{};
   std::vector<Totals> totals = detail::zero_totals(spec);
   Progress progress(runs.count, options);
-  if (backend == Backend::cpu) {
-    run_on_threads<T>(spec, runs, options.threads, progress, totals);
-  } else if (backend == Backend::cuda) {
-    detail::Batches<T> batches(spec, backend, options.ranks.device);
-    run_batches(batches, runs, progress, true);
-    batches.add_to(totals);
-  } else {
-    for (Index run = runs.first; run < runs.first + runs.count; ++run) {
-      detail::add_reference_run(spec, run, totals);
-      if (!progress.add(1, true)) break;
+  detail::together(options.ranks, [&] {
+    if (backend == Backend::cpu) {
+      run_on_threads<T>(spec, runs, options.threads, progress, totals);
+    } else if (backend == Backend::cuda) {
+      detail::Batches<T> batches(spec, backend, options.ranks.device);
+      run_batches(batches, runs, progress, true);
+      batches.add_to(totals);
+    } else {
+      for (Index run = runs.first; run < runs.first + runs.count; ++run) {
+        detail::add_reference_run(spec, run, totals);
+        if (!progress.add(1, true)) break;
+      }
     }
-  }
-  progress.finish();
+    progress.finish();
+  });
   if (options.ranks.size > 1) {
     for (Totals& total : totals) sum_over_ranks(options.ranks, total);
   }

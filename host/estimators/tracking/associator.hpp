@@ -1,31 +1,12 @@
 // What tells the trackers apart: how gated detections become the next generation of filters.
 #pragma once
 
-#include <chrono>
-#include <utility>
-
 #include "host/backends/tracking_backend.hpp"
 #include "host/estimators/tracking/identities.hpp"
 #include "host/estimators/tracking/rules.hpp"
 #include "kfbank/tracker_summary.hpp"
 
 namespace kfbank::detail {
-
-/// Books the time since the last lap, once the device has caught up.
-class Stopwatch {
- public:
-  explicit Stopwatch(TrackingDevice& device) : device_(device) {}
-
-  void lap(double& seconds) {
-    device_.wait();
-    const auto now = std::chrono::steady_clock::now();
-    seconds += std::chrono::duration<double>(now - std::exchange(last_, now)).count();
-  }
-
- private:
-  TrackingDevice& device_;
-  std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
-};
 
 /// What an associator works with. The tracker owns all of it.
 struct AssociatorContext {
@@ -49,7 +30,7 @@ class Associator {
   virtual const Leaf* leaves_on_device() = 0;
   /// Advances the filters, and returns the tracks of the best hypothesis, which have no ids yet.
   /// Their tokens hold until the next call.
-  virtual std::vector<Chosen> associate(const GatedBatch& batch, Stopwatch& watch) = 0;
+  virtual std::vector<Chosen> associate(const GatedBatch& batch) = 0;
   virtual std::vector<Pick> leaves() = 0;
 
   virtual SavedTrees save() = 0;

@@ -55,7 +55,8 @@ auto reals_of(AnyLeaf& leaf) {
 
 void write_pick(ArchiveWriter& archive, const Pick& pick) {
   const Leaf& leaf = pick.leaf;
-  const int flags = (leaf.confirmed ? 1 : 0) + (leaf.seen_again ? 2 : 0) + (leaf.ended ? 4 : 0);
+  const int flags = (leaf.confirmed ? 1 : 0) + (leaf.seen_again ? 2 : 0) + (leaf.ended ? 4 : 0) +
+                    (leaf.chosen ? 8 : 0);
   for (const Index value : {pick.origin, leaf.score, Index{leaf.tree}, Index{leaf.idle},
                             Index{flags}, Index{pick.filter}, Index{leaf.class_id}}) {
     archive.whole(value);
@@ -91,16 +92,19 @@ class TrackerReader {
     memory_.identities.load(archive_, summary.scans);
     is_first_version_ ? read_first_scans() : read_scans();
 
-    const SavedTrees trees = read_trees();
-    memory_.associator->restore(trees);
+    SavedTrees trees = read_trees();
     const Index leaves = std::ssize(trees.leaves);
     archive_.require(leaves == summary.hypotheses);
     for (Index left = archive_.count(pick_bytes); left > 0; --left) {
       const Pick pick = read_pick(leaves);
       memory_.confirmed.push_back({pick, {}, archive_.whole(1, memory_.identities.given())});
+      if (is_first_version_) trees.leaves[pick.filter].leaf.chosen = true;
     }
     read_filters(leaves, filters);
+    trees.prices = read_prices();
     archive_.expect_end();
+    check_chosen(trees);
+    memory_.associator->restore(trees);
   }
 
  private:
@@ -171,7 +175,7 @@ class TrackerReader {
     const Score score = archive_.whole(-beyond_counts, beyond_counts);
     leaf.tree = static_cast<Place>(archive_.whole(0, last_place));
     const auto idle = static_cast<std::uint16_t>(archive_.whole(0, UINT16_MAX));
-    const Index flags = archive_.whole(0, is_first_version_ ? 1 : 7);
+    const Index flags = archive_.whole(0, is_first_version_ ? 1 : 15);
     pick.filter = static_cast<Place>(archive_.whole(0, filters - 1));
     if (is_first_version_) {
       // Its misses in a row say all the rest.
@@ -186,7 +190,8 @@ class TrackerReader {
       }
       archive_.require(leaf.existence <= 1 && leaf.pace > 0);
       leaf.seen_again = flags / 2 % 2 == 1;
-      leaf.ended = flags / 4 == 1;
+      leaf.ended = flags / 4 % 2 == 1;
+      leaf.chosen = flags / 8 == 1;
     }
     leaf.score = score;
     leaf.idle = idle;
@@ -229,6 +234,26 @@ class TrackerReader {
       }
     }
     return saved;
+  }
+
+  std::vector<Gain> read_prices() {
+    const std::size_t tokens = memory_.open.tokens();
+    if (is_first_version_ || archive_.is_at_end()) return std::vector<Gain>(tokens);
+    std::vector<Gain> prices = archive_.list<Gain>();
+    archive_.require(prices.size() == tokens &&
+                     std::ranges::all_of(prices, [](Gain price) { return price >= 0; }));
+    return prices;
+  }
+
+  /// The solver takes it on trust that these share no detection.
+  void check_chosen(const SavedTrees& trees) const {
+    std::vector<bool> taken(memory_.open.tokens());
+    for (std::size_t k = 0; k < trees.windows.size(); ++k) {
+      const Place token = trees.windows[k];
+      if (token == nowhere || !trees.leaves[k / rules_.window].leaf.chosen) continue;
+      archive_.require(!taken[token]);
+      taken[token] = true;
+    }
   }
 
   SavedGeneration read_generation() {
@@ -315,6 +340,8 @@ void save_tracker(const std::filesystem::path& path, const TrackerShape& shape,
   }
   for (int lag = 0; lag <= oldest_lag(shape, memory.summary); ++lag)
     write_generation(archive, filters.save(lag));
+  if (std::ranges::any_of(trees.prices, [](Gain price) { return price > 0; }))
+    archive.list(trees.prices);
   archive.commit();
 }
 

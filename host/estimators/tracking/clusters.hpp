@@ -4,11 +4,11 @@
 #include <numeric>
 #include <vector>
 
-#include "kernels/tracking/device.hpp"
+#include "kernels/tracking/disjoint_sets.hpp"
 
 namespace kfbank::detail {
 
-/// A union-find structure. A cluster is named by its first track.
+/// A cluster is named by its first track.
 class Clusters {
  public:
   Clusters(Index tracks, Index detections) : parents_(tracks), wanted_by_(detections, nowhere) {
@@ -18,16 +18,10 @@ class Clusters {
   void link(Place track, Index detection) {
     Place& first = wanted_by_[detection];
     if (first == nowhere) first = track;
-    if (first == track) return;
-    const Place a = cluster_of(first);
-    const Place b = cluster_of(track);
-    parents_[std::max(a, b)] = std::min(a, b);
+    DisjointSets{parents_.data()}.unite(first, track);
   }
 
-  Place cluster_of(Place track) {
-    while (parents_[track] != track) track = parents_[track] = parents_[parents_[track]];
-    return track;
-  }
+  Place cluster_of(Place track) { return DisjointSets{parents_.data()}.find(track); }
 
   Index largest() {
     std::vector<Place> sizes(parents_.size());
@@ -38,14 +32,12 @@ class Clusters {
     return most;
   }
 
-  /// The tracks of each cluster for which wanted(cluster) holds, in order.
-  template <class Wanted>
-  std::vector<std::vector<Place>> list(const Wanted& wanted) {
+  /// The tracks of each cluster, in order.
+  std::vector<std::vector<Place>> list() {
     std::vector<std::vector<Place>> lists;
     std::vector<Place> list_of(parents_.size());
     for (Place track = 0; track < std::ssize(parents_); ++track) {
       const Place cluster = cluster_of(track);
-      if (!wanted(cluster)) continue;
       if (cluster == track) {
         list_of[cluster] = static_cast<Place>(lists.size());
         lists.emplace_back();

@@ -1,5 +1,7 @@
 #include "host/estimators/tracking/driver.hpp"
 
+#include <omp.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -65,6 +67,11 @@ std::vector<double> typical_values(const Reports& batch, const Sensor& sensor) {
 }
 
 }  // namespace
+
+TrackerOptions with_threads(TrackerOptions options) {
+  if (options.filter.threads == 0) options.filter.threads = omp_get_max_threads();
+  return options;
+}
 
 Evaluation step_of(const Motion& motion, const double* x, double dt) {
   const std::array<double, max_controls> no_control{};
@@ -270,14 +277,13 @@ std::vector<Estimated> FilterDriver<T>::newborn(const Reports& reports) {
 }
 
 template <class T>
-std::vector<Reach> FilterDriver<T>::reaches(const Reports& reports) {
+std::vector<Reach> FilterDriver<T>::reaches(const Reports& reports, double scan_time) {
   constexpr double deviations = 3;
   std::vector<Reach> all(reports.size());
   if (all.empty()) return all;
   const Estimated born = newborn(reports)[0];
   const Motion& motion = models_.model(0);
   const Index n = motion.size();
-  const double scan_time = policy_.rules.scan_time;
   const auto [across, up] = position_states(motion);
   for (Index k = 0; k < reports.size(); ++k) {
     if (born.rows[k] == unborn) continue;
@@ -302,7 +308,7 @@ FilterCounts FilterDriver<T>::take_counts() {
   const FilterCounts fresh = filters_->take_counts();
   const FilterCounts old = std::exchange(counts_, {});
   return {old.narrowed_gates + fresh.narrowed_gates, old.full_gates + fresh.full_gates,
-          old.failed + fresh.failed};
+          old.failed + fresh.failed, old.chance_in_full_gates + fresh.chance_in_full_gates};
 }
 
 template class FilterDriver<float>;

@@ -15,6 +15,8 @@ struct TrackerSetup {
   TrackerOptions options;
 };
 
+TrackerOptions with_threads(TrackerOptions options);
+
 /// On the host, with no control.
 Evaluation step_of(const Motion& motion, const double* x, double dt);
 
@@ -41,7 +43,7 @@ class FilterDriver {
 
   /// For each mode, the filter that each report would start.
   std::vector<Estimated> newborn(const Reports& reports);
-  std::vector<Reach> reaches(const Reports& reports);
+  std::vector<Reach> reaches(const Reports& reports, double scan_time);
   FilterCounts take_counts();
 
  private:

@@ -10,6 +10,18 @@ namespace {
 
 constexpr Index none = -1;
 
+/// Moves each track once.
+void sort_by_id(std::vector<Chosen>& tracks) {
+  std::vector<std::pair<Index, const Chosen*>> order;
+  order.reserve(tracks.size());
+  for (const Chosen& track : tracks) order.emplace_back(track.id, &track);
+  std::ranges::sort(order, {}, [](const auto& entry) { return entry.first; });
+  std::vector<Chosen> sorted;
+  sorted.reserve(tracks.size());
+  for (const auto& entry : order) sorted.push_back(*entry.second);
+  tracks = std::move(sorted);
+}
+
 }  // namespace
 
 void Identities::name(std::vector<Chosen>& tracks, Place added, Place closed) {
@@ -45,8 +57,7 @@ void Identities::name(std::vector<Chosen>& tracks, Place added, Place closed) {
     std::erase_if(identities_,
                   [&](const auto& entry) { return entry.second.last_scan + patience_ < scan_; });
   }
-  std::sort(tracks.begin(), tracks.end(),
-            [](const Chosen& a, const Chosen& b) { return a.id < b.id; });
+  sort_by_id(tracks);
 }
 
 Index Identities::inherit(std::span<const Place> tokens) {

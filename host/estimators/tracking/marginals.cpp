@@ -166,7 +166,7 @@ Marginals joint_marginals(const BipartiteGraph& graph, int threads, int exact_si
       clusters.link(row, graph.edges[edge].column);
     }
   }
-  const auto lists = clusters.list([](Place /*cluster*/) { return true; });
+  const auto lists = clusters.list();
   const std::vector<double> weights = weights_of(graph);
   Marginals marginals{std::vector<double>(weights.size()), std::vector<double>(graph.rows()),
                       clusters.largest()};

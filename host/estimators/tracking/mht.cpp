@@ -1,9 +1,7 @@
-// One scan of the track-oriented MHT: branch on the device, decide on the host, prune on the
-// device.
+// The track-oriented MHT. Its trees stay on the device; the host gets the best hypothesis.
 #include <algorithm>
 
 #include "host/estimators/tracking/associator.hpp"
-#include "host/estimators/tracking/selection.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -21,45 +19,34 @@ class Mht final : public Associator {
   SavedTrees save() override { return forest_->save(); }
   void restore(const SavedTrees& saved) override { forest_->restore(saved); }
 
-  std::vector<Chosen> associate(const GatedBatch& batch, Stopwatch& watch) override {
+  std::vector<Chosen> associate(const GatedBatch& batch) override {
     StageSeconds& seconds = context_.summary.seconds;
-    const Selection selection = forest_->branch(batch);
-    watch.lap(seconds.branch);
+    const Decided decided = forest_->decide(batch, context_.options.limits.solver_work, seconds);
+    context_.filters.advance(decided.descents, decided.leaves);
+    context_.device.lap(seconds.update);
+    count(decided);
 
-    const Decision decision =
-        decide(selection, context_.options.limits.solver_work, context_.options.filter.threads);
-    std::vector<Place> chosen;
-    chosen.reserve(decision.winners.size());
-    for (const Place winner : decision.winners)
-      chosen.push_back(selection.contenders[winner].branch);
-    watch.lap(seconds.solve);
-
-    const Pruned pruned = forest_->prune(batch, chosen);
-    watch.lap(seconds.prune);
-    context_.filters.advance(pruned.descents, pruned.leaves);
-    watch.lap(seconds.update);
-    count(decision, pruned);
-
+    const std::size_t window = batch.rules.window;
     std::vector<Chosen> tracks;
-    tracks.reserve(chosen.size());
-    for (std::size_t k = 0; k < chosen.size(); ++k) {
-      const Index first_token = Index{decision.winners[k]} * selection.window;
-      tracks.push_back({pruned.picks[k], selection.tokens.subspan(first_token, selection.window)});
-    }
+    tracks.reserve(decided.picks.size());
+    for (const Pick& pick : decided.picks)
+      tracks.push_back({pick, decided.tokens.subspan(tracks.size() * window, window)});
     return tracks;
   }
 
  private:
-  void count(const Decision& decision, const Pruned& pruned) const {
+  void count(const Decided& decided) const {
     TrackerSummary& summary = context_.summary;
-    summary.trees = pruned.trees;
-    summary.hypotheses = pruned.leaves;
-    summary.largest_cluster = std::max(summary.largest_cluster, decision.largest_cluster);
+    summary.trees = decided.trees;
+    summary.hypotheses = decided.leaves;
+    summary.largest_cluster = std::max<Index>(summary.largest_cluster, decided.largest_cluster);
     TrackerCuts& cuts = summary.cuts;
-    cuts.tree_leaves += pruned.cut_from_trees;
-    cuts.leaves += pruned.cut_from_all;
-    cuts.inexact_clusters += decision.inexact_clusters;
-    cuts.largest_gap = std::max(cuts.largest_gap, to_logarithm(decision.largest_gap));
+    cuts.tree_leaves += decided.cuts.tree_leaves;
+    cuts.leaves += decided.cut_from_all;
+    cuts.inexact_clusters += decided.cuts.inexact_clusters;
+    cuts.largest_gap = std::max(cuts.largest_gap, to_logarithm(decided.cuts.largest_gap));
+    cuts.total_gap += to_logarithm(decided.cuts.total_gap);
+    cuts.lost_from_trees += to_logarithm(decided.cuts.chance_in_full_trees);
   }
 
   AssociatorContext context_;

@@ -34,12 +34,12 @@ void Misfit::add_batch(const Reports& batch, const std::vector<Chosen>& chosen, 
 }
 
 void Misfit::add_scan(double dt, const std::vector<Chosen>& confirmed) {
-  scans_ += 1;
-  intervals_ += dt;
-  squared_intervals_ += dt * dt;
+  all_.scans += 1;
+  all_.intervals += dt;
+  all_.squared_intervals += dt * dt;
   for (const Chosen& track : confirmed) {
-    detected_ += track.pick.leaf.idle == 0 ? 1 : 0;
-    missed_next_ += track.pick.leaf.idle == 1 ? 1 : 0;
+    all_.detected += track.pick.leaf.idle == 0 ? 1 : 0;
+    all_.missed_next += track.pick.leaf.idle == 1 ? 1 : 0;
   }
 }
 
@@ -49,16 +49,16 @@ double Misfit::stated_clutter(int sensor) const {
   if (seen.detections == 0) return 0;
   if (view.empty() && seen.box.empty()) return not_a_number<double>;
   double count =
-      policy_.sensors[sensor].clutter_density * (policy_.has_own_times() ? scans_ : seen.looks);
+      policy_.sensors[sensor].clutter_density * (policy_.has_own_times() ? all_.scans : seen.looks);
   for (const auto& [least, greatest] : view.empty() ? seen.box : view) count *= greatest - least;
   return count;
 }
 
 std::string Misfit::why_few_tracks(double detections, double clutter) const {
-  const bool irregular = squared_intervals_ * (scans_ - 1) > 1.1 * square(intervals_);
+  const bool irregular = all_.squared_intervals * (all_.scans - 1) > 1.1 * square(all_.intervals);
   const bool may_be_timed = !policy_.has_own_times();
-  if (may_be_timed && (irregular || detections < 2 * scans_))
-    return fmt::format("scans have {:.3g} detections on average; {}", detections / scans_,
+  if (may_be_timed && (irregular || detections < 2 * all_.scans))
+    return fmt::format("scans have {:.3g} detections on average; {}", detections / all_.scans,
                        own_times_advice);
   if (clutter > 2 * detections) {
     return fmt::format(
@@ -104,8 +104,8 @@ std::vector<std::string> Misfit::warnings() const {
     followed += sensors_[k].followed;
     clutter += stated_clutter(k);
   }
-  if (scans_ < least_scans || detections < 2 * least_scans) return {};
-  const bool hardly_any = followed < 0.03 * detections && followed < 0.3 * scans_;
+  if (all_.scans < least_scans || detections < 2 * least_scans) return {};
+  const bool hardly_any = followed < 0.03 * detections && followed < 0.3 * all_.scans;
   if (hardly_any || (clutter < 0.3 * detections && followed < 0.25 * detections)) {
     return {
         fmt::format("hardly any track is confirmed: {:.0f} of {:.0f} detections continue one. {}",
@@ -118,8 +118,8 @@ std::vector<std::string> Misfit::warnings() const {
   for (int k = 0; k < std::ssize(sensors_); ++k) warn_of_sensor(k, all);
   const SensorPolicy& first = policy_.sensors[0];
   const bool always_looks = sensors_.size() == 1 && !first.view && !policy_.has_own_times();
-  const double detected_again = 1 - missed_next_ / detected_;
-  if (always_looks && detected_ >= enough_samples &&
+  const double detected_again = 1 - all_.missed_next / all_.detected;
+  if (always_looks && all_.detected >= enough_samples &&
       detected_again < 0.7 * first.detection_probability) {
     all.push_back(
         fmt::format("only {:.0f}% of the tracks that are detected in a scan are so in the next; "

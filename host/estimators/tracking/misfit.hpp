@@ -16,6 +16,11 @@ class Misfit {
   void add_batch(const Reports& batch, const std::vector<Chosen>& chosen, Place first_token);
   void add_scan(double dt, const std::vector<Chosen>& confirmed);
 
+  void go_on_from(const Misfit& other) {
+    sensors_ = other.sensors_;
+    all_ = other.all_;
+  }
+
   std::vector<std::string> warnings() const;
 
  private:
@@ -35,11 +40,13 @@ class Misfit {
   const TrackerSetup& setup_;
   const Policy& policy_;
   std::vector<Seen> sensors_;
-  double scans_ = 0;
-  double intervals_ = 0;
-  double squared_intervals_ = 0;
-  double detected_ = 0;     ///< Confirmed tracks with a detection, over all scans.
-  double missed_next_ = 0;  ///< Those of them that had none in the next.
+  struct {
+    double scans = 0;
+    double intervals = 0;
+    double squared_intervals = 0;
+    double detected = 0;     ///< Confirmed tracks with a detection, over all scans.
+    double missed_next = 0;  ///< Those of them that had none in the next.
+  } all_;
 };
 
 }  // namespace kfbank::detail

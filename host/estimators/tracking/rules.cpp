@@ -49,6 +49,7 @@ void check(const TrackerOptions& options) {
   check_finite("clutter_density", options.clutter_density);
   check_finite("initial_density", options.initial_density);
   check_finite("scan_time", options.scan_time);
+  check_finite("overlap", options.overlap.value_or(0));
   check_finite("max_delay", options.max_delay);
   check_range("min_existence", options.min_existence, 0, 1);
   if (options.scan_time > 0 && options.reacquisition_probability)
@@ -210,9 +211,9 @@ Policy make_policy(const TrackerOptions& options, const std::vector<TrackedSenso
   rules.leaves = options.limits.leaves;
   if (options.association == Association::mht) {
     // Where a scan can give a track several detections, a branch may have more than the best one.
-    const bool several = policy.has_own_times() || sensors.size() > 1;
+    rules.several_in_a_scan = policy.has_own_times() || sensors.size() > 1;
     rules.depth = options.depth;
-    rules.window = options.depth + (several ? 3 : 1);
+    rules.window = options.depth + (rules.several_in_a_scan ? 3 : 1);
   }
   rules.linger = std::max(rules.depth, options.max_lag);
   set_ends(options, policy);

@@ -8,7 +8,8 @@ template <class T>
 Batched ScanRunner<T>::batches_of(ScanReports& scan) {
   if (!policy_.has_own_times()) return {std::move(scan), {}};
   std::vector<std::vector<Reach>> reaches;
-  for (const Reports& reports : scan) reaches.push_back(driver_.reaches(reports));
+  for (const Reports& reports : scan)
+    reaches.push_back(driver_.reaches(reports, policy_.rules.scan_time));
   Batched result = cut_into_batches(scan, reaches, policy_.rules.scan_time);
   // Silence alone changes the scores, so the best hypothesis has to be found again.
   const Sensor& any = setup_.sensors[0].sensor;
@@ -44,14 +45,14 @@ void ScanRunner<T>::begin(double dt, const ScanReports& scan) {
 
 template <class T>
 std::vector<Chosen> ScanRunner<T>::run_batch(const Reports& batch, const Field<const T>& on_device,
-                                             Place closing, Stopwatch& watch) {
+                                             Place closing) {
   TrackerSummary& summary = memory_.summary;
   FiltersOf<T>& filters = driver_.filters();
   const auto count = static_cast<Place>(batch.size());
   driver_.index(batch, first_row_, on_device);
-  watch.lap(summary.seconds.index);
+  driver_.device().lap(summary.seconds.index);
   const Detection* detections = filters.start();
-  watch.lap(summary.seconds.birth);
+  driver_.device().lap(summary.seconds.birth);
 
   float* in_view = nullptr;
   if (const auto& view = policy_.sensors[batch.sensor].view; view && !policy_.has_own_times()) {
@@ -60,10 +61,10 @@ std::vector<Chosen> ScanRunner<T>::run_batch(const Reports& batch, const Field<c
   }
   const Rules rules = policy_.rules_for(batch.sensor, memory_.looks[batch.sensor]);
   const Gates gates = filters.gate(rules, memory_.associator->leaves_on_device());
-  watch.lap(summary.seconds.gate);
+  driver_.device().lap(summary.seconds.gate);
 
   std::vector<Chosen> chosen = memory_.associator->associate(
-      {rules, gates, in_view, detections, count, memory_.origins, first_token_, closing}, watch);
+      {rules, gates, in_view, detections, count, memory_.origins, first_token_, closing});
   summary.peak_hypotheses = std::max(summary.peak_hypotheses, summary.hypotheses);
   misfit_.add_batch(batch, chosen, first_token_);
   if (memory_.history) {
@@ -106,6 +107,7 @@ void ScanRunner<T>::count(const Batched& scan) {
   summary.failed_filters += counts.failed;
   summary.cuts.narrowed_gates += counts.narrowed_gates;
   summary.cuts.full_gates += counts.full_gates;
+  summary.cuts.lost_from_gates += to_logarithm(counts.chance_in_full_gates);
   memory_.origins += first_row_;
   for (const Reports& batch : scan.batches) ++memory_.looks[batch.sensor];
   if (policy_.has_own_times()) std::ranges::fill(memory_.looks, summary.scans);
@@ -114,12 +116,12 @@ void ScanRunner<T>::count(const Batched& scan) {
 template <class T>
 void ScanRunner<T>::run(double time, ScanReports scan, const Field<const T>& on_device) {
   StageSeconds& seconds = memory_.summary.seconds;
-  Stopwatch watch(driver_.device());
+  driver_.device().start_clock();
   const double since = memory_.summary.scans == 0 ? 0 : time - memory_.time;
   const double dt = policy_.has_own_times() ? policy_.rules.scan_time : since;
   driver_.set_time(time);
   begin(dt, scan);
-  watch.lap(seconds.predict);
+  driver_.device().lap(seconds.predict);
 
   const Batched batched = batches_of(scan);
   first_row_ = 0;
@@ -128,9 +130,9 @@ void ScanRunner<T>::run(double time, ScanReports scan, const Field<const T>& on_
   const Place closing = memory_.open.close(policy_.rules.depth);
   std::vector<Chosen> chosen;
   for (const Reports& batch : batched.batches)
-    chosen = run_batch(batch, on_device, &batch == &batched.batches.back() ? closing : 0, watch);
+    chosen = run_batch(batch, on_device, &batch == &batched.batches.back() ? closing : 0);
   driver_.filters().end_scan();
-  watch.lap(seconds.predict);
+  driver_.device().lap(seconds.predict);
 
   std::erase_if(chosen, [](const Chosen& track) { return !track.is_confirmed(); });
   memory_.identities.name(chosen, first_row_, closing);
@@ -139,7 +141,7 @@ void ScanRunner<T>::run(double time, ScanReports scan, const Field<const T>& on_
   memory_.confirmed = std::move(chosen);
   memory_.time = time;
   count(batched);
-  watch.lap(seconds.report);
+  driver_.device().lap(seconds.report);
 }
 
 template class ScanRunner<float>;

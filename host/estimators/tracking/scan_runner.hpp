@@ -21,7 +21,7 @@ class ScanRunner {
   Batched batches_of(ScanReports& scan);
   void begin(double dt, const ScanReports& scan);
   std::vector<Chosen> run_batch(const Reports& batch, const Field<const T>& on_device,
-                                Place closing, Stopwatch& watch);
+                                Place closing);
   void remember(double time, const Batched& scan);
   void count(const Batched& scan);
 

@@ -28,19 +28,20 @@ class SingleScan final : public Associator {
   SavedTrees save() override { return {tracks_}; }
   void restore(const SavedTrees& saved) override { tracks_ = saved.leaves; }
 
-  std::vector<Chosen> associate(const GatedBatch& batch, Stopwatch& watch) override {
+  std::vector<Chosen> associate(const GatedBatch& batch) override {
     TrackerSummary& summary = context_.summary;
     const auto detections =
-        context_.device.download(batch.detections, batch.count, host_detections_);
-    const Shares shares = share_out(context_.options.association, fetch_gates(batch), detections,
+        context_.device.request(batch.detections, batch.count, host_detections_);
+    const std::vector<Claimant> claimants = fetch_gates(batch);
+    const Shares shares = share_out(context_.options.association, claimants, detections,
                                     batch.rules, context_.options.filter.threads);
     summary.largest_cluster = std::max(summary.largest_cluster, shares.largest_cluster);
     summary.cuts.inexact_clusters += shares.approximate_clusters;
-    watch.lap(summary.seconds.solve);
+    context_.device.lap(summary.seconds.solve);
 
     Generation next = continue_tracks(batch.rules, shares);
     start_tracks(batch, detections, shares.explained, next);
-    watch.lap(summary.seconds.prune);
+    context_.device.lap(summary.seconds.prune);
 
     TrackingDevice& device = context_.device;
     context_.filters.advance(device.upload(descents_, next.descents), std::ssize(next.descents));
@@ -48,7 +49,7 @@ class SingleScan final : public Associator {
       context_.filters.merge(device.upload(starts_, next.starts), std::ssize(next.tracks),
                              device.upload(weights_, next.weights));
     }
-    watch.lap(summary.seconds.update);
+    context_.device.lap(summary.seconds.update);
 
     tracks_ = std::move(next.tracks);
     summary.trees = summary.hypotheses = std::ssize(tracks_);
@@ -92,7 +93,7 @@ class SingleScan final : public Associator {
     const Gates& gates = batch.gates;
     const std::span<const float> in_view = fetch_views(batch.in_view);
     const Index filters = std::ssize(tracks_);
-    const auto counts = context_.device.download(gates.counts, filters, host_counts_);
+    const auto counts = context_.device.request(gates.counts, filters, host_counts_);
     const auto hits = context_.device.download(gates.hits, filters * gates.width, host_hits_);
     std::erase_if(tracks_, [&](const Pick& track) { return counts[track.filter] < 0; });
     std::vector<Claimant> claimants;

@@ -1,17 +1,18 @@
 #include "kfbank/tracker.hpp"
 
-#include <omp.h>
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
 #include "host/backends/backends.hpp"
 #include "host/estimators/bank/checks.hpp"
+#include "host/estimators/tracking/admission.hpp"
+#include "host/estimators/tracking/alternatives.hpp"
 #include "host/estimators/tracking/birth_prior.hpp"
 #include "host/estimators/tracking/checkpoint.hpp"
 #include "host/estimators/tracking/scan_runner.hpp"
 #include "host/estimators/tracking/smoothing.hpp"
+#include "host/estimators/tracking/summary.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -20,22 +21,22 @@ namespace {
 using namespace detail;  // NOLINT(google-build-using-namespace)
 
 TrackerOptions settled(TrackerOptions options) {
-  options.filter.backend = resolve(options.filter.backend);
-  if (options.filter.threads == 0) options.filter.threads = omp_get_max_threads();
-  return options;
+  const bool starts_small =
+      options.filter.backend == Backend::automatic && options.filter.stream == nullptr;
+  options.filter.backend = starts_small ? Backend::cpu : resolve(options.filter.backend);
+  return with_threads(options);
 }
 
+/// A scan's launches and waits take as long as a CPU takes for about this many detections.
+constexpr Index least_for_a_gpu = 1000;
+
 template <class T>
-Index count_detections(const View<const T>& z, int m) {
-  const bool flat = z.columns <= 1;
-  if (z.size() > 0 && (flat ? z.size() % m != 0 : z.columns != m)) {
-    refuse("detections has {}; expected {} for each detection",
-           flat ? counted(z.size(), "number") : counted(z.columns, "column"), m);
-  }
-  if (z.size() / m > most_detections) {
-    refuse("the scan has {} detections; expected at most {}", z.size() / m, most_detections);
-  }
-  return z.size() / m;
+bool is_for_a_gpu(const std::vector<Detections<T>>& detections, const TrackerSetup& setup) {
+  return std::ranges::any_of(detections, [&](const Detections<T>& each) {
+    check_sensor_number(setup, each.sensor);
+    return each.z.size() >= least_for_a_gpu * setup.sensors[each.sensor].sensor.size() ||
+           (each.z.size() > 0 && residence_of(each.z.data) != Residence::host);
+  });
 }
 
 /// A tree keeps its id outside the best hypothesis for as long as a track outlasts its misses.
@@ -57,6 +58,7 @@ struct Tracker<T>::Parts {
   Misfit misfit;
   ScanRunner<T> runner;
   bool interrupted = false;
+  std::optional<int> spare_gpu;  ///< Where an `automatic` tracker goes once its scans are large.
 
   explicit Parts(TrackerSetup given)
       : setup{std::move(given.models), std::move(given.sensors), settled(given.options)},
@@ -73,6 +75,26 @@ struct Tracker<T>::Parts {
                                     memory.summary};
     memory.associator = setup.options.association == Association::mht ? make_mht(context)
                                                                       : make_single_scan(context);
+    const Options& asked = given.options.filter;
+    if (asked.backend == Backend::automatic && setup.options.filter.backend == Backend::cpu &&
+        is_available(Backend::cuda))
+      spare_gpu = current_gpu();
+  }
+
+  /// This stays as it is if that fails.
+  std::unique_ptr<Parts> moved_to_gpu() {
+    const auto scope = enter_gpu(*spare_gpu);
+    TrackerSetup there = setup;
+    there.options.filter.backend = Backend::cuda;
+    auto moved = std::make_unique<Parts>(std::move(there));
+    moved->memory.associator->restore(memory.associator->save());
+    for (int lag = 0; lag <= std::min<Index>(setup.options.max_lag, memory.summary.scans); ++lag)
+      moved->driver.filters().restore(driver.filters().save(lag), lag);
+    moved->misfit.go_on_from(misfit);
+    memory.associator = std::move(moved->memory.associator);
+    moved->memory = std::move(memory);
+    moved->memory.summary.backend = Backend::cuda;
+    return moved;
   }
 
   TrackerShape shape() const { return {setup, policy, driver.layouts()}; }
@@ -84,41 +106,15 @@ struct Tracker<T>::Parts {
     return driver.device().enter();
   }
 
-  Sensor& sensor(int which) {
-    if (which < 0 || which >= std::ssize(setup.sensors))
-      refuse("sensor is {}; expected 0 to {}", which, setup.sensors.size() - 1);
-    return setup.sensors[which].sensor;
-  }
-
   /// Checks the detections. If they are on a GPU and `on_device` is given, they may stay there.
-  Reports admit(double time, const Detections<T>& given, Field<const T>* on_device) {
-    const Sensor& own = sensor(given.sensor);
-    const int m = own.size();
-    const Index count = count_detections(given.z, m);
-    if (!given.times.empty() && !policy.has_own_times())
-      refuse("detections have times of their own; expected a scan_time in the tracker's options");
-    Reports reports = annotated_reports(
-        own, count, time, {given.times, given.classes, given.evidence, given.parameters});
-    reports.sensor = given.sensor;
-    if (count == 0) return reports;
-
-    const Field<const T> z =
-        Shapes(setup.options.filter.backend, 1, count).required("detections", given.z, m);
-    if (z.on_device) {
-      if (!driver.filters().all_finite(z, count)) refuse("detections holds a NaN or an infinity");
-      const bool stays = on_device != nullptr && reports.own_values.empty();
-      if (stays) *on_device = z;
-      if (!stays) reports.z = driver.filters().fetch(z, count);
-      return reports;
-    }
-    reports.z.reserve(count * m);
-    for (Index row = 0; row < count; ++row) {
-      for (int k = 0; k < m; ++k) {
-        if (!std::isfinite(reports.z.emplace_back(z.at(0, row, k))))
-          refuse("component {} of detection {} is {}; expected a finite number", k, row,
-                 reports.z.back());
-      }
-    }
+  Reports take(double time, const Detections<T>& given, Field<const T>* on_device) {
+    auto [reports, z] = admit(setup, setup.options.filter.backend, time, given);
+    if (!z) return reports;
+    if (!driver.filters().all_finite(z, reports.size()))
+      refuse("detections holds a NaN or an infinity");
+    const bool stays = on_device != nullptr && reports.own_values.empty();
+    if (stays) *on_device = z;
+    if (!stays) reports.z = driver.filters().fetch(z, reports.size());
     return reports;
   }
 
@@ -158,7 +154,7 @@ struct Tracker<T>::Parts {
   std::vector<Track> describe(const std::vector<Chosen>& chosen, const TrackQuery& query) {
     if (chosen.empty()) return {};
     const auto scope = enter();
-    Stopwatch watch(driver.device());
+    driver.device().start_clock();
     std::vector<Place> places;
     places.reserve(chosen.size());
     for (const Chosen& track : chosen) places.push_back(track.pick.filter);
@@ -187,7 +183,7 @@ struct Tracker<T>::Parts {
       track.existence = chance_of_target(leaf) * (leaf.idle < query.lag ? 1 : leaf.existence);
       track.class_id = leaf.class_id;
     }
-    watch.lap(memory.summary.seconds.report);
+    driver.device().lap(memory.summary.seconds.report);
     return tracks;
   }
 };
@@ -221,6 +217,8 @@ void Tracker<T>::scan(double time, const View<const T>& detections,
 
 template <class T>
 void Tracker<T>::receive(double time, const std::vector<Detections<T>>& detections) {
+  if (parts_->spare_gpu && !parts_->interrupted && is_for_a_gpu(detections, parts_->setup))
+    parts_ = parts_->moved_to_gpu();
   Parts& parts = *parts_;
   TrackerMemory& memory = parts.memory;
   const auto scope = parts.enter();
@@ -234,7 +232,7 @@ void Tracker<T>::receive(double time, const std::vector<Detections<T>>& detectio
   std::vector<Reports> reports;
   Place rows = 0;
   for (const Detections<T>& given : detections) {
-    Reports& own = reports.emplace_back(parts.admit(time, given, is_plain ? &on_device : nullptr));
+    Reports& own = reports.emplace_back(parts.take(time, given, is_plain ? &on_device : nullptr));
     if (own.size() > most_detections - rows)
       refuse("the scan has over {} detections", most_detections);
     own.rows.resize(own.size());
@@ -258,7 +256,8 @@ void Tracker<T>::flush() {
 
 template <class T>
 void Tracker<T>::set_sensor(const Sensor& sensor, int which) {
-  Sensor& old = parts_->sensor(which);
+  check_sensor_number(parts_->setup, which);
+  Sensor& old = parts_->setup.sensors[which].sensor;
   if (&sensor.type() != &old.type() || sensor.size() != old.size() ||
       sensor.angles() != old.angles() || sensor.columns() != old.columns()) {
     refuse(
@@ -299,6 +298,41 @@ std::vector<Track> Tracker<T>::hypotheses() const {
 }
 
 template <class T>
+ClusterHypotheses Tracker<T>::best_hypotheses(Index track, int count) const {
+  const TrackerOptions& options = parts_->setup.options;
+  const TrackerMemory& memory = parts_->memory;
+  if (options.association != Association::mht)
+    refuse("best_hypotheses() is for an MHT; {} keeps only one", to_string(options.association));
+  check_range("count", count, 1, 1e6);
+  const auto found = std::ranges::find(memory.confirmed, track, &Chosen::id);
+  if (found == memory.confirmed.end())
+    refuse("track is {}; expected the id of a confirmed track", track);
+
+  const auto scope = parts_->enter();
+  const SavedTrees trees = memory.associator->save();
+  const Alternatives alternatives = best_alternatives(trees, parts_->policy.rules.window,
+                                                      trees.leaves[found->pick.filter].leaf.tree,
+                                                      count, options.limits.solver_work);
+  ClusterHypotheses result{{}, alternatives.exact};
+  double total = 0;
+  for (const auto& [score, leaves] : alternatives.best) {
+    std::vector<Chosen> members;
+    members.reserve(leaves.size());
+    for (const Place leaf : leaves)
+      members.push_back(
+          {trees.leaves[leaf], {}, memory.identities.id_of(trees.leaves[leaf].origin)});
+    std::ranges::sort(members, {},
+                      [](const Chosen& each) { return std::pair(each.id, each.pick.origin); });
+    const double odds = std::exp(to_logarithm(score - alternatives.best[0].score));
+    result.best.push_back(
+        {to_logarithm(score), odds, parts_->describe(members, {.covariance = true})});
+    total += odds;
+  }
+  for (GlobalHypothesis& hypothesis : result.best) hypothesis.probability /= total;
+  return result;
+}
+
+template <class T>
 TrackerSummary Tracker<T>::summary() const {
   TrackerSummary summary = parts_->memory.summary;
   summary.bytes_to_device = parts_->driver.device().bytes_to_device;
@@ -308,7 +342,9 @@ TrackerSummary Tracker<T>::summary() const {
 
 template <class T>
 std::vector<std::string> Tracker<T>::warnings() const {
-  return parts_->misfit.warnings();
+  std::vector<std::string> all = parts_->misfit.warnings();
+  std::ranges::copy(cut_warnings(parts_->memory.summary), std::back_inserter(all));
+  return all;
 }
 
 template <class T>
@@ -335,6 +371,7 @@ void Tracker<T>::load(const std::filesystem::path& path) {
   const auto scope = parts_->driver.device().enter();
   auto loaded = std::make_unique<Parts>(parts_->setup);
   load_tracker(path, loaded->shape(), loaded->memory, loaded->driver.filters());
+  loaded->spare_gpu = parts_->spare_gpu;
   parts_ = std::move(loaded);
 }
 
