@@ -1,6 +1,8 @@
 """Times `kfbank filter` and `kfbank track` as whole processes, and scores the associators."""
 
+import csv
 import json
+import math
 import os
 import random
 import statistics
@@ -18,6 +20,11 @@ motion = {model = "constant_velocity", dimensions = 2, q = 0.5}
 sensor = {model = "position", sigma = 10}
 data = {id = "id", time = "time"}
 """
+FORMATION = """
+motion = {model = "constant_velocity", dimensions = 2, q = 1e-4}
+sensor = {model = "position", sigma = 1}
+prior = {mean = [0, 0, 0.1, 0], covariance = [1e6, 1e6, 0.01, 0.01]}
+"""
 
 
 @dataclass
@@ -34,9 +41,9 @@ class Program:
         self.path = path.resolve()
         self.folder = Path(folder)
 
-    def __call__(self, line: str) -> Run:
+    def __call__(self, line: str, launcher: str = "") -> Run:
         start = time.perf_counter()
-        command = [str(self.path), *line.split()]
+        command = [*launcher.split(), str(self.path), *line.split()]
         with subprocess.Popen(command, cwd=self.folder, stdout=subprocess.PIPE) as process:
             assert process.stdout is not None
             output = process.stdout.read()
@@ -96,11 +103,75 @@ def speed(kfbank: Program) -> None:
         describe(f"{targets} targets", kfbank.track())
 
 
+def million(kfbank: Program) -> None:
+    """It needs 8 GB of memory and 7 GB of disk, and runs only if it is named."""
+    kfbank.configure()
+    for targets in (100_000, 1_000_000):
+        kfbank(f"scene scene.toml -o scans.csv --targets {targets}")
+        describe(f"{targets} targets", kfbank.track())
+
+
+def ranks(kfbank: Program) -> None:
+    kfbank.configure()
+    kfbank("scene scene.toml -o scans.csv --truth truth.csv --targets 100000")
+    for launcher in ("", "mpirun --oversubscribe -n 4"):
+        run = kfbank("track scene.toml scans.csv -o tracks.csv --json", launcher)
+        scores = kfbank("score truth.csv tracks.csv --from 10 --to 34 --json").summary
+        describe(f"{run.summary['ranks']} ranks, the largest", run)
+        print(
+            f"  GOSPA {scores['gospa_per_target']:.4f}, {run.summary['tracks']} ids,"
+            f" {run.summary['bytes_between_ranks'] / run.summary['scans']:.0f} bytes a scan between them"
+        )
+
+
 def crowd(kfbank: Program) -> None:
     kfbank.configure()
     rows = (f"{scan},{k % 50 / 10},{k // 50 / 10}\n" for scan in range(10) for k in range(2000))
     (kfbank.folder / "scans.csv").write_text("time,x,y\n" + "".join(rows))
     describe("10 scans of 2000 detections in one gate", kfbank.track())
+
+
+def positions(path: Path, scan: int) -> dict[str, tuple[float, float]]:
+    with path.open() as file:
+        rows = [row for row in csv.reader(file) if row[0] == str(scan)]
+    return {row[1]: (float(row[2]), float(row[3])) for row in rows}
+
+
+def ids_kept(folder: Path) -> float:
+    """The share of targets whose nearest track, within 2, has the same id at scans 15 and 29."""
+    pairs = []
+    for scan in (15, 29):
+        tracks = positions(folder / "tracks.csv", scan).items()
+        nearest = (
+            (target, *min((math.dist(place, at), track) for track, at in tracks))
+            for target, place in positions(folder / "truth.csv", scan).items()
+        )
+        pairs.append({(target, track) for target, distance, track in nearest if distance < 2})
+    return len(pairs[0] & pairs[1]) / 2000
+
+
+def formation(kfbank: Program) -> None:
+    print("2000 targets in a grid: ids kept and seconds, as means of three seeds")
+    for spacing in (3, 4, 6):
+        starts = [[spacing * (k % 45), spacing * (k // 45), 0.1, 0.0] for k in range(2000)]
+        view = [[-spacing, 45 * spacing + 3], [-spacing, 45 * spacing]]
+        clutter = 200 / math.prod(high - low for low, high in view)
+        for association in ("gnn", "mht"):
+            (kfbank.folder / "scene.toml").write_text(
+                f"""{FORMATION}
+                tracker = {{association = "{association}", clutter_density = {clutter}, birth_density = {clutter / 10}}}
+                scene = {{scans = 30, starts = {starts}, field_of_view = {view}}}"""
+            )
+            results = []
+            for seed in (1, 2, 3):
+                kfbank(f"scene scene.toml -o scans.csv --truth truth.csv --seed {seed}")
+                run = min((kfbank.track() for _ in range(3)), key=lambda each: each.seconds)
+                stages = sum(run.summary["seconds"].values())
+                results.append((ids_kept(kfbank.folder), run.seconds, stages))
+            kept, whole, stages = map(statistics.mean, zip(*results, strict=True))
+            print(
+                f"  {spacing} apart, {association}: {kept:.1%} in {whole:.2f} s, tracker {stages:.2f}"
+            )
 
 
 def gospa(kfbank: Program, seed: int, lag: int) -> float:
@@ -129,6 +200,7 @@ def accuracy(kfbank: Program) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (files, speed, crowd, accuracy):
-            if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
+        usual = (files, speed, crowd, formation, accuracy)
+        for part in (*usual, million, ranks):
+            if part.__name__ in sys.argv[2:] or (len(sys.argv) == 2 and part in usual):
                 part(Program(Path(sys.argv[1]), scratch))

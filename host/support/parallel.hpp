@@ -64,11 +64,16 @@ void in_order(Index count, const Make& make, const Use& use) {
 
 /// For tasks of a few `rows` of work each, of which a thread takes many at a time.
 template <class Task>
-void for_each_in_parallel(Index count, Index rows, const Task& task) {
+void for_each_in_parallel(Index count, Index rows, int threads, const Task& task) {
   const Index block = 1 + (Index{1} << 13) / rows;
-  in_parallel((count + block - 1) / block, [&](Index k) {
+  in_parallel((count + block - 1) / block, threads, [&](Index k) {
     for (Index i = k * block; i < std::min(count, (k + 1) * block); ++i) task(i);
   });
+}
+
+template <class Task>
+void for_each_in_parallel(Index count, Index rows, const Task& task) {
+  for_each_in_parallel(count, rows, omp_get_max_threads(), task);
 }
 
 }  // namespace kfbank::detail

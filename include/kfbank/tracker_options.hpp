@@ -30,7 +30,7 @@ struct TrackerLimits {
   int candidates = 256;      ///< Detections looked at for one hypothesis, before its gate narrows.
   int branches = 8;          ///< Detections kept for one hypothesis: the likeliest.
   int tree_leaves = 64;      ///< Hypotheses of one track.
-  Index leaves = 7'000'000;  ///< Hypotheses in all.
+  Index leaves = 5'500'000;  ///< Hypotheses in all.
   /// Visits to hypotheses in one search. Each 10,000,000 also give large clusters a stage of
   /// pricing.
   Index solver_work = 20'000'000;

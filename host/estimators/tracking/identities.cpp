@@ -4,6 +4,7 @@
 #include <map>
 
 #include "host/support/archive.hpp"
+#include "host/support/parallel.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -24,23 +25,23 @@ void sort_by_id(std::vector<Chosen>& tracks) {
 
 }  // namespace
 
-void Identities::name(std::vector<Chosen>& tracks, Place added, Place closed) {
+void Identities::name(std::vector<Chosen>& tracks, Place added, Place closed, int threads) {
   ++scan_;
   const auto first_new = static_cast<Place>(holders.size());
   holders.resize(first_new + added, none);
 
+  for_each_in_parallel(std::ssize(tracks), 4, threads, [&](Index k) {
+    const auto known = identities_.find(tracks[k].pick.origin);
+    tracks[k].id = known == identities_.end() ? none : known->second.id;
+    if (known != identities_.end()) known->second.last_scan = scan_;
+  });
   std::vector<Chosen*> unnamed;
   for (Chosen& track : tracks) {
     for (const Place token : track.tokens) {
-      if (token >= first_new) holders[token] = track.pick.origin;
+      if (token < first_new) break;
+      holders[token] = track.pick.origin;
     }
-    const auto known = identities_.find(track.pick.origin);
-    if (known == identities_.end()) {
-      unnamed.push_back(&track);
-    } else {
-      known->second.last_scan = scan_;
-      track.id = known->second.id;
-    }
+    if (track.id == none) unnamed.push_back(&track);
   }
 
   // The order of the trees depends on the back end, and that of their origins does not.

@@ -31,7 +31,7 @@ class Identities {
 
   /// Gives the confirmed tracks of one scan their ids, and sorts them by those. The scan has added
   /// so many tokens, and then closed so many.
-  void name(std::vector<Chosen>& tracks, Place added, Place closed);
+  void name(std::vector<Chosen>& tracks, Place added, Place closed, int threads);
   /// -1 if that tree has none.
   Index id_of(Origin origin) const;
   Index given() const { return given_; }

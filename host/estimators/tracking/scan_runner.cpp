@@ -135,7 +135,7 @@ void ScanRunner<T>::run(double time, ScanReports scan, const Field<const T>& on_
   driver_.device().lap(seconds.predict);
 
   std::erase_if(chosen, [](const Chosen& track) { return !track.is_confirmed(); });
-  memory_.identities.name(chosen, first_row_, closing);
+  memory_.identities.name(chosen, first_row_, closing, setup_.options.filter.threads);
   if (memory_.history) memory_.history->name(chosen);
   misfit_.add_scan(dt, chosen);
   memory_.confirmed = std::move(chosen);

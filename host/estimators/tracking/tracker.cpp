@@ -13,6 +13,7 @@
 #include "host/estimators/tracking/scan_runner.hpp"
 #include "host/estimators/tracking/smoothing.hpp"
 #include "host/estimators/tracking/summary.hpp"
+#include "host/support/parallel.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank {
@@ -163,26 +164,25 @@ struct Tracker<T>::Parts {
     const Index n = setup.models.common.size();
     const Index modes = std::ssize(estimated.weights) / std::ssize(chosen);
     const RecentScan& scan = memory.recent.at(query.lag);
-    std::vector<Track> tracks;
-    tracks.reserve(chosen.size());
-    for (Index k = 0; k < std::ssize(chosen); ++k) {
+    std::vector<Track> tracks(chosen.size());
+    for_each_in_parallel(std::ssize(chosen), 4, setup.options.filter.threads, [&](Index k) {
       const Place row = estimated.rows[k];
-      if (row == unborn) continue;
       const Leaf& leaf = chosen[k].pick.leaf;
-      Track& track = tracks.emplace_back(Track{chosen[k].id, row, to_logarithm(leaf.score),
-                                               without(estimated.statuses[k], Status::missed),
-                                               VectorX::Map(&estimated.means[k * n], n)});
+      Track& track = tracks[k] = {chosen[k].id, row, to_logarithm(leaf.score),
+                                  without(estimated.statuses[k], Status::missed),
+                                  VectorX::Map(&estimated.means[k * n], n)};
       if (query.covariance)
         track.covariance = MatrixX::Map(&estimated.covariances[k * n * n], n, n);
       if (modes > 0) track.weights = VectorX::Map(&estimated.weights[k * modes], modes);
-      if (row != nowhere && row < std::ssize(scan.rows)) {
+      if (row >= 0 && row < std::ssize(scan.rows)) {
         track.detection = scan.rows[row];
         track.detection_number = scan.numbers[row];
       }
       track.time = scan.time;
       track.existence = chance_of_target(leaf) * (leaf.idle < query.lag ? 1 : leaf.existence);
       track.class_id = leaf.class_id;
-    }
+    });
+    std::erase_if(tracks, [](const Track& track) { return track.detection == unborn; });
     driver.device().lap(memory.summary.seconds.report);
     return tracks;
   }
@@ -279,6 +279,7 @@ std::vector<Track> Tracker<T>::tracks(const TrackQuery& query) const {
   if (query.lag >= parts_->memory.summary.scans) return {};
   // A gap is reported if it is short, or if a detection has come since.
   std::vector<Chosen> shown;
+  shown.reserve(parts_->memory.confirmed.size());
   std::ranges::copy_if(parts_->memory.confirmed, std::back_inserter(shown),
                        [&](const Chosen& track) {
                          return (query.lag > 0 && track.pick.leaf.idle <= query.lag) ||

@@ -126,8 +126,12 @@ struct ListEntries : Clustering {
     }
     constexpr Index edge = Index{1} << 31;
     Index needed = 1 + edge;
-    for (Place branch = branches.starts[tree]; branch < branches.starts[tree + 1]; ++branch)
-      needed += branches.all[branch].score > least ? 1 + contested_in(branch) * edge : 0;
+    Place last = nowhere;
+    for (Place branch = branches.starts[tree]; branch < branches.starts[tree + 1]; ++branch) {
+      if (branches.all[branch].score <= least) continue;
+      needed += 1 + contested_in(branch, last) * edge;
+      last = branch;
+    }
     const Index before = tally(counts->room, needed);
     const Place place = cluster.size > most_searched
                             ? tally(counts->in_large)
@@ -136,9 +140,16 @@ struct ListEntries : Clustering {
                       static_cast<Place>(ClusterCounts::edges_in(before))};
   }
 
-  KFBANK_FN Place contested_in(Place branch) const {
+  /// Without most of those that another branch has too, as its siblings do.
+  KFBANK_FN Place contested_in(Place branch, Place other = nowhere) const {
+    const Place* own = branches.window_of(branch);
     Place count = 0;
-    branches.for_each_token(branch, [&](Place token) { count += demands[token].contested; });
+    for (int k = 0; k < branches.window && own[k] != nowhere; ++k) {
+      const bool is_known =
+          other != nowhere && (own[k] == branches.window_of(other)[k] ||
+                               own[k] == branches.window_of(other)[k > 0 ? k - 1 : 0]);
+      count += is_known ? 0 : demands[own[k]].contested;
+    }
     return count;
   }
 };
