@@ -2,7 +2,7 @@
 // survivors' counts have given them.
 #pragma once
 
-#include "kernels/tracking/pruning.hpp"
+#include "kernels/tracking/trimming.hpp"
 
 namespace kfbank::detail {
 

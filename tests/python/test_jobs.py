@@ -138,6 +138,23 @@ def test_a_bank_and_a_tracker_go_on_from_checkpoints(random, backend, tmp_path):
         bank.save("/dev/full")
 
 
+def test_two_tracks_have_equal_chances_of_a_detection_between_them(backend):
+    densities = {"birth_density": 1e-6, "clutter_density": 1e-5, "max_speed": 20}
+    tracker = kfbank.Tracker(
+        CRUISE["motion"], kfbank.Position(sigma=5), backend=backend, **densities
+    )
+    for second in range(8):
+        tracker.scan(second, [[0, -12], [0, 12]])
+    tracker.scan(8, [[0, 0]])
+    first, second = tracker.best_hypotheses(1, 2)
+    assert first.exact
+    assert first.probability == pytest.approx(0.5, abs=1e-5)
+    assert sorted([list(first.tracks.detection), list(second.tracks.detection)]) == [
+        [-1, 0],
+        [0, -1],
+    ]
+
+
 def test_a_tracker_follows_two_targets(random, backend):
     tracker = kfbank.Tracker(
         CRUISE["motion"],

@@ -149,6 +149,7 @@ TEST(SharedScene, AnErrorOnOneRankIsThrownOnAll) {
     const Numbers z{1, ranks.rank == 2 ? inf : 0};
     EXPECT_TRUE(
         refuses([&] { tracker.scan(0, z); }, {"rank 2: ", "component 1 of detection 0 is inf"}));
+    EXPECT_THROW(tracker.tracks(), DeviceError);
   });
   EXPECT_TRUE(refuses(
       [] {

@@ -48,9 +48,10 @@ struct SharedTracker<T>::Parts {
   Index given = 0;
   Index taken = 0;
   double interval = 0;            ///< Between the last two scans.
+  bool is_ahead = false;          ///< Of a rank on which a step has failed.
   std::vector<Index> latest_ids;  ///< For each of the tracker's latest tracks.
 
-  Parts(const Imm& imm, const std::vector<TrackedSensor>& sensors, TrackerOptions options,
+  Parts(const Imm& imm, const std::vector<TrackedSensor>& sensors, const TrackerOptions& options,
         Ranks processes)
       : ranks(std::move(processes)),
         setup{specify_imm(imm), sensors, with_threads(options)},
@@ -150,11 +151,19 @@ struct SharedTracker<T>::Parts {
   void advance(const std::function<void()>& step) {
     std::vector<Sighting> sightings;
     together(ranks, [&] {
+      check_in_step();
       step();
+      is_ahead = true;
       std::vector<Track> tracks = tracker.tracks();
       sightings = sight_all(tracks);
     });
     latest_ids = ids.agree(sightings, strips, true);
+    is_ahead = false;
+  }
+
+  void check_in_step() const {
+    if (is_ahead)
+      throw DeviceError("an earlier scan failed on some ranks only; make a new tracker");
   }
 };
 
@@ -201,6 +210,7 @@ std::vector<Track> SharedTracker<T>::tracks(const TrackQuery& query) {
   std::vector<Track> tracks;
   std::vector<Sighting> sightings;
   together(parts.ranks, [&] {
+    parts.check_in_step();
     tracks = parts.tracker.tracks(query);
     sightings = parts.sight_all(tracks);
   });
@@ -208,7 +218,8 @@ std::vector<Track> SharedTracker<T>::tracks(const TrackQuery& query) {
       query.lag == 0 ? parts.latest_ids : parts.ids.agree(sightings, parts.strips, false);
   std::vector<std::pair<Index, Track*>> order;
   for (std::size_t k = 0; k < tracks.size(); ++k) {
-    if ((tracks[k].id = ids[k]) != Track::none) order.emplace_back(ids[k], &tracks[k]);
+    tracks[k].id = ids[k];
+    if (ids[k] != Track::none) order.emplace_back(ids[k], &tracks[k]);
   }
   std::ranges::sort(order);
   std::vector<Track> own;

@@ -17,10 +17,8 @@ constexpr double border_step = 1.0 / 16;
 void Strips::follow(std::span<const Point> places, double overlap) {
   const Index ranks = std::ssize(borders_) + 1;
   const Index most = sample_of_a_rank * ranks;
-  for (Index k = 0; k < std::ssize(places); k += 1 + std::ssize(places) / most)
-    sample_.push_back(places[k]);
-  while (std::ssize(sample_) > most) sample_.pop_front();
   if (places.empty()) return;
+  add_to_sample(places, most);
 
   if (!is_divided_) axis_ = spread(1) > 1.2 * spread(0) ? 1 : 0;
   // It narrows slowly, since tracks are already on their way through it.
@@ -39,6 +37,14 @@ void Strips::follow(std::span<const Point> places, double overlap) {
   if (overlap == 0 && std::ssize(places) > most)
     overlap_ = spread(axis_) / static_cast<double>(8 * ranks);
   is_divided_ = overlap_ > 0 && std::ssize(sample_) >= least_sample_of_a_rank * ranks;
+}
+
+/// Calls leave it whole, since their rows may be in order of place.
+void Strips::add_to_sample(std::span<const Point> places, Index most) {
+  const Index count = call_sizes_.emplace_back(std::min(std::ssize(places), most));
+  for (Index k = 0; k < count; ++k) sample_.push_back(places[k * std::ssize(places) / count]);
+  for (; std::ssize(sample_) - call_sizes_.front() >= most; call_sizes_.pop_front())
+    sample_.erase(sample_.begin(), sample_.begin() + call_sizes_.front());
 }
 
 /// Without the outer twentieth on each side.

@@ -28,12 +28,14 @@ class Strips {
   std::vector<int> neighbours(int rank) const;
 
  private:
+  void add_to_sample(std::span<const Point> places, Index most);
   std::vector<double> balanced_borders() const;
   double spread(int axis) const;
   double low(int rank) const;
   double high(int rank) const;
 
   std::deque<Point> sample_;  ///< Of the latest detections.
+  std::deque<Index> call_sizes_;
   std::vector<double> borders_;
   int axis_ = 0;
   /// Until enough has been seen to divide it, all ranks track the whole scene.

@@ -18,8 +18,8 @@ class Neighbourhood {
       for (const Place token : tokens_of(pick.filter)) wanted_.emplace_back(token, pick.filter);
     }
     std::ranges::sort(wanted_);
-    for (std::size_t next = 0; next < members_.size(); ++next) {
-      for (const Pick& pick : leaves_of(members_[next])) add_rivals(pick.filter);
+    for (std::size_t next = 0; next < members_.size();) {  // The list grows on the way.
+      for (const Pick& pick : leaves_of(members_[next++])) add_rivals(pick.filter);
     }
     for (const Place member : members_) enter(member);
   }

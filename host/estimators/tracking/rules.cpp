@@ -49,7 +49,8 @@ void check(const TrackerOptions& options) {
   check_finite("clutter_density", options.clutter_density);
   check_finite("initial_density", options.initial_density);
   check_finite("scan_time", options.scan_time);
-  check_finite("overlap", options.overlap.value_or(0));
+  if (!(options.overlap.value_or(1) > 0))
+    refuse("overlap is {}; expected a distance above 0", options.overlap.value_or(1));
   check_finite("max_delay", options.max_delay);
   check_range("min_existence", options.min_existence, 0, 1);
   if (options.scan_time > 0 && options.reacquisition_probability)

@@ -56,7 +56,7 @@ std::vector<std::string> cut_warnings(const TrackerSummary& summary) {
   const auto warn = [&](bool condition, const std::string& what, std::string_view limit) {
     if (condition) warnings.push_back(fmt::format("{}; raise tracker.limits.{}", what, limit));
   };
-  warn(cuts.narrowed_gates > 0,
+  warn(static_cast<double>(cuts.narrowed_gates) > notable,
        fmt::format("{} had too many detections near them to look at all",
                    counted(cuts.narrowed_gates, "gate")),
        "candidates");

@@ -84,7 +84,7 @@ struct Tracker<T>::Parts {
 
   /// This stays as it is if that fails.
   std::unique_ptr<Parts> moved_to_gpu() {
-    const auto scope = enter_gpu(*spare_gpu);
+    const auto scope = enter_gpu(spare_gpu.value_or(-1));
     TrackerSetup there = setup;
     there.options.filter.backend = Backend::cuda;
     auto moved = std::make_unique<Parts>(std::move(there));

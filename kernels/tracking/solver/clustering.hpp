@@ -72,8 +72,8 @@ struct LinkTrees : Clustering {
     const auto want = [&](Place token) {
       Demand& demand = demands[token];
       Place other = shared_value(demand.tree);
-      if (other == tree) return;
-      if (other == nowhere && (other = replace_if(demand.tree, nowhere, tree)) == nowhere) return;
+      if (other == nowhere) other = replace_if(demand.tree, nowhere, tree);
+      if (other == tree || other == nowhere) return;
       share(demand.contested, 1);
       sets.unite(tree, other);
     };
