@@ -23,6 +23,16 @@ kfbank_headers(kfbank::boost boost/math/distributions/chi_squared.hpp
 
 if(KFBANK_PROGRAM)
   find_package(ZLIB REQUIRED)
+  find_library(KFBANK_UTF8PROC_LIBRARY utf8proc)
+  find_path(KFBANK_UTF8PROC_INCLUDE utf8proc.h)
+  if(KFBANK_UTF8PROC_LIBRARY AND KFBANK_UTF8PROC_INCLUDE)
+    add_library(utf8proc UNKNOWN IMPORTED GLOBAL)
+    set_target_properties(utf8proc PROPERTIES IMPORTED_LOCATION ${KFBANK_UTF8PROC_LIBRARY}
+                          INTERFACE_INCLUDE_DIRECTORIES ${KFBANK_UTF8PROC_INCLUDE})
+  else()
+    set(UTF8PROC_INSTALL OFF CACHE BOOL "")
+    kfbank_package(utf8proc 2.8 https://github.com/JuliaStrings/utf8proc v2.8.0)
+  endif()
   if(KFBANK_MPI)
     set(MPI_CXX_SKIP_MPICXX ON)
     find_package(MPI QUIET COMPONENTS CXX)

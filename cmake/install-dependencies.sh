@@ -5,7 +5,7 @@ set -eu
 
 packages="g++ cmake ninja-build ccache git libeigen3-dev libxsimd-dev libxbyak-dev libfmt-dev libboost-dev
   libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libgtest-dev librapidcheck-dev libbenchmark-dev
-  zlib1g-dev $*"
+  libutf8proc-dev zlib1g-dev $*"
 
 missing=""
 if command -v apt-get >/dev/null; then

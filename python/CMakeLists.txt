@@ -5,7 +5,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
 find_package(nanobind CONFIG REQUIRED)
 
 set(sources src/arrays.cpp src/filters.cpp src/fit.cpp src/module.cpp src/settings.cpp src/study.cpp
-    src/tracker.cpp)
+    src/table_input.cpp src/tables.cpp src/tracker.cpp)
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS ${sources})
 target_link_libraries(_core PRIVATE kfbank_jobs)
 kfbank_compile_by_folder(_core)
@@ -27,6 +27,7 @@ if(SKBUILD)
   install(TARGETS _core DESTINATION kfbank)
   install(TARGETS kfbank_program DESTINATION kfbank/bin)
   kfbank_install_library(fmt::fmt kfbank/lib)
+  kfbank_install_library(utf8proc kfbank/lib)
   if(KFBANK_HAS_CUDA)
     kfbank_install_library(CUDA::cudart kfbank/lib)
   endif()

@@ -47,7 +47,8 @@ kfbank_add_test(numerics_test numerics/hard_models.cpp numerics/hard_models_test
 target_link_libraries(numerics_test PRIVATE oracle)
 
 kfbank_add_test(cli_test cli/cases_test.cpp cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
-                cli/track_test.cpp cli/track_scale_test.cpp cli/track_sensors_test.cpp cli/estimators_test.cpp)
+                cli/track_test.cpp cli/track_scale_test.cpp cli/track_sensors_test.cpp cli/estimators_test.cpp
+                cli/ordinary_files_test.cpp)
 target_compile_definitions(cli_test PRIVATE KFBANK_CASES="${CMAKE_CURRENT_SOURCE_DIR}/cases"
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
@@ -125,11 +126,14 @@ if(KFBANK_HAS_CUDA)
 endif()
 
 if(KFBANK_PYTHON)
-  foreach(name arrays dlpack functions jobs peers)
+  foreach(name arrays dlpack functions jobs peers tables)
     add_test(NAME Python.${name} COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
              ${CMAKE_CURRENT_SOURCE_DIR}/python/test_${name}.py)
     set_tests_properties(Python.${name} PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
   endforeach()
+  add_test(NAME Streams COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
+           ${CMAKE_CURRENT_SOURCE_DIR}/streams/test_streams.py)
+  set_tests_properties(Streams PROPERTIES ENVIRONMENT KFBANK_BUILD=${PROJECT_BINARY_DIR})
   add_test(NAME Manual COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider
            ${CMAKE_CURRENT_SOURCE_DIR}/manual/test_manual.py)
   set_tests_properties(Manual PROPERTIES ENVIRONMENT "KFBANK_BUILD=${PROJECT_BINARY_DIR};CUDA_VISIBLE_DEVICES=;PTXSIM_DEVICES=0")

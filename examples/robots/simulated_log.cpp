@@ -1,4 +1,5 @@
-// Writes map.csv, odometry.csv, sightings.csv and truth.csv for three laps of a simulated robot:
+// Writes map.csv, odometry.csv, sightings.csv and truth.csv for three laps of a simulated robot.
+// The first three lie beside this file:
 //
 //   kfbank localize examples/configs/loop.toml --map map.csv --odometry odometry.csv --sightings
 //   sightings.csv --report loop.html kfbank slam examples/configs/loop.toml --odometry odometry.csv

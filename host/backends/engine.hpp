@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "host/backends/parked.hpp"
 #include "kernels/filter/saved_filters.hpp"
 #include "kfbank/any_model.hpp"
 #include "kfbank/options.hpp"
@@ -157,6 +158,12 @@ class Engine {
   virtual void recall(const Job<T>& back, bool whole_path) = 0;
   /// advance(forth) and recall(back, true), whatever the engine's own memory of the past.
   virtual void smooth(const Job<T>& forth, const Job<T>& back) = 0;
+
+  // See Internals. The reference has no idle lanes, and sets nothing aside.
+  virtual std::vector<Parked> park(Range range) = 0;
+  virtual void resume(std::span<const Parked* const> filters) = 0;
+  virtual bool set_aside(Index /*count*/) { return false; }
+  virtual void recall_set_aside(const Job<T>& /*back*/) {}
 
   /// Writes past(), and then the filters and their past in blocks of `saved_block`.
   virtual void save(ArchiveWriter& archive) = 0;

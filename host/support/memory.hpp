@@ -4,6 +4,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
+#include <vector>
 
 namespace kfbank::detail {
 
@@ -17,6 +19,22 @@ inline void prefer_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] st
   madvise(static_cast<char*>(memory) + before, (bytes - before) / huge * huge, MADV_HUGEPAGE);
 #endif
 }
+
+/// Lets a vector grow without touching its memory, so that many threads can be the first to.
+template <class T>
+struct Uninitialised : std::allocator<T> {
+  template <class U>
+  struct rebind {  // NOLINT(readability-identifier-naming)
+    using other = Uninitialised<U>;
+  };
+  template <class U, class... Values>
+  void construct(U* place, const Values&... value) {
+    if constexpr (sizeof...(Values) > 0) std::construct_at(place, value...);
+  }
+};
+
+template <class T>
+using LargeVector = std::vector<T, Uninitialised<T>>;
 
 /// For a vector or a string.
 template <class Container>

@@ -13,8 +13,13 @@ namespace kfbank::detail {
 /// is killed leaves nothing behind.
 class OutputFile {
  public:
-  /// Throws InputError if the path is one of `others`, or cannot be written.
-  OutputFile(const std::filesystem::path& path, const std::vector<std::filesystem::path>& others);
+  /// A stream's rows cannot wait for its end: they replace the file, or extend it, as they come.
+  enum class Mode : char { whole, live, appended };
+
+  /// Throws InputError if the path is one of `others`, or cannot be written. Among those, "-" is
+  /// standard input.
+  OutputFile(const std::filesystem::path& path, const std::vector<std::filesystem::path>& others,
+             Mode mode = Mode::whole);
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
@@ -22,6 +27,8 @@ class OutputFile {
   // These throw std::system_error.
 
   void write(std::string_view text);
+  /// Lets readers see what has been written.
+  void send();
   /// Brings all to the disk. Do it for each of a job's files before the first is committed.
   void flush();
   void commit();
@@ -33,9 +40,14 @@ class OutputFile {
 
   std::filesystem::path path_;
   std::filesystem::path draft_;  ///< Empty for a pipe or a device, which cannot be replaced.
+  Mode mode_;
+  int descriptor_;  ///< One that the process was started with, or -1.
   bool nameless_ = false;
   std::FILE* file_ = nullptr;
   std::size_t unsent_ = 0;
 };
+
+/// Also by a name such as /dev/stdout.
+bool is_standard_output(const std::filesystem::path& path);
 
 }  // namespace kfbank::detail

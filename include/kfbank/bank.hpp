@@ -119,6 +119,7 @@ class Bank {
   void synchronize() const;
 
  private:
+  friend detail::Internals<Bank>;
   struct Parts;
   std::unique_ptr<Parts> parts_;
 };

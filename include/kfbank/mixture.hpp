@@ -95,6 +95,7 @@ class MixtureBank {
   std::vector<Index> restarts() const;
 
  private:
+  friend detail::Internals<MixtureBank>;
   struct Parts;
   std::unique_ptr<Parts> parts_;
 };

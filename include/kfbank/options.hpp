@@ -11,6 +11,11 @@ struct CUstream_st;  // What a cudaStream_t points to.
 
 namespace kfbank {
 
+namespace detail {
+template <class Estimator>
+struct Internals;
+}  // namespace detail
+
 enum class Backend : std::uint8_t {
   automatic,  ///< CUDA if there is a usable device, else the CPU.
   cuda,       ///< One GPU thread for each filter, on the device that is current at construction.

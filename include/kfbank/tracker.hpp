@@ -128,6 +128,7 @@ class Tracker {
   void load(const std::filesystem::path& path);
 
  private:
+  friend detail::Internals<Tracker>;
   struct Parts;
   std::unique_ptr<Parts> parts_;
 };

@@ -130,7 +130,7 @@ struct StepBack : EpisodeStage {
 
     const Episode episode(slot, n, is_informed(launch));
     const Equations later(ring.own(team, launch, ring.later, equations_fields(n)), n);
-    if (launch.step_number == 0) later.clear();
+    if (launch.step_number == 0 && !ring.goes_on) later.clear();
     go_back(team, launch, episode, later);
     later.clear(slot[0] != encode<Real>(SlotKind::episode));
 

@@ -40,6 +40,7 @@ struct SlotRing {
   int direction = 1;     ///< −1 on the way back.
   int past = 0;          ///< The slots in use before the job.
   bool predicts = true;  ///< Otherwise the job adds to the newest slot.
+  bool goes_on = false;  ///< The way back began with an earlier job.
   bool only_episodes = false;  ///< No Reverse stage has chosen the kind of a new slot.
 
   T* later =

@@ -1,6 +1,7 @@
 """Many small Kalman filters at once, on CUDA and SIMD.
 
-filter(), smooth() and fit() take whole series. A Bank goes step by step, a Tracker takes unlabelled
+filter(), smooth() and fit() take whole series as arrays; filter_table(), fit_table() and
+track_table() take pandas, Polars or Arrow tables. A Bank goes step by step, a Tracker takes unlabelled
 detections, and study() checks filters by Monte Carlo.
 """
 
@@ -35,6 +36,7 @@ from ._models import (
 from ._options import Device, FilterOptions, Options, Status, devices
 from ._series import Result, filter, smooth
 from ._study import Candidate, FilterScore, StudyResult, study
+from ._tables import TableFit, TableOptions, filter_table, fit_table, track_table
 from ._tracker import GlobalHypothesis, TrackedSensor, Tracker, Tracks
 
 __version__: str = _core.version
@@ -75,6 +77,8 @@ __all__ = [
     "SensorFunction",
     "Status",
     "StudyResult",
+    "TableFit",
+    "TableOptions",
     "TrackedSensor",
     "Tracker",
     "Tracks",
@@ -83,10 +87,13 @@ __all__ = [
     "WheelOdometry",
     "devices",
     "filter",
+    "filter_table",
     "fit",
+    "fit_table",
     "per_series",
     "per_series_and_step",
     "per_step",
     "smooth",
     "study",
+    "track_table",
 ]

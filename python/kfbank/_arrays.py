@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,20 +46,41 @@ def per_step(array: Array) -> Varying:
 
 
 def per_series_and_step(array: Array) -> Varying:
-    """One value for each step of each series, as (series, steps, ...)."""
+    """One value for each step of each series, as (series, steps, ...) or a list of series."""
     return _varying("per_series_and_step()", array, True, True)
 
 
 def _varying(name: str, given: Array, by_series: bool, by_step: bool) -> Varying:
-    array = as_array(name, given)
+    array = as_array(name, given, pads=by_series and by_step)
     if len(array.shape) < by_series + by_step:
         axes = "series, " * by_series + "steps, " * by_step
         raise ValueError(f"{name} was given shape {array.shape}; expected ({axes}...)")
     return Varying(array, by_series, by_step)
 
 
-def as_array(name: str, given: Array) -> NDArray[Any] | DeviceArray:
-    """An array of real numbers, where it is and with no copy if it is one already."""
+def lengths_of(given: Array) -> NDArray[np.int64] | None:
+    """Of a list of arrays, if they differ."""
+    if not isinstance(given, (list, tuple)) or not all(hasattr(each, "__len__") for each in given):
+        return None
+    lengths = np.array([len(each) if getattr(each, "ndim", 1) else -1 for each in given], np.int64)
+    return lengths if len(given) > 0 and 0 <= lengths.min() < lengths.max() else None
+
+
+def _stacked(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    longest = max(arrays, key=len)
+    stack = np.full((len(arrays), *longest.shape), np.nan)
+    for k, array in enumerate(arrays):
+        if array.size > 0 and array.shape[1:] != longest.shape[1:]:
+            raise ValueError(f"entry {k} has shape {array.shape}, and another {longest.shape}")
+        stack[k, : len(array)] = array.reshape(len(array), *longest.shape[1:])
+    return stack
+
+
+def as_array(name: str, given: Array, *, pads: bool = False) -> NDArray[Any] | DeviceArray:
+    """An array of real numbers, where it is and with no copy if it is one already.
+
+    Durations become seconds. With `pads`, series of unequal length are filled up with NaN.
+    """
     if isinstance(given, DeviceArray):
         return given
     if hasattr(given, "__dlpack_device__") and given.__dlpack_device__()[0] in DLPACK_GPUS:
@@ -67,7 +89,13 @@ def as_array(name: str, given: Array) -> NDArray[Any] | DeviceArray:
         return np.where(np.ma.getmaskarray(given), np.nan, np.ma.getdata(given))
     try:
         only_dlpack = hasattr(given, "__dlpack__") and not hasattr(given, "__array__")
-        array = np.from_dlpack(given) if only_dlpack else np.asarray(given)
+        if pads and lengths_of(given) is not None:
+            return _stacked([on_host(name, each) for each in given])
+        array: NDArray[Any] = np.from_dlpack(given) if only_dlpack else np.asarray(given)
+        if array.dtype == object and array.size > 0 and isinstance(array.flat[0], timedelta):
+            array = array.astype("timedelta64[us]")
+        if array.dtype.kind == "m":
+            array = np.asarray(array / np.timedelta64(1, "s"))
         if array.dtype == object:
             array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -100,7 +128,7 @@ class Frame:
         all of this frame's axes: its number of axes tells which, and its lengths never do.
         """
         if not isinstance(given, Varying):
-            array = as_array(name, given)
+            array = as_array(name, given, pads=bare and self.steps is not None)
             full = bare and len(array.shape) != len(item)
             return self._take(
                 name, Varying(array, full, full and self.steps is not None), item, bare

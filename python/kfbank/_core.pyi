@@ -114,3 +114,19 @@ def devices() -> list[tuple[str, bool, str]]: ...
 def fit(
     config: dict[str, Any], where: _Placement, times: Any, z: Any, control: Any, /
 ) -> tuple[list[str], list[tuple[Any, ...]], list[str], str]: ...
+def fit_table(
+    config: dict[str, Any], where: _Placement, columns: Any, /
+) -> tuple[list[str], list[tuple[Any, ...]], list[str], str]: ...
+def filter_table(
+    config: dict[str, Any], where: _Placement, columns: Any, lag: int, forecast: int, /
+) -> dict[str, Any]: ...
+def track_table(
+    config: dict[str, Any],
+    where: _Placement,
+    columns: Any,
+    lag: int,
+    smooth: bool,
+    labelled: bool,
+    /,
+) -> dict[str, Any]: ...
+def states_of(config: dict[str, Any], place: str, /) -> list[str]: ...

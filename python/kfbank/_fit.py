@@ -14,6 +14,7 @@ from . import _arrays, _core
 from ._arrays import Array, Frame, Varying, on_host
 from ._models import Imm, Model, Motion, Sensor, motion_config, sensor_table
 from ._options import Options, split
+from ._padding import beyond, padded
 from ._system import System, measured, series_and_steps
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ def fit(
     """
     if isinstance(motion, Imm):
         raise ValueError("an Imm cannot be fitted; fit its models one at a time")  # noqa: TRY004
+    z, dt, lengths = padded(z, dt)
     z = on_host("z", z)
     series, steps = series_and_steps(z)
     if z.size == 0 or np.isinf(z).any():
@@ -78,14 +80,24 @@ def fit(
     config["sensor"] = sensor_table(sensor, system.states, "fit()")
     config["prior"] = {key: on_host(key, given.array) for key, given in prior.items()}
     config["fit"] = {"parameters": parameters, "per_series": per_series, "iterations": iterations}
-    times, controls = _times_and_controls(system, frame, dt, control)
+    times, controls = _times_and_controls(system, frame, dt, control, lengths)
     names, fits, problems, backend = _core.fit(
         config, placement.where, times, np.ascontiguousarray(z, np.float64), controls
     )
     for problem in problems:
         warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    return read_fits(motion, sensor, names, fits, backend, per_series)
 
-    *columns, tables = zip(*fits, strict=True)
+
+def read_fits(
+    motion: Motion,
+    sensor: Sensor,
+    names: list[str],
+    fits: list[tuple[Any, ...]],
+    backend: str,
+    per_series: bool,
+) -> Fit:
+    *columns, tables, _ids, _first_rows = zip(*fits, strict=True)
     values, errors, log_likelihood, converged = (
         np.array(column) if per_series else np.array(column)[0] for column in columns
     )
@@ -101,7 +113,7 @@ def fit(
 
 
 def _times_and_controls(
-    system: System, frame: Frame, dt: Array, control: Array
+    system: System, frame: Frame, dt: Array, control: Array, lengths: NDArray[Any] | None
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     def in_full(given: Varying, width: int) -> NDArray[Any]:
         series = frame.series if given.by_series else 1
@@ -115,6 +127,8 @@ def _times_and_controls(
     width = system.models.controls
     intervals = in_full(operands.get("dt", Varying(shared_dt, False, False)), 1)
     controls = in_full(operands.get("control", Varying(np.zeros(width), False, False)), width)
+    if lengths is not None:
+        controls[beyond(lengths, controls.shape[1])] = 0
     if not (np.isfinite(intervals).all() and (intervals >= 0).all()):
         raise ValueError("dt is negative or not finite; expected 0 or more")
     return intervals.cumsum(axis=1), controls

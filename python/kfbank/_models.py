@@ -1,7 +1,7 @@
 """The built-in models. Their fields are the keys of a config; docs/models.md defines them.
 
 A number, vector or matrix in a model may be wrapped in per_series(), per_step() or
-per_series_and_step().
+per_series_and_step(). For a table, a column's name may stand for any number.
 """
 
 from __future__ import annotations
@@ -22,10 +22,18 @@ if TYPE_CHECKING:
 NOT_NUMBERS = ("dimensions", "states", "angles", "squared_sum")
 
 
+def _names_columns(value: Any) -> bool:
+    return isinstance(value, str) or (
+        isinstance(value, (list, tuple)) and any(map(_names_columns, value))
+    )
+
+
 def frozen_copy(key: str, value: Array) -> Array:
     """So that a model stays what it was made as."""
     if isinstance(value, Varying):
         return value
+    if _names_columns(value):
+        return value if isinstance(value, str) else tuple(frozen_copy(key, each) for each in value)
     array = on_host(key, value).astype(np.float64)
     array.flags.writeable = False
     return array if array.ndim else float(array)
@@ -272,7 +280,7 @@ def motion_config(motion: Motion | Imm, constant_for: str | None = None) -> dict
 
 
 def states_of(motion: Motion | Imm, job: str) -> list[str]:
-    return _core.Models(motion_config(motion), job, ("cpu", False, 0)).states
+    return _core.states_of(motion_config(motion), job)
 
 
 def sensor_table(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypedDict
 
@@ -91,12 +91,18 @@ class Placement:
 
 
 def split(
-    options: Mapping[str, Any], data: Array = None, work: tuple[int, float] | None = None
+    options: Mapping[str, Any],
+    data: Array = None,
+    work: tuple[int, float] | None = None,
+    others: Iterable[str] = (),
 ) -> tuple[dict[str, Any], Placement]:
-    """The keys for a config, and the rest. `work` is a job's filters and filter steps."""
+    """The keys for a config, and the rest. `work` is a job's filters and filter steps.
+
+    `others` are keys that the caller has taken out.
+    """
     for key in options:
         if key not in Options.__optional_keys__:
-            known = ", ".join(sorted(Options.__optional_keys__))
+            known = ", ".join(sorted({*Options.__optional_keys__, *others}))
             raise TypeError(f"unexpected keyword argument {key!r}; the options are: {known}")
     config = dict(options)
     backend = config.pop("backend", "auto")

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arrays import Array, Varying, as_array, on_host
-from ._core import Arrays, DeviceArray
+from ._arrays import Array, Varying, on_host
+from ._core import Arrays, DeviceArray, Filters
 from ._models import Imm, Motion, Sensor
 from ._options import Options, split
-from ._system import System, measured, series_and_steps
+from ._padding import beyond, padded
+from ._plots import plot_series
+from ._system import Operands, System, measured, series_and_steps
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -43,6 +45,7 @@ class Result:
         log_likelihood: (series,), the total over all steps, with 2 pi
         status: (series,), the bits of Status. A failed step leaves the last good estimate.
         restarts: (series,), on the host: how often each has restarted from gated measurements
+        lengths: (series,), if they differ. The histories are NaN beyond them.
         states: the names of the n entries
         backend: the one that ran
     """
@@ -60,6 +63,18 @@ class Result:
     restarts: Array = None
     states: tuple[str, ...]
     backend: str
+    lengths: Array = None
+
+    def plot(
+        self,
+        series: int = 0,
+        *,
+        states: Sequence[str] | None = None,
+        times: Array = None,
+        axes: Any = None,
+    ) -> Any:
+        """Draws one series' states with their 3-sigma bands, and returns Matplotlib's axes."""
+        return plot_series(self, series, states, times, axes)
 
 
 def filter(
@@ -76,10 +91,11 @@ def filter(
 ) -> Result:
     """Filters each series on its own.
 
-    z: (series, steps, m). NaN is missing.
+    z: (series, steps, m), or a list of series of any lengths. NaN is missing.
     mean, covariance: The prior, which holds at the first step: (n,) and (n, n) for all series, or
         with a leading axis of series.
-    dt: The time from the step before; a number, or per_step() and the like.
+    dt: The time from the step before; a number or a timedelta, or per_step() and the like. A
+        series ends where all that follows is NaN in both z and dt.
     control: (series, steps, controls), (controls,) for all, or per_step() and the like.
     history: What to keep of each step. True is the mean, the covariance and an Imm's weights, and
         False is nothing. Or name them, from those, "variance", "innovation" and "nis".
@@ -147,6 +163,20 @@ def _pieces(start: int, stop: int, length: int) -> Iterator[tuple[int, int]]:
         yield first, min(length, stop - first)
 
 
+def _read_final(bank: Filters, final: Operands, first: int, chosen: Array) -> None:
+    """Of all the bank's series, or of those that `chosen` marks."""
+    if chosen is None:
+        bank.read(Arrays(final, (first, bank.size, 0, 1)))
+        return
+    part = slice(first, first + bank.size)
+    now = {
+        name: each._replace(array=np.empty_like(each.array[part])) for name, each in final.items()
+    }
+    bank.read(Arrays(now, (0, bank.size, 0, 1)))
+    for name, each in final.items():
+        each.array[part][chosen] = now[name].array[chosen]
+
+
 def _run(
     smoothing: bool,
     z: Array,
@@ -158,7 +188,7 @@ def _run(
     history: bool | Sequence[str],
     options: Mapping[str, Any],
 ) -> Result:
-    z = as_array("z", z)
+    z, dt, lengths = padded(z, dt)
     series, steps = series_and_steps(z)
     job = "smooth()" if smoothing else "filter()"
     config, placement = split(options, z, (series, series * steps))
@@ -186,17 +216,24 @@ def _run(
         if bank is None or bank.size != count:
             bank = system.filters(count, max(steps - 1, 0) if smoothed else 0)
         bank.reset(Arrays(start, (first, count, 0, 1)))
-        if steps > 0:
-            bank.advance(Arrays(operands, (first, count, 0, 1)), None, reader)
-        for step, length in _pieces(1, steps, max(piece // max(count, 16), 1)):
-            bank.advance(Arrays(operands, (first, count, step, length)), shared_dt, reader)
+        ends = None if lengths is None else lengths[first : first + count]
+        done = 0
+        for end in [steps] if ends is None else sorted({*ends.tolist(), steps}):
+            if done == 0 and end > 0:
+                bank.advance(Arrays(operands, (first, count, 0, 1)), None, reader)
+            for step, length in _pieces(max(done, 1), end, max(piece // max(count, 16), 1)):
+                bank.advance(Arrays(operands, (first, count, step, length)), shared_dt, reader)
+            done = end
+            _read_final(bank, final, first, None if ends is None else ends == end)
         if smoothed:
             bank.smoothed_path(Arrays(smoothed, (first, count, 0, steps)))
-        bank.read(Arrays(final, (first, count, 0, 1)))
         if config["recover"]:
             restarts[first : first + count] = bank.restarts()
 
     _warn_of(restarts)
+    if lengths is not None:
+        for output in kept.values():
+            output.array[beyond(lengths, steps)] = np.nan
     return Result(
         **{name: output.array for name, output in kept.items()},
         final_mean=final["mean"].array,
@@ -206,4 +243,5 @@ def _run(
         restarts=restarts,
         states=system.states,
         backend=backend,
+        lengths=lengths,
     )

@@ -12,6 +12,7 @@ from . import _core
 from ._arrays import Array, on_host
 from ._models import Imm, Motion, Sensor, motion_config, sensor_table, states_of
 from ._options import FilterOptions, Options, split
+from ._plots import plot_study
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -99,6 +100,10 @@ class StudyResult:
     def report(self) -> str:
         """A self-contained HTML page."""
         return self._finished.html()
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draws each filter's NEES and NIS, and returns Matplotlib's two axes."""
+        return plot_study(self, axes)
 
 
 def study(

@@ -80,7 +80,7 @@ class System:
         interval = frame.take("dt", dt, (), bare=frame.steps is None)
         if interval.by_series or interval.by_step or isinstance(interval.array, DeviceArray):
             return 0.0, {**operands, "dt": interval}
-        return float(dt), operands
+        return float(on_host("dt", dt)), operands
 
     def times(self, frame: Frame, dt: Array, sensor: _core.Sensor) -> Operands:
         """For the models that read it: the time since the first step."""

@@ -15,6 +15,7 @@ from . import _core
 from ._arrays import Array, Frame, as_array, on_host
 from ._models import Imm, Motion, Sensor, motion_config, sensor_table, states_of
 from ._options import Options, split
+from ._plots import plot_tracks
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -43,6 +44,10 @@ class Tracks:
 
     def __len__(self) -> int:
         return len(self.id)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draws the first two states of each track, and returns Matplotlib's axes."""
+        return plot_tracks(self, axes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ void bind_arrays(nb::module_& module);
 void bind_filters(nb::module_& module);
 void bind_fit(nb::module_& module);
 void bind_study(nb::module_& module);
+void bind_tables(nb::module_& module);
 void bind_tracker(nb::module_& module);
 
 /// For long work without the GIL: throws if Ctrl-C has been pressed.

@@ -46,5 +46,6 @@ NB_MODULE(_core, module) {
   python::bind_filters(module);
   python::bind_fit(module);
   python::bind_study(module);
+  python::bind_tables(module);
   python::bind_tracker(module);
 }

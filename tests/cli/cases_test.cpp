@@ -57,6 +57,44 @@ class Cases : public OnBackend {
 };
 KFBANK_ON_ALL_BACKENDS(Cases);
 
+/// A bank sets their past aside as it goes. The reference keeps all of it.
+TEST_P(Cases, LongSeriesAreSmoothedAsShortOnesAre) {
+  constexpr int steps = 1700;
+  const bool is_quick = GetParam() == Backend::cpu;
+  if (GetParam() == Backend::reference) GTEST_SKIP() << "it sets nothing aside";
+  for (const int silence : is_quick ? std::vector{0, 900} : std::vector{0}) {
+    std::string text = "id,time,x\n";
+    for (int k = 0; k < steps; ++k) {
+      // A jump, and then no readings, leave a restart open for long.
+      const bool is_silent = k > 400 && k <= 400 + silence;
+      const double x = std::sin(k * k) + k + (k >= 400 ? 1e6 : 0);
+      text += "a," + std::to_string(k) + "," + (is_silent ? "" : std::to_string(x)) + "\n";
+      if (k < 1100) text += "b," + std::to_string(k) + "," + std::to_string(std::cos(k * k)) + "\n";
+    }
+    for (const std::string keys : {"gate = 0.999", "form = 'information'", "smoother = 'rts'"}) {
+      scratch.write("config.toml", keys + R"(
+        motion = {model = "constant_velocity", dimensions = 1, q = 0.01}
+        sensor = {model = "position", sigma = 1}
+        prior = {mean = [0, 0], covariance = [100, 100]}
+        data = {id = "id", time = "time"})");
+      scratch.write("data.csv", text);
+      const Csv whole = rows("--smooth");
+      const Csv expected(
+          scratch.run("filter config.toml data.csv --smooth --backend reference").out);
+      ASSERT_EQ(whole.rows.size(), expected.rows.size());
+      const Numbers got = whole.numbers("vx");
+      const Numbers mean = expected.numbers("vx");
+      const Numbers variance = expected.numbers("var_vx");
+      const Numbers own_variance = whole.numbers("var_vx");
+      for (std::size_t row = 0; row < got.size(); ++row) {
+        ASSERT_NEAR(got[row], mean[row], 1e-4 * std::sqrt(variance[row])) << keys << row;
+        ASSERT_NEAR(own_variance[row] / variance[row], 1, 1e-4) << keys << row;
+      }
+      if (!is_quick) break;
+    }
+  }
+}
+
 TEST_P(Cases, NoProcessNoise) {
   for (const std::string& keys : every_form_and_smoother()) {
     SCOPED_TRACE(keys);

@@ -38,7 +38,8 @@ TEST(Properties, ATableReadsBackWhatWasWritten) {
       text += line.end();
     }
     scratch.write("table.csv", text);
-    const detail::Table table(scratch / "table.csv", {{"name", "", false}, {"value", ""}}, '.',
+    const detail::Table table(scratch / "table.csv",
+                              {{"name", "", detail::Column::Kind::label}, {"value", ""}}, '.',
                               detail::Table::Rows::any_number);
     RC_ASSERT(table.rows() == std::ssize(numbers));
     for (Index row = 0; row < table.rows(); ++row) {

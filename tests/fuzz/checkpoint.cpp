@@ -2,7 +2,7 @@
 #include <kfbank/kfbank.hpp>
 
 #include "harness.hpp"
-#include "host/support/archive.hpp"
+#include "host/app/stream/filter_stream.hpp"
 
 void kfbank::fuzz::try_input(std::string_view bytes) {
   if (bytes.size() < 8) return;
@@ -11,6 +11,25 @@ void kfbank::fuzz::try_input(std::string_view bytes) {
   checksum.add(sealed);
   const auto sum = std::bit_cast<std::array<char, 8>>(checksum.value());
   const std::filesystem::path file = as_file(sealed.append(sum.begin(), sum.end()));
+
+  may_refuse([&] {
+    detail::FilterConfig config{
+        {.form = Form::square_root, .backend = Backend::cpu, .gate = 0.999, .recover = true},
+        detail::Precision::f64,
+        {ConstantVelocity<1>{1}, {}},
+        {{Position<1>{{1}}, {"x"}}},
+        {},
+        {}};
+    config.data.id = "id";
+    config.data.time = "time";
+    detail::Messages ignored([](const std::string& /*text*/) {});
+    detail::FilterStream stream(config, std::nullopt, nullptr, ignored);
+    detail::ArchiveReader archive(file, stream.kind());
+    stream.load(archive);
+    const std::vector<detail::Column> columns = wanted_columns(config);
+    stream.begin({"", find_header("id,time,x\n", columns), columns, '.'}, false);
+    stream.take("a,2024-01-02,1\nb,2024-01-02,1\n", 2);
+  });
 
   const ConstantVelocity<2> motion{1};
   const Position<2> sensor{{5, 5}};

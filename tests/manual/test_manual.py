@@ -48,17 +48,28 @@ def test_commands(page, tmp_path):
     commands = "".join(blocks(page, "sh")).splitlines()
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     (tmp_path / "build").symlink_to(BUILD)
-    if any("nile.csv" in command for command in commands):
-        if not os.environ.get("KFBANK_DATA"):
-            pytest.skip("skipped: KFBANK_DATA is not set")
-        (tmp_path / "nile.csv").symlink_to(Path(os.environ["KFBANK_DATA"], "nile/nile.csv"))
+    # `make` and `cmake` have built this test.
+    run_all([each for each in commands if not each.startswith(("make ", "cmake "))], tmp_path)
+
+
+def run_all(commands, folder):
     environment = os.environ | {"PATH": f"{BUILD}:{os.environ['PATH']}"}
     for command in commands:
-        if command.startswith(("make ", "cmake ")):
-            continue  # They have built this test.
         quick = command.replace("--runs 1000000", "--runs 1000")
         done = subprocess.run(
-            quick, shell=True, cwd=tmp_path, env=environment, capture_output=True, check=False
+            quick, shell=True, cwd=folder, env=environment, capture_output=True, check=False
         )
         assert done.returncode == 0, (command, done.stderr)
         assert b"warning" not in done.stderr, (command, done.stderr)
+
+
+def output_of(*arguments):
+    return subprocess.check_output([BUILD / "kfbank", *arguments], text=True)
+
+
+@pytest.mark.parametrize("job", re.findall(r"^  ([a-z]+)  ", output_of("--help"), re.MULTILINE))
+def test_the_examples_in_the_help_run_as_printed(job, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    commands = re.findall(r"^  (kfbank .*)", output_of(job, "--help"), re.MULTILINE)
+    assert f"kfbank {job}" in commands[-1]
+    run_all(commands, tmp_path)

@@ -4,9 +4,9 @@
 #include <limits>
 
 #include "host/app/cli/json.hpp"
-#include "host/app/cli/outputs.hpp"
+#include "host/app/cli/stream.hpp"
 #include "host/app/filter/report.hpp"
-#include "host/app/filter/results.hpp"
+#include "host/app/stream/filter_stream.hpp"
 #include "host/backends/backends.hpp"
 #include "host/support/text.hpp"
 
@@ -18,26 +18,52 @@ struct FilterOutcome {
   const detail::Dataset& data;
   const detail::Estimates& estimates;
   detail::RowCounts counts;
+  std::vector<std::string> warnings = detail::all_warnings(counts, data, config);
 };
 
+Json to_json(const detail::FilterConfig& config, const detail::RowCounts& counts, Index series) {
+  return {{"backend", to_string(config.options.backend)},
+          {"precision", to_string(config.precision)},
+          {"method", to_string(config.options.method)},
+          {"form", to_string(config.options.form)},
+          {"series", series},
+          {"rows", counts.rows()},
+          {"smoothed", config.lag > 0},
+          {"updated", counts.updated},
+          {"missed", counts.missed},
+          {"gated", counts.gated},
+          {"restarts", counts.restarts},
+          {"failed", counts.failed},
+          {"unstarted", counts.unstarted}};
+}
+
+std::vector<std::string> to_lines(const detail::FilterConfig& config,
+                                  const detail::RowCounts& counts, Index series) {
+  std::vector<std::string> lines{
+      fmt::format("{} {} of {} series on {} ({}, {} form, {})",
+                  config.lag > 0 ? "Smoothed" : "Filtered", detail::counted(counts.rows(), "row"),
+                  series, detail::describe(config.options.backend),
+                  to_string(config.options.method), to_string(config.options.form),
+                  to_string(config.precision)),
+      fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
+                  counts.missed, counts.gated, counts.failed)};
+  if (counts.unstarted > 0)
+    lines.back() += fmt::format(", {} before any measurement", counts.unstarted);
+  if (counts.restarts > 0) lines.back() += "; " + detail::counted(counts.restarts, "restart");
+  return lines;
+}
+
+std::string describe_origin(const detail::Geodetic& origin) {
+  return fmt::format("x and y are metres east and north of {}, {}", origin.latitude,
+                     origin.longitude);
+}
+
 Json to_json(const FilterOutcome& outcome) {
-  const auto& [config, data, estimates, counts] = outcome;
-  Json json{{"backend", to_string(estimates.backend)},
-            {"precision", to_string(config.precision)},
-            {"method", to_string(config.options.method)},
-            {"form", to_string(config.options.form)},
-            {"series", data.series().size()},
-            {"rows", data.rows_of_file()},
-            {"smoothed", config.lag > 0},
-            {"updated", counts.updated},
-            {"missed", counts.missed},
-            {"gated", counts.gated},
-            {"restarts", counts.restarts},
-            {"failed", counts.failed},
-            {"unstarted", counts.unstarted},
-            {"imprecise_series", counts.imprecise_series},
-            {"log_likelihood", estimates.log_likelihood},
-            {"warnings", counts.warnings}};
+  const auto& [config, data, estimates, counts, warnings] = outcome;
+  Json json = to_json(config, counts, std::ssize(data.series()));
+  json["imprecise_series"] = counts.imprecise_series;
+  json["log_likelihood"] = estimates.log_likelihood;
+  json["warnings"] = warnings;
   if (const auto& projection = data.projection()) {
     json["origin"] = {projection->origin().latitude, projection->origin().longitude};
   }
@@ -45,24 +71,40 @@ Json to_json(const FilterOutcome& outcome) {
 }
 
 std::vector<std::string> to_lines(const FilterOutcome& outcome) {
-  const auto& [config, data, estimates, counts] = outcome;
-  std::vector<std::string> lines{
-      fmt::format("{} {} of {} series on {} ({}, {} form, {})",
-                  config.lag > 0 ? "Smoothed" : "Filtered",
-                  detail::counted(data.rows_of_file(), "row"), data.series().size(),
-                  detail::describe(estimates.backend), to_string(config.options.method),
-                  to_string(config.options.form), to_string(config.precision)),
-      fmt::format("Rows: {} updated, {} without a measurement, {} gated, {} failed", counts.updated,
-                  counts.missed, counts.gated, counts.failed)};
-  if (counts.unstarted > 0)
-    lines.back() += fmt::format(", {} before any measurement", counts.unstarted);
-  if (counts.restarts > 0) lines.back() += "; " + detail::counted(counts.restarts, "restart");
+  const auto& [config, data, estimates, counts, warnings] = outcome;
+  std::vector<std::string> lines = to_lines(config, counts, std::ssize(data.series()));
   lines.push_back(fmt::format("Log-likelihood: {:.6f}", estimates.log_likelihood));
-  if (const auto& projection = data.projection()) {
-    lines.push_back(fmt::format("x and y are metres east and north of {}, {}",
-                                projection->origin().latitude, projection->origin().longitude));
-  }
+  if (const auto& projection = data.projection())
+    lines.push_back(describe_origin(projection->origin()));
   return lines;
+}
+
+void filter_stream(const FilterArguments& arguments, const Common& common,
+                   detail::FilterConfig config) {
+  if (arguments.stream.idle && config.data.time.empty())
+    detail::refuse("{}: --idle needs data.time, the column of times", arguments.config);
+  if (config.data.fill_gaps == true && !config.data.dt)
+    detail::refuse("{}: in a stream, fill_gaps needs dt, the seconds between rows",
+                   arguments.config);
+  // A GPU would spend a batch's time on its transfers.
+  config.options.backend = common.backend == Backend::automatic ? Backend::cpu : common.backend;
+  StreamJob job(arguments.stream, common, arguments.config, arguments.data);
+  detail::FilterStream::rehearse(config);
+  detail::FilterStream stream(config, arguments.stream.idle, job.outputs().rows.get(),
+                              job.messages());
+  job.run(stream);
+
+  const Index passed_over = job.messages().rows_passed_over();
+  Json json = to_json(config, stream.counts(), stream.series());
+  json["passed_over"] = passed_over;
+  std::vector<std::string> lines = to_lines(config, stream.counts(), stream.series());
+  if (passed_over > 0) lines.back() += fmt::format("; {} passed over", passed_over);
+  if (const std::optional<detail::Geodetic>& origin = stream.table_config()->data.origin) {
+    json["origin"] = {origin->latitude, origin->longitude};
+    lines.push_back(describe_origin(*origin));
+  }
+  if (common.json) return print(json);
+  for (const std::string& line : lines) job.outputs().print_summary(line + "\n");
 }
 
 }  // namespace
@@ -90,6 +132,7 @@ void filter(const FilterArguments& arguments, const Common& common) {
     detail::refuse("{}: a mixture or an IMM cannot be smoothed; leave out --smooth and --lag",
                    arguments.config);
   }
+  if (arguments.stream.is_on) return filter_stream(arguments, common, config);
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);
@@ -101,9 +144,8 @@ void filter(const FilterArguments& arguments, const Common& common) {
 
   if (outputs.rows) detail::write_estimates(*outputs.rows, estimates, data, config);
   if (outputs.report) {
-    std::vector<std::string> lead = to_lines(outcome);
-    lead.insert(lead.end(), outcome.counts.warnings.begin(), outcome.counts.warnings.end());
-    outputs.report->write(detail::series_report(lead, estimates, data, config));
+    outputs.report->write(
+        detail::series_report(to_lines(outcome), outcome.warnings, estimates, data, config));
   }
   outputs.commit();
   if (common.json) {
@@ -111,7 +153,7 @@ void filter(const FilterArguments& arguments, const Common& common) {
   } else {
     for (const std::string& line : to_lines(outcome)) outputs.print_summary(line + "\n");
   }
-  print_warnings(outcome.counts.warnings);
+  print_warnings(outcome.warnings);
 }
 
 }  // namespace kfbank::cli

@@ -32,6 +32,13 @@ struct Common {
   }
 };
 
+struct StreamArguments {
+  bool is_on = false;
+  std::string checkpoint;
+  double checkpoint_seconds = 60;
+  std::optional<double> idle;
+};
+
 struct FilterArguments {
   std::string config;
   std::string data;
@@ -39,6 +46,7 @@ struct FilterArguments {
   bool smooth = false;
   std::optional<Index> lag;
   std::optional<Index> forecast;
+  StreamArguments stream;
 };
 
 struct FitArguments {
@@ -61,6 +69,7 @@ struct TrackArguments {
   std::optional<int> lag;
   std::string labelled;
   bool smooth = false;
+  StreamArguments stream;
 };
 
 struct SceneArguments {

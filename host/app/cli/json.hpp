@@ -4,8 +4,8 @@
 
 #include <cstdio>
 
+#include "host/app/io/text_output.hpp"
 #include "host/backends/backends.hpp"
-#include "host/support/output_file.hpp"
 
 namespace kfbank::cli {
 
@@ -14,7 +14,7 @@ using Json = nlohmann::ordered_json;
 inline void print(Json json) {
   if (json.value("backend", "") == "cpu")
     json["interpreted"] = detail::is_interpreted(Backend::cpu);
-  detail::OutputFile out("-", {});
+  detail::TextOutput out("-", {});
   out.write(json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
   out.commit();
 }

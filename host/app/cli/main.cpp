@@ -62,6 +62,23 @@ void add_common(CLI::App& job, cli::Common& common) {
   job.add_flag("--json", common.json, "Print the summary as JSON on standard output");
 }
 
+/// After the job's other options.
+CLI::Option* add_stream(CLI::App& job, cli::StreamArguments& stream,
+                        const std::vector<std::string>& needs_whole_file) {
+  CLI::Option* flag = job.add_flag("--stream", stream.is_on, "Answer the rows as they come");
+  for (const std::string& name : needs_whole_file) flag->excludes(name);
+  CLI::Option* checkpoint = job.add_option("--checkpoint", stream.checkpoint,
+                                           "Resume from this file if it is there, and save to it")
+                                ->type_name("FILE")
+                                ->needs(flag);
+  job.add_option("--checkpoint-every", stream.checkpoint_seconds,
+                 "The time between checkpoints (default: 60)")
+      ->type_name("SECONDS")
+      ->check(CLI::NonNegativeNumber)
+      ->needs(checkpoint);
+  return flag;
+}
+
 void add_seed(CLI::App& job, std::optional<std::uint64_t>& seed) {
   add_count(job, "--seed", 0, std::numeric_limits<std::uint64_t>::max(),
             "The seed, in place of the config's", seed);
@@ -82,7 +99,8 @@ void add_filter(CLI::App& app, cli::Common& common) {
   const auto [job, arguments] =
       add_job(app, "filter", "Filter or smooth each series of a CSV file", common, &cli::filter);
   job->add_option("config", arguments->config, "The models and columns, in TOML")->required();
-  job->add_option("data", arguments->data, "The measurements, in CSV")->required();
+  job->add_option("data", arguments->data, "The measurements, in CSV; - is standard input")
+      ->required();
   job->add_option("--as", arguments->study_filter, "With a study's config: the [[filter]] to run")
       ->type_name("NAME");
   job->add_flag("--smooth", arguments->smooth, "Estimate each row from its whole series");
@@ -91,9 +109,17 @@ void add_filter(CLI::App& app, cli::Common& common) {
   add_count(*job, "--forecast", 0, 1'000'000, "Add N rows beyond the end of each series",
             arguments->forecast);
   add_common(*job, common);
+  CLI::Option* stream =
+      add_stream(*job, arguments->stream, {"--smooth", "--lag", "--forecast", "--report"});
+  job->add_option("--idle", arguments->stream.idle,
+                  "Drop a series that has had no row for this long, in the data's time")
+      ->type_name("SECONDS")
+      ->check(CLI::NonNegativeNumber)
+      ->needs(stream);
   job->footer(
-      "Without -o, --report or --json the rows go to standard output.\n\nExample:\n"
-      "  kfbank filter examples/configs/nile.toml nile.csv -o level.csv");
+      "Without -o, --report or --json the rows go to standard output.\n\nExamples:\n"
+      "  kfbank filter examples/configs/walkers.toml examples/walkers.csv -o estimates.csv\n"
+      "  kfbank filter examples/configs/walkers.toml - --stream < examples/walkers.csv");
 }
 
 void add_fit(CLI::App& app, cli::Common& common) {
@@ -101,7 +127,8 @@ void add_fit(CLI::App& app, cli::Common& common) {
       app, "fit", "Find the noise parameters that make the data likeliest", common, &cli::fit);
   job->add_option("config", arguments->config, "As for `filter`; its values are the start")
       ->required();
-  job->add_option("data", arguments->data, "The measurements, in CSV")->required();
+  job->add_option("data", arguments->data, "The measurements, in CSV; - is standard input")
+      ->required();
   job->add_option("--parameters", arguments->parameters,
                   "In place of fit.parameters, such as motion.q,sensor.sigma")
       ->delimiter(',')
@@ -111,7 +138,8 @@ void add_fit(CLI::App& app, cli::Common& common) {
   job->get_option("--output")->description("The config to write");
   job->footer(
       "Without -o, --report or --json the config goes to standard output.\n\nExample:\n"
-      "  kfbank fit examples/configs/nile.toml nile.csv --parameters motion.Q,sensor.R -o "
+      "  kfbank fit examples/configs/battery.toml examples/battery.csv --parameters sensor.sigma "
+      "-o "
       "fitted.toml");
 }
 
@@ -135,7 +163,9 @@ void add_track(CLI::App& app, cli::Common& common) {
   const auto [job, arguments] =
       add_job(app, "track", "Find tracks in scans of unlabelled detections", common, &cli::track);
   job->add_option("config", arguments->config, "The models and the tracker, in TOML")->required();
-  job->add_option("detections", arguments->detections, "In CSV, or MOTChallenge text")->required();
+  job->add_option("detections", arguments->detections,
+                  "In CSV, or MOTChallenge text; - is standard input")
+      ->required();
   add_count(*job, "--lag", 0, 10'000, "Give each scan as decided N scans later (default: 0)",
             arguments->lag);
   job->add_flag("--smooth", arguments->smooth,
@@ -145,8 +175,10 @@ void add_track(CLI::App& app, cli::Common& common) {
                   "Write the input's rows again, each with its track")
       ->type_name("FILE");
   add_common(*job, common);
+  add_stream(*job, arguments->stream, {"--smooth", "--labelled", "--report"});
   job->footer(
       "Without -o, --labelled, --report or --json the rows go to standard output.\n\nExample:\n"
+      "  kfbank scene examples/configs/scene.toml -o detections.csv\n"
       "  kfbank track examples/configs/scene.toml detections.csv -o tracks.csv");
 }
 
@@ -189,7 +221,10 @@ void add_score(CLI::App& app, cli::Common& common) {
   job->add_option("--from", arguments->from, "The first time to score");
   job->add_option("--to", arguments->to, "The last time to score");
   job->add_flag("--json", common.json, "Print the scores as JSON");
-  job->footer("Example:\n  kfbank score truth.csv tracks.csv --from 10 --to 34");
+  job->footer(
+      "Example:\n  kfbank scene examples/configs/scene.toml -o detections.csv --truth truth.csv\n"
+      "  kfbank track examples/configs/scene.toml detections.csv -o tracks.csv\n"
+      "  kfbank score truth.csv tracks.csv --from 10 --to 34");
 }
 
 void add_robot(CLI::App& job, cli::RobotArguments& arguments, const std::string& start_help) {
@@ -220,9 +255,9 @@ void add_localize(CLI::App& app, cli::Common& common) {
       ->excludes(odometry);
   add_common(*job, common);
   job->footer(
-      "Example:\n  kfbank localize examples/configs/mrclam.toml --map map.csv --odometry "
-      "odometry.csv "
-      "--sightings sightings.csv -o path.csv");
+      "Example:\n  kfbank localize examples/configs/loop.toml --map examples/robots/map.csv "
+      "--odometry "
+      "examples/robots/odometry.csv --sightings examples/robots/sightings.csv -o path.csv");
 }
 
 void add_slam(CLI::App& app, cli::Common& common) {
@@ -236,9 +271,8 @@ void add_slam(CLI::App& app, cli::Common& common) {
       ->type_name("FILE");
   add_common(*job, common);
   job->footer(
-      "Example:\n  kfbank slam examples/configs/mrclam-slam.toml --odometry odometry.csv "
-      "--sightings "
-      "sightings.csv -o path.csv");
+      "Example:\n  kfbank slam examples/configs/loop.toml --odometry examples/robots/odometry.csv "
+      "--sightings examples/robots/sightings.csv -o path.csv");
 }
 
 void add_compile(CLI::App& app, cli::Common& common) {

@@ -72,7 +72,7 @@ void add_slam(const SlamCounts& counts, Index landmarks, const SlamOptions& opti
 
 void deliver(const Journey& journey, const RobotConfig& config, const Outputs& outputs,
              const Common& common, std::vector<std::string> warnings = {},
-             detail::OutputFile* map_file = nullptr) {
+             detail::TextOutput* map_file = nullptr) {
   const std::string_view backend = to_string(config.slam.backend);
   const Vector<double, 3>& pose = journey.path.back().pose;
   Account account{{{"backend", backend},
@@ -108,8 +108,11 @@ void deliver(const Journey& journey, const RobotConfig& config, const Outputs& o
 std::filesystem::path map_path(const RobotArguments& arguments, const Common& common) {
   if (arguments.map == "-") detail::refuse("--map is '-'; expected a file");
   std::filesystem::path path = common.output;
-  const bool is_file = !path.empty() && path != "-" && (!exists(path) || is_regular_file(path));
+  const bool is_file = !path.empty() && !detail::is_standard_output(path) &&
+                       (!exists(path) || is_regular_file(path));
   if (!arguments.map.empty() || !is_file) return arguments.map;
+  if (path.extension() == ".gz")
+    return path.replace_filename(path.stem().stem().string() + "-map.csv.gz");
   return path.replace_filename(path.stem().string() + "-map.csv");
 }
 
@@ -133,13 +136,13 @@ void localize(const RobotArguments& arguments, const Common& common) {
   }
 
   detail::LandmarkNames names;
-  const std::vector<Landmark> map = read_landmarks(arguments.map, config.format, names);
+  std::vector<std::string> warnings;
+  const std::vector<Landmark> map = read_landmarks(arguments.map, config.format, names, warnings);
   const detail::RobotLog log =
-      read_robot_log(arguments.odometry, arguments.sightings, config.format, names);
+      read_robot_log(arguments.odometry, arguments.sightings, config.format, names, warnings);
   std::vector<std::string> strangers;
   for (Index id = std::ssize(map); id < names.size(); ++id)
     strangers.push_back(detail::quote(names[id]));
-  std::vector<std::string> warnings;
   if (!strangers.empty())
     warnings.push_back("these are not on the map, and their sightings are passed over: " +
                        detail::join(strangers));
@@ -154,14 +157,15 @@ void slam(const RobotArguments& arguments, const Common& common) {
   const Outputs outputs(common, taken, common.report.empty());
   taken.insert(taken.end(), {common.output, common.report});
   const std::filesystem::path map = map_path(arguments, common);
-  const auto map_file = map.empty() ? nullptr : std::make_unique<detail::OutputFile>(map, taken);
+  const auto map_file = map.empty() ? nullptr : std::make_unique<detail::TextOutput>(map, taken);
 
   detail::LandmarkNames names;
+  std::vector<std::string> warnings;
   const detail::RobotLog log =
-      read_robot_log(arguments.odometry, arguments.sightings, config.format, names);
+      read_robot_log(arguments.odometry, arguments.sightings, config.format, names, warnings);
   const Journey journey = run_slam(config, log, arguments.start);
   if (map_file) write_map(*map_file, journey, log.named ? &names : nullptr);
-  deliver(journey, config, outputs, common, {}, map_file.get());
+  deliver(journey, config, outputs, common, warnings, map_file.get());
   if (map_file && !common.json) outputs.print_summary("The map is in " + map.string() + "\n");
 }
 

@@ -46,8 +46,12 @@ void scene(const SceneArguments& arguments, const Common& common) {
 }
 
 void score(const ScoreArguments& arguments, const Common& common) {
-  if (!arguments.identity.empty())
-    return print_scores(detail::score_labelled(arguments.truth, arguments.identity), common.json);
+  std::vector<std::string> warnings;
+  if (!arguments.identity.empty()) {
+    print_scores(detail::score_labelled(arguments.truth, arguments.identity, warnings),
+                 common.json);
+    return print_warnings(warnings);
+  }
   if (arguments.tracks.empty()) detail::refuse("tracks is required, unless --identity is given");
   detail::ScoreJob job{arguments.truth, arguments.tracks, {}, arguments.columns};
   if (!arguments.config.empty()) {
@@ -59,7 +63,8 @@ void score(const ScoreArguments& arguments, const Common& common) {
   job.options.order = arguments.order;
   job.from = arguments.from.value_or(job.from);
   job.to = arguments.to.value_or(job.to);
-  const TrackScores scores = detail::score_files(job);
+  const TrackScores scores = detail::score_files(job, warnings);
+  print_warnings(warnings);
   if (!common.json) {
     std::ostringstream text;
     text << scores;

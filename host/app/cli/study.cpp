@@ -16,7 +16,7 @@ namespace kfbank::cli {
 namespace {
 
 using detail::CsvLine;
-using detail::OutputFile;
+using detail::TextOutput;
 
 Json to_json(const FilterResult& filter) {
   const Scores& overall = filter.overall;
@@ -83,7 +83,7 @@ void add_states(CsvLine& line, const FilterResult& filter, const Scores& scores,
   }
 }
 
-void write_steps(OutputFile& file, const Study& study, const StudyResult& result) {
+void write_steps(TextOutput& file, const Study& study, const StudyResult& result) {
   const std::vector<std::string>& states = study.truth.motion.states();
   CsvLine line;
   for (const char* name :
@@ -122,7 +122,7 @@ double control_into(const Study& study, Index step, int k) {
 }
 
 /// The first row is the start and has no z, so that `kfbank filter` puts its prior there.
-void write_replay(OutputFile& file, const detail::StudyConfig& config, Index run,
+void write_replay(TextOutput& file, const detail::StudyConfig& config, Index run,
                   const Replay& data) {
   const Study& study = config.study;
   CsvLine line;
@@ -188,7 +188,7 @@ class StudyJob {
 
   void write() {
     if (!outputs_) return;
-    OutputFile* rows = outputs_->rows.get();
+    TextOutput* rows = outputs_->rows.get();
     if (arguments_.replay) {
       write_replay(*rows, config_, *arguments_.replay, replay_);
       outputs_->commit();

@@ -2,9 +2,9 @@
 #include <sstream>
 
 #include "host/app/cli/json.hpp"
-#include "host/app/cli/outputs.hpp"
+#include "host/app/cli/stream.hpp"
 #include "host/app/cli/world.hpp"
-#include "host/app/track/run.hpp"
+#include "host/app/stream/track_stream.hpp"
 #include "host/backends/backends.hpp"
 
 namespace kfbank::cli {
@@ -66,26 +66,37 @@ detail::TrackConfig read_config(const TrackArguments& arguments, const Common& c
   }
   config.tracker.filter.threads = common.threads > 0 ? common.threads : world.threads();
   config.tracker.max_lag = arguments.lag.value_or(0);
-  config.tracker.max_delay = 0;  // A file is sorted as it is read.
+  if (!arguments.stream.is_on) config.tracker.max_delay = 0;  // A file is sorted as it is read.
   config.tracker.keep_history =
       arguments.smooth || !arguments.labelled.empty() || !common.report.empty();
   detail::check_sensor_column(config.models, arguments.config);
   return config;
 }
 
-Backend choose_backend(Backend asked, const detail::Recording& recording, const Ranks& ranks) {
-  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
-  const Index hypotheses = 10 * recording.detections() / ranks.size;
-  const auto scope = asked == Backend::automatic || asked == Backend::cuda
-                         ? detail::enter_gpu(ranks.device)
-                         : nullptr;
-  return detail::resolve_job(asked, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
-                             10.0 * static_cast<double>(hypotheses));
+void track_stream(const TrackArguments& arguments, const Common& common,
+                  detail::TrackConfig config) {
+  config.tracker.filter.backend = common.backend;
+  StreamJob job(arguments.stream, common, arguments.config, arguments.detections);
+  detail::TrackStream stream(config, job.outputs().rows.get(), job.messages());
+  job.run(stream);
+
+  const detail::TrackOutcome outcome = stream.outcome();
+  const Index passed_over = job.messages().rows_passed_over();
+  Json json = to_json(outcome, config);
+  json["passed_over"] = passed_over;
+  if (common.json) return print(json);
+  for (const std::string& line : to_lines(outcome, config))
+    job.outputs().print_summary(line + "\n");
+  if (passed_over > 0)
+    job.outputs().print_summary(fmt::format("Rows passed over: {}\n", passed_over));
 }
 
 /// Rank 0 alone writes.
 void run_track(const TrackArguments& arguments, const Common& common, const World& world) {
   detail::TrackConfig config = read_config(arguments, common, world);
+  if (world.ranks().size > 1 && (arguments.stream.is_on || arguments.detections == "-"))
+    detail::refuse("each rank reads the detections; expected a file, and no --stream");
+  if (arguments.stream.is_on) return track_stream(arguments, common, config);
   const bool needs_one = arguments.smooth || !common.report.empty() ||
                          (world.ranks().size > 1 && !detail::can_be_shared(config));
   if (needs_one && !world.leads()) return;
@@ -102,15 +113,16 @@ void run_track(const TrackArguments& arguments, const Common& common, const Worl
 
   const detail::Recording recording =
       detail::read_recording(arguments.detections, config, labelled != nullptr);
-  config.tracker.filter.backend = choose_backend(common.backend, recording, ranks);
+  config.tracker.filter.backend = detail::resolve_tracking(common.backend, recording, ranks);
   const bool has_rows = !common.output.empty() || (rows_by_default && !common.json);
   const auto writer =
       has_rows ? std::make_unique<detail::TrackWriter>(outputs.rows.get(), config, recording, ranks)
                : nullptr;
+  if (writer) writer->write_header();
   const auto sketch =
       outputs.report ? std::make_unique<detail::Sketch>(recording, config) : nullptr;
-  const detail::TrackOutcome outcome = detail::track_recording(recording, config, arguments.smooth,
-                                                               writer.get(), sketch.get(), ranks);
+  const detail::TrackOutcome outcome = detail::track_recording(
+      recording, config, {writer.get(), sketch.get(), arguments.smooth}, ranks);
   if (!world.leads()) return;
 
   if (sketch) {

@@ -11,6 +11,7 @@ struct ColumnValue {
   std::size_t position;  ///< Among that model's values.
   std::string column;
   bool may_be_negative;
+  double before = may_be_negative ? 0 : 1;  ///< Its value until a cell gives one.
 
   bool operator==(const ColumnValue&) const = default;
 };

@@ -5,6 +5,7 @@
 
 #include "host/app/config/study.hpp"
 #include "host/app/config/study_sensors.hpp"
+#include "host/estimators/bank/evaluate.hpp"
 #include "host/estimators/bank/resolution.hpp"
 #include "host/estimators/study/spec.hpp"
 #include "host/support/text.hpp"
@@ -126,7 +127,7 @@ Dialect read_dialect(const Setting& table) {
 
 DataConfig read_data(const Setting& table, const Motion& motion) {
   table.allow_only({"format", "id", "time", "time_unit", "latitude", "longitude", "origin",
-                    "decimal", "date_order", "sensor", "class"});
+                    "decimal", "date_order", "sensor", "class", "fill_gaps"});
   DataConfig data;
   if (const Setting* format = table.find("format")) {
     data.format = static_cast<DataFormat>(format->choice({"csv", "mot"}));
@@ -138,6 +139,10 @@ DataConfig read_data(const Setting& table, const Motion& motion) {
     data.classes =
         classes->kind == Setting::Kind::boolean && !classes->boolean() ? "" : classes->text();
   data.dialect = read_dialect(table);
+  if (const Setting* fill = table.find("fill_gaps")) {
+    data.fill_gaps = fill->boolean();
+    if (fill->boolean()) table.at("time", "the column of times, in which fill_gaps finds the gaps");
+  }
 
   const Setting* origin = table.find("origin");
   if (table.find("latitude") == nullptr && table.find("longitude") == nullptr && origin == nullptr)
@@ -203,6 +208,20 @@ Setting for_series(Setting root, const Setting& table) {
 bool FilterConfig::has_linear_sensors() const {
   return std::ranges::all_of(sensors,
                              [](const SensorConfig& each) { return each.model.type().linear; });
+}
+
+bool FilterConfig::moves_once_a_row() const {
+  const auto ignores_dt = [](const Motion& model) {
+    if (!model.type().from_formulas || model.type().time >= 0) return model.type().matrices;
+    const int n = model.size();
+    const std::vector<double> x(n, 0.7);
+    const Evaluation brief = step_of(model, x.data(), 0.1);
+    const Evaluation longer = step_of(model, x.data(), 0.2);
+    return std::equal(brief.value, brief.value + n, longer.value) &&
+           std::equal(brief.noise, brief.noise + Index{n} * n, longer.noise);
+  };
+  return std::ranges::all_of(imm ? imm->imm.models : std::vector{motion.model}, ignores_dt) &&
+         std::ranges::count(column_values, 0U, &ColumnValue::model) == 0;
 }
 
 bool FilterConfig::reads_time(std::size_t model) const {

@@ -26,6 +26,8 @@ struct DataConfig {
   std::string sensor;        ///< Names the one sensor that a row is from.
   std::optional<std::string> classes;  ///< For tracking. Empty: none, whatever the file has.
   bool classes_are_optional = false;
+  std::optional<bool> fill_gaps;         ///< `false` also says that uneven times are meant.
+  std::optional<double> usual_interval;  ///< As earlier rows of a stream have shown.
 };
 
 /// The keys of [data] that every job takes.
@@ -57,6 +59,8 @@ struct FilterConfig {
 
   bool is_mixture() const { return imm || !components.empty(); }
   bool has_linear_sensors() const;
+  /// Whether a prediction is the same however much time has passed.
+  bool moves_once_a_row() const;
   /// `model` is 0 for the motion model, or for any of an IMM's, and 1 + k for sensor k.
   bool reads_time(std::size_t model) const;
   /// Null for a series that has none.

@@ -30,19 +30,29 @@ std::size_t lanes_in_a_bank(std::span<const Lane> lanes, const FilterConfig& con
   return std::min(most, std::ranges::partition_point(lanes, is_long) - lanes.begin());
 }
 
+/// The slots that a bank needs to look `lag` steps back. It sets the past of long series aside.
+Index slots_for(Index lag, const Lane& longest, Backend backend) {
+  const bool is_whole = lag == std::ssize(longest.rows) - 1;
+  return is_whole && backend != Backend::reference ? std::min(lag, 2 * steps_set_aside) : lag;
+}
+
 template <class T>
 void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes,
                Estimates* estimates) {
   std::optional<Bank<T>> plain;  // It keeps its memory while the lag stays.
   Index plain_lag = -1;
+  bool needs_all_slots = false;
   while (!lanes.empty()) {
+    const Index lag = std::min(config.lag, std::ssize(lanes[0].rows) - 1);
     Options options = config.options;
-    options.max_lag = std::min(config.lag, std::ssize(lanes[0].rows) - 1);
-    const std::span<Lane> part = lanes.first(lanes_in_a_bank(lanes, config, options.max_lag));
+    options.max_lag = needs_all_slots ? lag : slots_for(lag, lanes[0], options.backend);
+    const auto is_alike = [&](const Lane& lane) { return lane.resumes() == lanes[0].resumes(); };
+    std::span<Lane> part(lanes.begin(), std::ranges::partition_point(lanes, is_alike));
+    part = part.first(lanes_in_a_bank(part, config, lag));
     const auto run = [&]<class Filters>(Filters&& bank) {
-      Rounds<T, std::remove_reference_t<Filters>>(data, config, part, bank, options.max_lag,
-                                                  estimates)
-          .run();
+      needs_all_slots = !Rounds<T, std::remove_reference_t<Filters>>(
+                             data, config, part, bank, {lag, options.max_lag}, estimates)
+                             .run();
     };
     const Index size = std::ssize(part);
     if (config.imm) {
@@ -59,7 +69,7 @@ void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> 
       plain->clear_status();
       run(*plain);
     }
-    lanes = lanes.subspan(part.size());
+    if (!needs_all_slots) lanes = lanes.subspan(part.size());
   }
 }
 
@@ -78,7 +88,8 @@ void check_times_fit_float(const Dataset& data, const FilterConfig& config) {
 std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
                                const std::vector<Attempt>& attempts, Estimates* estimates) {
   if (config.precision == Precision::f32) check_times_fit_float(data, config);
-  std::vector<Lane> lanes = make_lanes(data, config, attempts);
+  std::vector<Lane> lanes =
+      make_lanes(data, config, attempts, estimates != nullptr && config.lag == 0);
   (config.precision == Precision::f32 ? run_lanes<float> : run_lanes<double>)(data, config, lanes,
                                                                               estimates);
   return lanes;
@@ -86,7 +97,8 @@ std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
 
 }  // namespace
 
-Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened) {
+Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened,
+                        std::span<Handover> handovers) {
   const int n = config.motion.model.size();
   int components = 0;
   for (const SensorConfig& sensor : config.sensors) components += sensor.model.size();
@@ -97,20 +109,23 @@ Estimates filter_series(const Dataset& data, const FilterConfig& config, bool wi
       .variance = Rows(data.rows(), n),
       .nis = Rows(data.rows(), static_cast<int>(config.sensors.size())),
       .whitened = Rows(data.rows(), with_whitened ? components : 0),
+      .seen = Rows(data.rows(), with_whitened ? components : 0),
       .weights = Rows(data.rows(), static_cast<int>(config.component_names().size())),
       .readings = Rows(data.rows(), with_readings ? 2 * components : 0),
       .status = std::vector(data.rows(), Status::inactive)};
 
   std::vector<Attempt> attempts;
-  for (const Series& series : data.series())
-    attempts.push_back({&series, config.series_values_of(data.id_text(series[0]))});
+  for (const Series& series : data.series()) {
+    attempts.push_back({&series, config.series_values_of(data.id_text(series[0])),
+                        handovers.empty() ? nullptr : &handovers[attempts.size()]});
+  }
   for (const Lane& lane : run_attempts(data, config, attempts, &estimates)) {
     estimates.log_likelihood += lane.log_likelihood;
   }
   // The mean of a state that is not known at all is only a placeholder.
-  for (std::size_t k = 0; k < estimates.mean.values.size(); ++k) {
+  for_each_in_parallel(std::ssize(estimates.mean.values), 1, [&](Index k) {
     if (std::isinf(estimates.variance.values[k])) estimates.mean.values[k] = not_a_number<double>;
-  }
+  });
   return estimates;
 }
 

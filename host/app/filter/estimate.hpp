@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/app/filter/dataset.hpp"
+#include "host/backends/parked.hpp"
 #include "kfbank/status.hpp"
 
 namespace kfbank::detail {
@@ -13,18 +14,30 @@ struct Estimates {
   Rows variance;
   Rows nis;       ///< One for each sensor.
   Rows whitened;  ///< One for each component of each sensor, if asked for.
+  Rows seen;      ///< With those: the variance of each such component, its noise included.
   Rows weights;   ///< One for each component of a mixture.
   Rows readings;  ///< In forecasts: the mean of each component of each sensor, and its variance.
   std::vector<Status> status;
   double log_likelihood = 0;
 };
 
-Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened);
+/// For each series of a stream's batch.
+struct Handover {
+  /// Its filter as of its first row, which is an earlier one. Null if the series is to start.
+  const Parked* before = nullptr;
+  std::optional<Parked> after{};  ///< None if it has not started.
+  Index started_rows = 0;         ///< From its start on.
+  bool is_settled = false;        ///< Later rows would not change that start.
+};
+
+Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened,
+                        std::span<Handover> handovers = {});
 
 /// One series under some parameters.
 struct Attempt {
   const Series* series;  ///< One of the data's.
   const Values* values;  ///< Null for the config's.
+  Handover* handover = nullptr;
 };
 
 /// The log-likelihood of each; NaN if a step failed or lost its precision. They run side by side in

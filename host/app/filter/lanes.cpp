@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "host/estimators/bank/checks.hpp"
+#include "host/estimators/bank/evaluate.hpp"
 #include "host/support/parallel.hpp"
 
 namespace kfbank::detail {
@@ -29,7 +31,10 @@ std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const Fil
                                                   const std::vector<Attempt>& attempts) {
   const std::vector<Series>& all = data.series();
   std::vector<bool> wanted(all.size());
-  for (const Attempt& attempt : attempts) wanted[attempt.series - all.data()] = true;
+  for (const Attempt& attempt : attempts) {
+    wanted[attempt.series - all.data()] =
+        attempt.handover == nullptr || attempt.handover->before == nullptr;
+  }
   std::vector<std::optional<StartPlan>> plans(all.size());
   for_each_in_parallel(std::ssize(all), cost_of_a_start, [&](std::size_t k) {
     if (!wanted[k]) return;
@@ -43,27 +48,58 @@ std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const Fil
 }  // namespace
 
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
-                             const std::vector<Attempt>& attempts) {
+                             const std::vector<Attempt>& attempts, bool reports_first_row) {
   const bool has_prior = config.prior || !config.components.empty();
   std::vector<std::optional<StartPlan>> plans;
   if (!has_prior) plans = plan_starts(data, config, attempts);
   std::vector<Lane> lanes(attempts.size());
   for_each_in_parallel(std::ssize(attempts), cost_of_a_start, [&](std::size_t k) {
-    const auto [series, values] = attempts[k];
-    lanes[k] = {k, has_prior ? std::span(*series) : std::span<const Index>(), nullptr, values};
-    if (has_prior) return;
+    const auto [series, values, handover] = attempts[k];
+    lanes[k] = {k, *series, nullptr, values, handover};
+    if (has_prior || lanes[k].resumes()) return;
+    lanes[k].rows = {};
     const std::optional<StartPlan>& plan = plans[series - data.series().data()];
     if (!plan) return;
     const std::optional<FilterConfig> tried = with_values(config, values);
-    std::optional<Start> start = make_start(*plan, *series, data, tried ? *tried : config);
+    std::optional<Start> start =
+        make_start(*plan, *series, data, tried ? *tried : config, reports_first_row);
     if (!start) return;
     lanes[k].rows = std::span(*series).subspan(plan->position);
     lanes[k].start = std::make_shared<Start>(std::move(*start));
   });
   std::erase_if(lanes, [](const Lane& lane) { return lane.rows.empty(); });
-  std::stable_sort(lanes.begin(), lanes.end(),
-                   [](const Lane& a, const Lane& b) { return a.rows.size() > b.rows.size(); });
+  std::ranges::stable_sort(lanes, {}, [](const Lane& lane) {
+    return std::pair(lane.resumes(), -std::ssize(lane.rows));
+  });
   return lanes;
+}
+
+void see_variances(const Dataset& data, const FilterConfig& config, Index row,
+                   std::span<const double> covariance, Estimates& estimates) {
+  const int n = estimates.mean.width;
+  auto next = estimates.seen[row].begin();
+  for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
+    const Evaluation h = observe_row(data, config, sensor, row, estimates.mean[row]);
+    const int m = data.z(sensor).width;
+    for (int j = 0; j < m; ++j, ++next) {
+      const double* H = &h.jacobian[Index{j} * n];
+      *next = h.noise[j * m + j];
+      for (int k = 0; k < n * n; ++k) {
+        if (H[k / n] != 0 && H[k % n] != 0) *next += H[k / n] * covariance[k] * H[k % n];
+      }
+    }
+  }
+}
+
+Evaluation observe_row(const Dataset& data, const FilterConfig& config, std::size_t sensor,
+                       Index row, std::span<const double> state) {
+  Sensor model = config.sensors[sensor].model;
+  if (const Values* own = config.series_values_of(data.id_text(row))) {
+    std::copy_n(&(*own)[first_value_of(config, 1 + sensor)], model.values().size(),
+                editable_values(model).begin());
+  }
+  take_row(model, 1 + sensor, config, data, row);
+  return observe(model, bind_sensor(model, config.motion.model), state);
 }
 
 const AnyModel& model_of(const FilterConfig& config, std::size_t model) {

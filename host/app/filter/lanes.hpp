@@ -15,14 +15,18 @@ struct Lane {
   std::span<const Index> rows;
   std::shared_ptr<const Start> start;  ///< Null where the config has a prior.
   const Values* values;
+  Handover* handover;
 
   double log_likelihood = 0;
   Status status = Status::ok;  ///< At its end.
+
+  bool resumes() const { return handover != nullptr && handover->before != nullptr; }
 };
 
-/// The longest first. A series with no start has no lane.
+/// Those that start before those that resume, and the longest first. A series with no start has no
+/// lane.
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
-                             const std::vector<Attempt>& attempts);
+                             const std::vector<Attempt>& attempts, bool reports_first_row);
 
 /// The parameters of one model that vary: by lane, with a column of the data, or with the time.
 template <class T>
@@ -48,6 +52,13 @@ class LaneParameters {
   bool reads_time_;
   std::vector<T> times_;
 };
+
+/// A sensor, with its values of a row, at some state.
+Evaluation observe_row(const Dataset& data, const FilterConfig& config, std::size_t sensor,
+                       Index row, std::span<const double> state);
+/// Fills a row of `estimates.seen` from its mean and this covariance.
+void see_variances(const Dataset& data, const FilterConfig& config, Index row,
+                   std::span<const double> covariance, Estimates& estimates);
 
 /// Where the numbers of one of that model's parameters stand among the config's values.
 std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model, int parameter);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/app/report/chart.hpp"
+#include "host/app/filter/charts.hpp"
 #include "host/app/report/page.hpp"
 #include "host/support/quantiles.hpp"
 #include "host/support/text.hpp"
@@ -22,6 +22,7 @@ struct Health {
   double nis = 0;
   double components = 0;
   double inside = 0;
+  Index rows = 0;
   Index gated = 0;
   Index failed = 0;
 
@@ -46,6 +47,8 @@ std::vector<Health> assess(const Estimates& estimates, const Dataset& data) {
     const std::string_view id = data.id_text(series[0]);
     Health& health = all.emplace_back(Health{&series, id.empty() ? "The series" : std::string(id)});
     for (const Index row : series) {
+      if (row >= data.rows_of_file()) continue;
+      ++health.rows;
       health.gated += has(estimates.status[row], Status::gated) ? 1 : 0;
       health.failed +=
           has(estimates.status[row], Status::prediction_failed | Status::update_failed) ? 1 : 0;
@@ -65,113 +68,28 @@ std::vector<Health> assess(const Estimates& estimates, const Dataset& data) {
   return all;
 }
 
-std::vector<double> column(const Series& series, const Rows& rows, int k) {
-  std::vector<double> values;
-  for (const Index row : series) values.push_back(rows[row][k]);
-  return values;
-}
-
-class Charts {
- public:
-  Charts(const Estimates& estimates, const Dataset& data, const FilterConfig& config)
-      : estimates_(estimates), data_(data), config_(config) {
-    for (const Series& series : data.series()) start_ = std::min(start_, data.time(series[0]));
-    // Years read best as they are; seconds since 1970 do not.
-    if (std::abs(start_) < 1e5) start_ = 0;
-  }
-
-  std::string tracks(std::span<const Health> shown) const {
-    const int x = config_.motion.model.find("x");
-    const int y = config_.motion.model.find("y");
-    const bool planar = x >= 0 && y >= 0;
-    Chart chart{.title = planar ? "Tracks: y against x" : config_.motion.model.states()[0],
-                .x_label = planar ? "x" : time_label(),
-                .map = planar};
-    for (const Health& health : shown) {
-      const Series& series = *health.series;
-      chart.curves.push_back({shown.size() > 1 && shown.size() <= 6 ? health.name : "",
-                              planar ? column(series, estimates_.mean, x) : times(series),
-                              column(series, estimates_.mean, planar ? y : 0),
-                              static_cast<int>(chart.curves.size())});
-    }
-    return to_html(chart);
-  }
-
-  std::vector<std::string> details(const Series& series) const {
-    std::vector<std::string> figures{residuals(series)};
-    for (int i = 0; i < estimates_.mean.width; ++i) {
-      const Band band = envelope(series, i);
-      figures.push_back(to_html(Chart{config_.motion.model.states()[i],
-                                      time_label(),
-                                      {{"estimate", band.x, column(series, estimates_.mean, i)}},
-                                      {band}}));
-    }
-    Chart weights{"Weights of the components", time_label()};
-    for (const std::string& name : config_.component_names()) {
-      const int k = static_cast<int>(weights.curves.size());
-      weights.curves.push_back({name, times(series), column(series, estimates_.weights, k), k});
-    }
-    if (config_.is_mixture()) figures.push_back(to_html(weights));
-    return figures;
-  }
-
- private:
-  /// Leaves out the rows of a wide start, which would flatten the rest of the chart.
-  Band envelope(const Series& series, int state) const {
-    const double widest = 1e3 * estimates_.variance[series[series.size() / 2]][state];
-    Band band{"3σ", times(series), {}, {}};
-    for (const Index row : series) {
-      const double variance = estimates_.variance[row][state];
-      const double reach = variance > widest ? not_a_number<double> : 3 * std::sqrt(variance);
-      band.low.push_back(estimates_.mean[row][state] - reach);
-      band.high.push_back(estimates_.mean[row][state] + reach);
-    }
-    return band;
-  }
-
-  std::string residuals(const Series& series) const {
-    const std::vector<double> x = times(series);
-    Chart chart{"Residuals in standard deviations",
-                time_label(),
-                {},
-                {{"3σ", {x.front(), x.back()}, {-3, -3}, {3, 3}}}};
-    for (const SensorConfig& sensor : config_.sensors) {
-      for (const std::string& name : sensor.columns) {
-        const int k = static_cast<int>(chart.curves.size());
-        chart.curves.push_back(
-            {name, x, column(series, estimates_.whitened, k), k, Curve::Style::dots});
-      }
-    }
-    return to_html(chart);
-  }
-
-  std::vector<double> times(const Series& series) const {
-    std::vector<double> values;
-    for (const Index row : series)
-      values.push_back(data_.time(series[0]) - start_ + data_.interval(series[0], row));
-    return values;
-  }
-  std::string time_label() const { return start_ == 0 ? "time" : "time from the start"; }
-
-  const Estimates& estimates_;
-  const Dataset& data_;
-  const FilterConfig& config_;
-  double start_ = infinity<double>;
-};
-
 }  // namespace
 
-std::string series_report(const std::vector<std::string>& lead, const Estimates& estimates,
+std::string series_report(const std::vector<std::string>& lead,
+                          const std::vector<std::string>& warnings, const Estimates& estimates,
                           const Dataset& data, const FilterConfig& config) {
   const std::vector<Health> all = assess(estimates, data);
   const auto worst = [&](std::size_t most) {
     return std::span(all).first(std::min(most, all.size()));
   };
-  const Charts charts(estimates, data, config);
+  const SeriesCharts charts(estimates, data, config);
+  const auto add_details = [&](Page& page, const Health& health) {
+    page.heading(health.name + ": " + health.verdict());
+    page.figures(charts.details(*health.series));
+  };
 
   Page page("kfbank filter");
   for (const std::string& line : lead) page.paragraph(line);
-  page.figures({charts.tracks(worst(most_tracks))});
+  for (const std::string& line : warnings) page.warning(line);
+  if (all.size() == 1) add_details(page, all[0]);
+  std::vector<const Series*> drawn;
+  for (const Health& health : worst(most_tracks)) drawn.push_back(health.series);
+  if (all.size() > 1 || charts.has_map()) page.figures({charts.overview(drawn)});
   if (all.size() > most_tracks)
     page.paragraph(fmt::format("The {} series with the largest NIS are drawn.", most_tracks));
 
@@ -186,15 +104,11 @@ std::string series_report(const std::vector<std::string>& lead, const Estimates&
       {"series", "verdict", "NIS", "inside 3σ", "rows", "gated", "failed"}};
   for (const Health& health : worst(most_table_rows)) {
     table.push_back({health.name, health.verdict(), figure_text(health.ratio()),
-                     percent_text(health.inside / health.components),
-                     std::to_string(health.series->size()), std::to_string(health.gated),
-                     std::to_string(health.failed)});
+                     percent_text(health.inside / health.components), std::to_string(health.rows),
+                     std::to_string(health.gated), std::to_string(health.failed)});
   }
   page.table(table, 1);
-  for (const Health& health : worst(most_in_full)) {
-    page.heading(health.name + ": " + health.verdict());
-    page.figures(charts.details(*health.series));
-  }
+  for (const Health& health : worst(all.size() > 1 ? most_in_full : 0)) add_details(page, health);
   return page.html();
 }
 

@@ -8,23 +8,30 @@
 #include <cmath>
 
 #include "host/app/filter/lanes.hpp"
+#include "host/estimators/internals.hpp"
 #include "host/support/parallel.hpp"
-#include "kfbank/bank.hpp"
-#include "kfbank/mixture.hpp"
 
 namespace kfbank::detail {
+
+inline constexpr Index steps_set_aside = 512;
+
+struct Hindsight {
+  Index lag;    ///< The later rows that an estimate takes in.
+  Index slots;  ///< The bank's max_lag. If that is less, its past is set aside as it fills.
+};
 
 template <class T, class Filters>
 class Rounds {
  public:
-  /// Without `estimates`, only the lanes' likelihoods and statuses are kept. `lag` is the bank's.
+  /// Without `estimates`, only the lanes' likelihoods and statuses are kept.
   Rounds(const Dataset& data, const FilterConfig& config, std::span<Lane> lanes, Filters& bank,
-         Index lag, Estimates* estimates)
+         Hindsight hindsight, Estimates* estimates)
       : data_(data),
         config_(config),
         lanes_(lanes),
         bank_(bank),
-        lag_(lag),
+        lag_(hindsight.lag),
+        slots_(hindsight.slots),
         estimates_(estimates),
         active_(lanes.size(), 1),
         running_(std::ssize(lanes)) {
@@ -33,30 +40,76 @@ class Rounds {
     }
   }
 
-  void run() {
-    start();
+  /// False if it needs a bank with all the slots after all.
+  bool run() {
+    const bool resumes = lanes_[0].resumes();
+    resumes ? resume() : start();
     const Index longest = std::ssize(lanes_[0].rows);
-    const bool lags = lag_ > 0 && lag_ < longest - 1;
-    for (Index round = 0; running_ > 0;) {
+    for (Index round = resumes ? 1 : 0; running_ > 0;) {
       const Index left = std::ssize(lanes_[running_ - 1].rows) - round;
-      const bool alone = round == 0 || config_.sensors.size() > 1 || lags;
-      const Index count = alone ? 1
-                                : std::clamp<Index>(most_rows_in_a_call / bank_.size(), 1,
-                                                    std::max<Index>(left - config_.forecast, 1));
+      const Index count = rounds_in_call(round, left);
+      if (!make_room(count)) return false;
       advance(round, count, left <= config_.forecast);
       round += count;
-      if (lag_ > 0 && round > lag_) smooth(round - 1 - lag_, round == longest ? lag_ + 1 : 1);
+      if (lag_ > 0 && round > lag_) smooth(round, round == longest);
       if (count == left) retire(round);
     }
-    for (std::size_t k = 0; estimates_ != nullptr && k < lanes_.size(); ++k) {
+    for (std::size_t k = 0; !resumes && estimates_ != nullptr && k < lanes_.size(); ++k) {
       settle_start(lanes_[k], start_status_[k]);
     }
+    return true;
   }
 
  private:
   static constexpr bool is_mixture = std::is_same_v<Filters, MixtureBank<T>>;
   static constexpr Index most_rows_in_a_call = Index{1} << 17;
   static constexpr Index no_row = -1;
+
+  /// `left` are those of the shortest lane.
+  Index rounds_in_call(Index round, Index left) const {
+    const bool lags = lag_ > 0 && lag_ < std::ssize(lanes_[0].rows) - 1;
+    if (round == 0 || config_.sensors.size() > 1 || lags) return 1;
+    const Index most =
+        std::min(left - config_.forecast, slots_ < lag_ ? steps_set_aside / 2 : left);
+    return std::clamp<Index>(most_rows_in_a_call / bank_.size(), 1, std::max<Index>(most, 1));
+  }
+
+  bool make_room([[maybe_unused]] Index rounds) {
+    if constexpr (!is_mixture) {
+      if (slots_ < lag_ && bank_.past() + rounds > slots_)
+        return Internals<Filters>::set_aside(bank_, steps_set_aside);
+    }
+    return true;
+  }
+
+  void resume() {
+    std::vector<const Parked*> filters;
+    for (const Lane& lane : lanes_) filters.push_back(lane.handover->before);
+    Internals<Filters>::resume(bank_, filters);
+  }
+
+  /// Those from `running_` on, which have just ended.
+  void hand_over(Index count) {
+    std::vector<Parked> filters = Internals<Filters>::park(bank_, running_, count);
+    for (Index k = 0; k < count; ++k) {
+      const Lane& lane = lanes_[running_ + k];
+      lane.handover->after = std::move(filters[k]);
+      lane.handover->started_rows = std::ssize(lane.rows);
+      lane.handover->is_settled = !lane.start || lane.start->is_settled;
+    }
+  }
+
+  void report_first_variances(const Lane& lane) {
+    const Motion& all = config_.imm ? config_.imm->all : config_.motion.model;
+    const std::span<double> variances = estimates_->variance[lane.rows[0]];
+    for (std::size_t k = 0; k < variances.size(); ++k) {
+      const int i = all.find(config_.motion.model.states()[k]);
+      // Another sensor may have measured it in that row.
+      if (lane.start->first_variances[i] > 0 &&
+          variances[k] > lane.start->estimate.covariance(i, i) / 2)
+        variances[k] = lane.start->first_variances[i];
+    }
+  }
 
   /// A start can be beyond the range of T. All the rows of that series fail.
   void start() {
@@ -90,12 +143,15 @@ class Rounds {
       if (config_.sensors.size() == 1)
         std::ranges::fill(estimates_->whitened[lane.rows[0]], not_a_number<double>);
     }
+    if (lane.start && !lane.start->first_variances.empty()) report_first_variances(lane);
     if (start_status == Status::ok) return;
+    if (lane.handover != nullptr) *lane.handover = {};
     lane.log_likelihood = 0;
     for (const Index row : lane.rows) {
       estimates_->status[row] = Status::update_failed | start_status;
-      for (Rows* values : {&estimates_->mean, &estimates_->variance, &estimates_->nis,
-                           &estimates_->whitened, &estimates_->weights, &estimates_->readings}) {
+      for (Rows* values :
+           {&estimates_->mean, &estimates_->variance, &estimates_->nis, &estimates_->whitened,
+            &estimates_->seen, &estimates_->weights, &estimates_->readings}) {
         std::ranges::fill((*values)[row], not_a_number<double>);
       }
     }
@@ -106,12 +162,17 @@ class Rounds {
     const Index size = bank_.size();
     rows_.resize(count * size);
     std::vector<T> dt(rows_.size());
-    for_each_in_parallel(size, count, [&](Index filter) {
-      const auto rows = lanes_[filter].rows;
-      for (Index k = round, place = filter; k < round + count; ++k, place += size) {
-        const bool ended = k >= std::ssize(rows);
-        rows_[place] = ended ? no_row : rows[k];
-        dt[place] = static_cast<T>(ended || k == 0 ? 0 : data_.interval(rows[k - 1], rows[k]));
+    // Neighbouring filters' rows often lie side by side in the file.
+    constexpr Index group = 16;
+    for_each_in_parallel((size + group - 1) / group, group * count, [&](Index part) {
+      for (Index k = round; k < round + count; ++k) {
+        for (Index filter = part * group; filter < std::min(size, (part + 1) * group); ++filter) {
+          const auto rows = lanes_[filter].rows;
+          const Index place = (k - round) * size + filter;
+          const bool ended = k >= std::ssize(rows);
+          rows_[place] = ended ? no_row : rows[k];
+          dt[place] = static_cast<T>(ended || k == 0 ? 0 : data_.interval(rows[k - 1], rows[k]));
+        }
       }
     });
     return dt;
@@ -119,7 +180,7 @@ class Rounds {
 
   /// What one call gives back for each row. All empty without estimates.
   struct Outputs {
-    std::vector<T> mean, variance, weights, nis, whitened;
+    LargeVector<T> mean, variance, covariance, weights, nis, whitened;
     std::vector<Status> status;
   };
 
@@ -135,6 +196,9 @@ class Rounds {
     if (final) {
       step.record.mean = make(out.mean, estimates_->mean.width);
       step.record.variance = make(out.variance, estimates_->mean.width);
+      if (estimates_->seen.width > 0)
+        step.record.covariance =
+            make(out.covariance, estimates_->mean.width * estimates_->mean.width);
     }
     if (components == 0) return out;
     make(out.weights, estimates_->weights.width);
@@ -186,9 +250,20 @@ class Rounds {
         std::copy_n(&out.whitened[k * m], m, &estimates_->whitened[row][first_component]);
       }
     });
+    keep_estimates(out);
+    scatter(out.weights, estimates_->weights);
+  }
+
+  void keep_estimates(const Outputs& out) const {
     scatter(out.mean, estimates_->mean);
     scatter(out.variance, estimates_->variance);
-    scatter(out.weights, estimates_->weights);
+    if (out.covariance.empty()) return;
+    const std::size_t size = out.covariance.size() / rows_.size();
+    for_each_row([&](std::size_t k, Index row) {
+      const std::vector<double> covariance(&out.covariance[k * size],
+                                           &out.covariance[k * size] + size);
+      see_variances(data_, config_, row, covariance, *estimates_);
+    });
   }
 
   void forecast_readings([[maybe_unused]] const std::vector<T>& dt,
@@ -214,21 +289,35 @@ class Rounds {
     }
   }
 
-  /// Replaces the estimates of these rounds, the first of which is `lag_` ago.
-  void smooth([[maybe_unused]] Index round, [[maybe_unused]] Index count) {
+  /// Of the round `lag_` before the last; or at the end, of all that are left.
+  void smooth([[maybe_unused]] Index rounds, [[maybe_unused]] bool at_end) {
     if constexpr (!is_mixture) {
-      list_rows(round, count);
-      StepData<T> step;
-      const Outputs out = make_outputs(0, true, step);
-      count == 1 ? bank_.smoothed(lag_, step.record) : bank_.smoothed_path(count, step.record);
-      scatter(out.mean, estimates_->mean);
-      scatter(out.variance, estimates_->variance);
-      for_each_row([&](std::size_t k, Index row) {
-        Status& status = estimates_->status[row];
-        const Status news = without(out.status[k], status | Status::missed | Status::inactive);
-        status = status | news | (has(news, Status::failed) ? Status::update_failed : Status::ok);
+      const Index past = bank_.past();
+      Index first = rounds - 1 - past;
+      replace(first, at_end ? past + 1 : 1, [&](const Record<T>& record) {
+        at_end ? bank_.smoothed_path(past + 1, record) : bank_.smoothed(past, record);
       });
+      while (slots_ < lag_ && (first -= steps_set_aside) >= 0) {
+        replace(first, steps_set_aside, [&](const Record<T>& record) {
+          Internals<Filters>::smoothed_before(bank_, steps_set_aside, record);
+        });
+      }
     }
+  }
+
+  /// The estimates of these rounds, by those that `read` gives.
+  template <class Read>
+  void replace(Index round, Index count, const Read& read) {
+    list_rows(round, count);
+    StepData<T> step;
+    const Outputs out = make_outputs(0, true, step);
+    read(step.record);
+    keep_estimates(out);
+    for_each_row([&](std::size_t k, Index row) {
+      Status& status = estimates_->status[row];
+      const Status news = without(out.status[k], status | Status::missed | Status::inactive);
+      status = status | news | (has(news, Status::failed) ? Status::update_failed : Status::ok);
+    });
   }
 
   /// Takes out the lanes that have no row in this round.
@@ -238,6 +327,7 @@ class Rounds {
     const std::size_t n = config_.motion.model.states().size();
     std::vector<T> variances(bank_.size() * n);
     bank_.read({.variance = variances, .log_likelihood = log_likelihood, .status = status});
+    const Index before = running_;
     while (running_ > 0 && std::ssize(lanes_[running_ - 1].rows) == round) {
       active_[--running_] = 0;
       Lane& lane = lanes_[running_];
@@ -248,6 +338,7 @@ class Rounds {
       for (std::size_t i = 0; i < lane.start->widths.size(); ++i)
         lane.log_likelihood += lane.start->cost_of_width(i, variances[running_ * n + i]);
     }
+    if (lanes_[0].handover != nullptr) hand_over(before - running_);
     if constexpr (is_mixture) {
       bank_.truncate(running_);
     } else {
@@ -276,7 +367,7 @@ class Rounds {
     return values;
   }
 
-  void scatter(const std::vector<T>& values, Rows& target) const {
+  void scatter(std::span<const T> values, Rows& target) const {
     if (values.empty()) return;
     for_each_row([&](std::size_t k, Index row) {
       for (int i = 0; i < target.width; ++i) target[row][i] = values[k * target.width + i];
@@ -296,6 +387,7 @@ class Rounds {
   std::span<Lane> lanes_;
   Filters& bank_;
   Index lag_;
+  Index slots_;
   Estimates* estimates_;
   std::vector<LaneParameters<T>> parameters_;  ///< Of the motion model, then of each sensor.
   std::vector<std::uint8_t> active_;

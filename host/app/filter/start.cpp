@@ -126,6 +126,7 @@ struct Scales {
   double stride;  ///< How far the next fix is from it, or the error if that is larger.
   double interval = 1;
   std::size_t rows = 1;  ///< To the next fix.
+  bool has_next = false;
 };
 
 Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset& data,
@@ -149,6 +150,7 @@ Scales measure_scales(const Fix& fix, std::span<const Index> rows, const Dataset
     for (std::size_t sensor = 0; sensor < config.sensors.size() && !found; ++sensor)
       found = take_from(k, sensor);
   }
+  scales.has_next = found;
   if (scales.extent == 0) scales.extent = 1;
   if (scales.stride == 0) scales.stride = scales.extent;
   return scales;
@@ -162,11 +164,13 @@ bool has_linear_models(const FilterConfig& config) {
   return !config.imm && config.motion.model.type().linear && config.has_linear_sensors();
 }
 
+constexpr double widest_margin = 1e7;
+
 /// How many times wider a start is than what the next fixes can tell. It is off from no knowledge
 /// by the inverse of its square, and rounding errors grow with it.
 double margin_of(const FilterConfig& config) {
   const bool single = config.precision == Precision::f32;
-  if (has_linear_models(config)) return single ? 1e3 : 1e7;
+  if (has_linear_models(config)) return single ? 1e3 : widest_margin;
   // Sigma points would go too far out, and an IMM mixes covariances and not their factors.
   return single || config.imm || config.options.method == Method::ukf ? 10 : 1e3;
 }
@@ -236,7 +240,7 @@ std::vector<Width> widths_by_readings(const Fix& fix, std::span<const Index> row
 /// 0 for a state that no sensor can see.
 std::vector<double> wide_deviations(const Fix& fix, std::span<const Index> rows,
                                     const Dataset& data, const FilterConfig& config,
-                                    const Scales& scales) {
+                                    const Scales& scales, double margin) {
   const Motion& motion = states_of(config);
   const bool kinematic =
       std::ranges::none_of(models_of(config),
@@ -254,13 +258,32 @@ std::vector<double> wide_deviations(const Fix& fix, std::span<const Index> rows,
 
   std::vector<double> deviations;
   for (int i = 0; i < motion.size(); ++i) {
-    double deviation = std::max(widths[i].size, margin_of(config) * widths[i].noise);
+    double deviation = std::max(widths[i].size, margin * widths[i].noise);
     if (contains(motion.angles(), i) && !has_linear_models(config)) deviation = 1;
     if (kinematic && motion.states()[i] == "turn_rate")
       deviation = std::min(0.1, 0.5 / scales.interval);
     deviations.push_back(deviation);
   }
   return deviations;
+}
+
+bool has_every_component(std::span<const Index> rows, const Dataset& data, std::size_t sensors) {
+  for (std::size_t k = 0; k < sensors; ++k) {
+    for (int j = 0; j < data.z(k).width; ++j) {
+      if (std::ranges::all_of(rows, [&](Index row) { return std::isnan(data.z(k)[row][j]); }))
+        return false;
+    }
+  }
+  return true;
+}
+
+std::vector<double> first_variances(const Fix& fix, std::span<const Index> row, const Dataset& data,
+                                    const FilterConfig& config) {
+  const Scales scales = measure_scales(fix, row, data, config);
+  std::vector<double> variances = wide_deviations(fix, row, data, config, scales, widest_margin);
+  for (int i = 0; i < std::ssize(variances); ++i)
+    variances[i] = fix.unseen(i, i) > 0.999 ? square(variances[i]) : 0;
+  return variances;
 }
 
 }  // namespace
@@ -273,25 +296,31 @@ std::optional<StartPlan> plan_start(const Series& series, const Dataset& data,
       if (!fix) continue;
       const std::span<const Index> rows = std::span(series).subspan(position);
       const Scales scales = measure_scales(*fix, rows, data, config);
-      return StartPlan{position, sensor, wide_deviations(*fix, rows, data, config, scales),
-                       100 * scales.extent};
+      return StartPlan{position, sensor,
+                       wide_deviations(*fix, rows, data, config, scales, margin_of(config)),
+                       100 * scales.extent,
+                       scales.has_next && has_every_component(rows, data, config.sensors.size())};
     }
   }
   return std::nullopt;
 }
 
 std::optional<Start> make_start(const StartPlan& plan, const Series& series, const Dataset& data,
-                                const FilterConfig& config) {
+                                const FilterConfig& config, bool reports_first_row) {
   const std::optional<Fix> fix = solve_row(plan.sensor, series[plan.position], data, config);
   if (!fix) return std::nullopt;
   const bool linear = has_linear_models(config);
   Start start{plan.sensor, fix->seen};
+  start.is_settled = plan.is_settled;
   MatrixX root = fix->unseen;
   if (linear && !fix->direct) {
     // One matrix could not hold both the reading and the widths across it.
     start.components_to_take = fix->components;
     start.estimate.covariance.setZero();
     root.setIdentity();
+  } else if (reports_first_row) {
+    start.first_variances =
+        first_variances(*fix, std::span(series).subspan(plan.position, 1), data, config);
   }
   for (int i = 0; i < root.cols(); ++i) {
     const double deviation = plan.deviations[i];

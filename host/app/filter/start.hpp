@@ -15,6 +15,10 @@ struct Start {
   int components_to_take = 0;
   /// For each state, the variance that stands for no knowledge; 0 where there is none such.
   std::vector<double> widths{};
+  bool is_settled = true;  ///< Later rows would not change it.
+  /// For each state that its row says nothing of, the variance to report there; else 0. Unlike the
+  /// widths it needs no later row, so that a stream can give it at once.
+  std::vector<double> first_variances{};
 
   /// What a width has taken from the log-likelihood, if the data has brought it down to `variance`.
   double cost_of_width(std::size_t state, double variance) const {
@@ -29,12 +33,13 @@ struct StartPlan {
   std::size_t sensor;
   std::vector<double> deviations;  ///< 0 for a state that no sensor can see.
   double unseen_deviation;
+  bool is_settled;
 };
 
 /// Nothing if no row of the series has a usable measurement.
 std::optional<StartPlan> plan_start(const Series& series, const Dataset& data,
                                     const FilterConfig& config);
 std::optional<Start> make_start(const StartPlan& plan, const Series& series, const Dataset& data,
-                                const FilterConfig& config);
+                                const FilterConfig& config, bool reports_first_row);
 
 }  // namespace kfbank::detail

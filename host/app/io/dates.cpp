@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <chrono>
 #include <cmath>
 #include <span>
@@ -61,8 +62,8 @@ int take_half_day(std::string_view& text, int hour) {
   return hour % 12 + (word == "pm" ? 12 : 0);
 }
 
-/// 14:00, 2:00:05.5 PM or 140005, and a zone, as seconds after midnight UTC.
-std::optional<double> take_clock(std::string_view& text) {
+/// 14:00, 2:00:05.5 PM or 140005, and a zone, on the first day of 1970.
+std::optional<Date> take_clock(std::string_view& text) {
   int hour = take_number(text, 1, 2);
   const bool colons = take(text, ":");
   const int minute = take_number(text, 2, 2);
@@ -75,7 +76,7 @@ std::optional<double> take_clock(std::string_view& text) {
   const std::optional<double> zone = take_zone(text);
   if (hour < 0 || minute < 0 || minute > 59 || second < 0 || second >= 61 || !zone)
     return std::nullopt;
-  return 3600.0 * hour + 60.0 * minute + second - *zone;
+  return Date{3600.0 * hour + 60.0 * minute + second - *zone, false, true, *zone};
 }
 
 /// Where the time of day starts; the text's size if it has none.
@@ -160,16 +161,125 @@ std::optional<double> midnight_of(Day day) {
   return 86400.0 * static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
 }
 
+/// Writes another moment into the places of a sample's fields.
+class Imitation {
+ public:
+  Imitation(std::string_view sample, DateOrder order, double local_seconds)
+      : clock_start_(find_clock(sample)) {
+    using namespace std::chrono;  // NOLINT(google-build-using-namespace)
+    const sys_time<microseconds> moment(microseconds(std::llround(local_seconds * 1e6)));
+    date_ = floor<days>(moment);
+    clock_ = hh_mm_ss(moment - floor<days>(moment));
+
+    std::string_view after_clock = sample.substr(clock_start_);
+    if (!after_clock.empty()) take_clock(after_clock);
+    const std::string_view clock =
+        sample.substr(clock_start_, sample.size() - clock_start_ - after_clock.size());
+    find_places(sample.substr(0, clock_start_), after_clock, order);
+    write_day(sample.substr(0, clock_start_));
+    write_clock(clock);
+    write_day(after_clock);
+  }
+
+  const std::string& text() const { return text_; }
+
+ private:
+  void find_places(std::string_view before, std::string_view after, DateOrder order) {
+    DayFields fields;
+    fields.read(before);
+    fields.read(after);
+    fields.numbers = {first_place, first_place + 1, first_place + 2};
+    places_ = arrange(fields, order).value_or(Day{0, 0, 0});
+    while (!before.empty()) {
+      pads_ = pads_ && take_run(before, digits).size() != 1;
+      before.remove_prefix(std::min(before.find_first_of(digits), before.size()));
+    }
+  }
+
+  int day() const { return static_cast<int>(static_cast<unsigned>(date_.day())); }
+  int month() const { return static_cast<int>(static_cast<unsigned>(date_.month())); }
+
+  void write_number(std::size_t width) {
+    const int year = static_cast<int>(date_.year());
+    const int place = next_place_++;
+    if (place == places_.year) {
+      text_ += fmt::format("{:0{}}", width == 2 ? year % 100 : year, width);
+    } else {
+      text_ += fmt::format("{:0{}}", place == places_.month ? month() : day(), pads_ ? 2 : 1);
+    }
+  }
+
+  void write_word(std::string_view word) {
+    constexpr std::array<std::string_view, 4> ordinals{"th", "st", "nd", "rd"};
+    const int weekday = static_cast<int>(std::chrono::weekday(date_).iso_encoding());
+    std::string name(word);
+    if (find_name(word, month_names) > 0) name = month_names.at(month() - 1);
+    if (find_name(word, weekday_names) > 0) name = weekday_names.at(weekday - 1);
+    if (std::ranges::count(ordinals, word) > 0)
+      name = ordinals.at(day() % 10 <= 3 && day() / 10 != 1 ? day() % 10 : 0);
+    if (word.size() == 3) name.resize(3);
+    for (std::size_t k = 0; k < name.size(); ++k) {
+      const bool is_capital = word[std::min(k, word.size() - 1)] <= 'Z';
+      text_ += is_capital ? static_cast<char>(std::toupper(name[k])) : name[k];
+    }
+  }
+
+  void write_day(std::string_view text) {
+    while (text_ += take_run(text, " -/.,"), !text.empty()) {
+      const std::size_t width = take_run(text, digits).size();
+      if (width == 0) write_word(take_run(text, letters));
+      if (width == 8) write_number(4), write_number(2), write_number(2);
+      if (width > 0 && width < 8) write_number(width);
+    }
+  }
+
+  void write_clock(std::string_view text) {
+    if (text.empty()) return;
+    const std::size_t half =
+        lower_case(text).find(lower_case(text).find("am") != std::string::npos ? "am" : "pm");
+    const bool has_half = half != std::string::npos;
+    const auto hour = clock_.hours().count();
+    const auto put = [&](auto value, std::size_t width) {
+      if (take_number(text, 1, 2) >= 0) text_ += fmt::format("{:0{}}", value, width);
+      if (take(text, ":")) text_ += ':';
+    };
+    const bool pads_hour = text.starts_with('0') || (!has_half && text.find(':') != 1);
+    const std::size_t half_from_end = text.size() - half;
+    put(has_half ? (hour + 11) % 12 + 1 : hour, pads_hour ? 2 : 1);
+    put(clock_.minutes().count(), 2);
+    put(clock_.seconds().count(), 2);
+    if (text.starts_with('.') || text.starts_with(',')) {
+      text_ += text[0];
+      text.remove_prefix(1);
+      std::string fraction = fmt::format("{:06}", clock_.subseconds().count());
+      fraction.resize(take_run(text, digits).size(), '0');
+      text_ += fraction;
+    }
+    text_ += text;
+    if (!has_half) return;
+    char& letter = text_[text_.size() - half_from_end];
+    letter = (letter <= 'Z' ? "AP" : "ap")[hour / 12];
+  }
+
+  static constexpr int first_place = 100;
+
+  std::size_t clock_start_;
+  std::chrono::year_month_day date_{};
+  std::chrono::hh_mm_ss<std::chrono::microseconds> clock_;
+  Day places_{0, 0, 0};  ///< Which of the sample's numbers each field is, from `first_place` on.
+  int next_place_ = first_place;
+  bool pads_ = true;
+  std::string text_;
+};
+
 }  // namespace
 
 std::optional<Date> parse_date(std::string_view cell, DateOrder order) {
   const std::size_t clock_start = find_clock(cell);
   std::string_view rest = cell.substr(clock_start);
-  const std::optional<double> clock = rest.empty() ? 0.0 : take_clock(rest);
+  const std::optional<Date> clock = rest.empty() ? Date{} : take_clock(rest);
   if (!clock || cell.empty() || cell.starts_with('-')) return std::nullopt;
-  if (clock_start == 0) {
-    return rest.empty() ? std::optional(Date{.seconds = *clock, .clock_only = true}) : std::nullopt;
-  }
+  if (clock_start == 0) return rest.empty() ? clock : std::nullopt;
 
   // The year may follow the clock, as in "Mon Jul 12 14:00:05 2021".
   DayFields fields;
@@ -177,7 +287,7 @@ std::optional<Date> parse_date(std::string_view cell, DateOrder order) {
   const std::optional<Day> day = arrange(fields, order);
   const std::optional<double> midnight = day ? midnight_of(*day) : std::nullopt;
   if (!day || !midnight) return std::nullopt;
-  return Date{static_cast<long double>(*midnight) + *clock, day->short_year};
+  return Date{*midnight + clock->seconds, day->short_year, false, clock->zone};
 }
 
 std::string format_date(double seconds) {
@@ -190,6 +300,15 @@ std::string format_date(double seconds) {
                      static_cast<unsigned>(date.month()), static_cast<unsigned>(date.day()),
                      clock.hours().count(), clock.minutes().count(), clock.seconds().count(),
                      fraction == 0 ? "" : fmt::format(".{:03}", fraction));
+}
+
+std::string format_date_like(std::string_view sample, DateOrder order, double seconds) {
+  constexpr double year_10000 = 2.534e11;
+  const std::optional<Date> known = parse_date(sample, order);
+  if (!known || std::abs(seconds) > year_10000) return format_date(seconds);
+  const std::string text = Imitation(sample, order, seconds + known->zone).text();
+  const std::optional<Date> read = parse_date(text, order);
+  return read && std::abs(read->seconds - seconds) < 5e-4 ? text : format_date(seconds);
 }
 
 }  // namespace kfbank::detail

@@ -11,6 +11,7 @@ struct Dialect {
   char decimal_mark = 0;  ///< '.' or ','.
   std::optional<DateOrder> date_order{};
   std::optional<double> time_unit{};  ///< Of times that are numbers, in seconds.
+  std::optional<bool> has_dates{};    ///< As earlier rows of a stream have shown.
 };
 
 }  // namespace kfbank::detail

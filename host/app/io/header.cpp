@@ -3,23 +3,31 @@
 #include <tuple>
 
 #include "host/app/io/cells.hpp"
+#include "host/app/io/labels.hpp"
 #include "host/app/io/records.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-constexpr int most_lines_above_header = 200;
+std::string bare_name(std::string_view name) {
+  std::string bare = folded(name);
+  std::erase_if(bare, [](char c) { return c == ' ' || c == '_' || c == '-'; });
+  return bare.empty() ? std::string(name) : bare;
+}
 
-/// An exact match is preferred to one in another case.
-int position_of(const std::string& name, const std::vector<std::string>& names) {
-  auto match = std::find(names.begin(), names.end(), name);
-  if (match == names.end()) {
-    match = std::find_if(names.begin(), names.end(), [&](const std::string& other) {
-      return lower_case(other) == lower_case(name);
-    });
+/// The positions of the best matches.
+std::vector<int> matches_of(const std::string& name, const std::vector<std::string>& names) {
+  const auto as_written = [](std::string_view text) { return std::string(text); };
+  std::vector<int> matches;
+  for (const auto form : {+as_written, &lower_case, &bare_name}) {
+    const std::string wanted = form(name);
+    for (int k = 0; k < std::ssize(names); ++k) {
+      if (form(names[k]) == wanted) matches.push_back(k);
+    }
+    if (!matches.empty()) break;
   }
-  return match == names.end() ? -1 : static_cast<int>(match - names.begin());
+  return matches;
 }
 
 Header read_header(std::string_view text, Index line, char delimiter,
@@ -36,8 +44,13 @@ Header read_header(std::string_view text, Index line, char delimiter,
   return header;
 }
 
-/// Whether the first row below has the header's number of cells. A title seldom does, even if it
-/// mentions the columns.
+}  // namespace
+
+int position_of(const std::string& name, const std::vector<std::string>& names) {
+  const std::vector<int> matches = matches_of(name, names);
+  return matches.empty() ? -1 : matches[0];
+}
+
 bool fits_next_row(const Header& header) {
   constexpr std::size_t slack = std::size_t{1} << 14U;
   const std::size_t reach = 8 * header.text_from_here.find('\n') + slack;
@@ -50,8 +63,6 @@ bool fits_next_row(const Header& header) {
   }
   return true;
 }
-
-}  // namespace
 
 Header find_header(std::string_view text, const std::vector<Column>& columns) {
   const auto merit = [](const Header& header) {
@@ -72,18 +83,16 @@ Header find_header(std::string_view text, const std::vector<Column>& columns) {
 
 void check_header(const std::string& file, const Header& header,
                   const std::vector<Column>& columns) {
+  const std::string place = header.line > 0 ? fmt::format("{}:{}", file, header.line) : file;
   for (std::size_t k = 0; k < columns.size(); ++k) {
     const Column& column = columns[k];
     if (header.positions[k] < 0 && column.optional) continue;
     if (header.positions[k] < 0) {
-      refuse("{}:{}: there is no column {}, which {} asks for; {}", file, header.line,
-             quote(column.name), column.asked_by, suggest(column.name, header.names));
+      refuse("{}: there is no column {}, which {} asks for; {}", place, quote(column.name),
+             column.asked_by, suggest(column.name, header.names));
     }
-    if (std::count(header.names.begin(), header.names.end(), header.names[header.positions[k]]) >
-        1) {
-      refuse("{}:{}: there are several columns called {}; expected one", file, header.line,
-             quote(column.name));
-    }
+    if (matches_of(column.name, header.names).size() > 1)
+      refuse("{}: there are several columns called {}; expected one", place, quote(column.name));
   }
 }
 

@@ -50,7 +50,7 @@ std::unique_ptr<const PlainFile> PlainFile::open(const std::filesystem::path& pa
                                                  const std::vector<Column>& columns) {
   std::error_code error;
   const auto size = static_cast<Index>(std::filesystem::file_size(path, error));
-  if (error || size < least_plain_size) return nullptr;
+  if (error || path == "-" || size < least_plain_size) return nullptr;
   auto file = std::make_unique<PlainFile>(path);
   file->size_ = size;
   if (file->descriptor_ < 0 || !file->read_header(columns)) return nullptr;

@@ -1,201 +1,184 @@
 #include "host/app/io/table.hpp"
 
 #include <algorithm>
-#include <limits>
-#include <optional>
+#include <cmath>
 #include <utility>
 
-#include "host/app/io/cells.hpp"
-#include "host/app/io/records.hpp"
-#include "host/app/io/text_file.hpp"
-#include "host/support/memory.hpp"
-#include "host/support/parallel.hpp"
+#include "host/app/io/table_piece.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
-namespace {
 
-/// The share of a file that one thread takes at a time.
-constexpr std::size_t part_size = std::size_t{1} << 20U;
-
-bool all_empty(const std::vector<std::string_view>& cells, std::size_t from) {
-  return std::all_of(cells.begin() + static_cast<std::ptrdiff_t>(std::min(from, cells.size())),
-                     cells.end(), [](std::string_view cell) { return cell.empty(); });
+TableLayout::TableLayout(std::string name, Header found, std::vector<Column> wanted,
+                         char decimal_mark)
+    : file(std::move(name)),
+      header(std::move(found)),
+      columns(std::move(wanted)),
+      decimal_marks(columns.size(), decimal_mark) {
+  header.text_from_here = {};
+  check_header(file, header, columns);
 }
 
-/// Without the nameless ones at the end.
-int named_columns(const Header& header) {
+int TableLayout::named_columns() const {
   auto count = static_cast<int>(header.names.size());
-  while (header.names[count - 1].empty()) --count;
+  while (count > 0 && header.names[count - 1].empty()) --count;
   return count;
 }
 
-/// The last need not have its line end.
-Index count_lines(std::string_view text) {
-  Index count = text.empty() || text.ends_with('\n') ? 0 : 1;
-  for (std::size_t end = 0; (end = text.find('\n', end)) != std::string_view::npos; ++end) ++count;
-  return count;
+void TableLayout::keep_all() {
+  for (int k = 0; k < named_columns(); ++k) {
+    columns.push_back({header.names[k], "", Column::Kind::text});
+    header.positions.push_back(k);
+    decimal_marks += '.';
+  }
 }
 
-/// A quoted cell may hold line ends, so text with quotes is not cut.
-std::vector<std::string_view> cut_at_line_ends(std::string_view text) {
-  if (text.find('"') != std::string_view::npos) return {text};
-  std::vector<std::string_view> parts;
-  while (!text.empty()) {
-    parts.push_back(text.substr(0, std::min(text.find('\n', part_size), text.size() - 1) + 1));
-    text.remove_prefix(parts.back().size());
-  }
-  return parts;
+Table::Table(TableLayout layout, std::string_view lines, Index first_line)
+    : layout_(std::move(layout)), cells_(layout_.columns.size()) {
+  std::vector<TextIndex> indices(cells_.size());
+  append(read_piece(layout_, lines, first_line, Records::one_line_each), indices);
+  settle_decimal_marks();
 }
 
-}  // namespace
-
-/// Whole lines of the text, and where their rows go.
-struct Table::Part {
-  std::string_view text;
-  Index first_line;
-  Index first_row;
-  Index rows = 0;
-};
-
-Table::Table(const std::filesystem::path& path, std::vector<Column> columns, char decimal_mark,
-             Rows expected, Others others)
-    : file_(path.string()),
-      columns_(std::move(columns)),
-      decimal_marks_(columns_.size(), decimal_mark),
-      text_(read_text(path)) {
-  if (text_.find_first_not_of(" \t\n") == std::string::npos) {
-    refuse("{}: is empty; expected a header line and rows", file_);
-  }
-  const Header header = find_header(text_, columns_);
-  check_header(file_, header, columns_);
-  positions_ = header.positions;
-  for (int k = 0; others == Others::kept && k < named_columns(header); ++k) {
-    columns_.push_back({header.names[k], "", false});
-    positions_.push_back(k);
-    decimal_marks_ += '.';
-  }
-  read_rows(header);
-  if (lines_.empty() && expected == Rows::some) refuse("{}: has a header but no rows", file_);
-  if (decimal_mark == 0) settle_decimal_marks(header.delimiter);
+Table::Table(TableLayout layout, std::vector<Cells> cells, Index rows)
+    : layout_(std::move(layout)), cells_(std::move(cells)), rows_(rows), line_jumps_{{0, 0}} {
+  if (rows == 0) refuse("{}: the table has no rows", layout_.file);
+  settle_decimal_marks();
 }
 
-/// Each part gets room for a row on each of its lines. The gaps are closed afterwards.
-void Table::read_rows(const Header& header) {
-  RecordReader reader(header.text_from_here, header.delimiter, header.line);
-  reader.next();
-  std::vector<Part> parts;
-  Index room = 0;
-  for (const std::string_view text : cut_at_line_ends(reader.rest())) {
-    parts.push_back({text, reader.next_line() + room, room});
-    room += count_lines(text);
-  }
-  const auto width = std::ssize(columns_);
-  reserve_large(lines_, room);
-  reserve_large(cells_, room * width);
-  lines_.resize(room);
-  cells_.resize(room * width);
-  in_parallel(std::ssize(parts), [&](Index k) { read_part(header, parts[k]); });
-
-  Index kept = 0;
-  for (const Part& part : parts) {
-    if (part.first_row > kept && part.rows > 0) {
-      std::copy_n(&lines_[part.first_row], part.rows, &lines_[kept]);
-      std::copy_n(&cells_[part.first_row * width], part.rows * width, &cells_[kept * width]);
+void Table::append(const TablePiece& piece, std::vector<TextIndex>& indices) {
+  for (std::size_t column = 0; column < cells_.size(); ++column) {
+    const Cells& more = piece.cells[column];
+    Cells& cells = cells_[column];
+    const bool is_label = layout_.columns[column].kind == Column::Kind::label;
+    std::vector<Code> codes(more.texts.size());
+    for (Index k = 0; k < more.texts.size(); ++k) {
+      codes[k] = is_label ? indices[column].code_of(more.texts[k], cells.texts)
+                          : cells.texts.add(more.texts[k]);
     }
-    kept += part.rows;
+    for (const Code code : more.codes) cells.codes.push_back(codes[code]);
+    cells.numbers.insert(cells.numbers.end(), more.numbers.begin(), more.numbers.end());
+    cells.spellings.insert(cells.spellings.end(), more.spellings.begin(), more.spellings.end());
+    for (Index row = rows_; !codes.empty() && row < std::ssize(cells.numbers); ++row) {
+      if (cells.spellings[row] == Spelling::no_number)
+        cells.numbers[row] = codes[static_cast<Code>(cells.numbers[row])];
+    }
   }
-  lines_.resize(kept);
+  for (const auto& [row, line] : piece.line_jumps) line_jumps_.emplace_back(rows_ + row, line);
+  rows_ += piece.rows;
+  if (!piece.hash_warning.empty() && !std::exchange(has_warned_of_hash_, true))
+    warnings_.push_back(piece.hash_warning);
 }
 
-void Table::read_part(const Header& header, Part& part) {
-  const std::size_t least_cells = named_columns(header);
-
-  RecordReader reader(part.text, header.delimiter, part.first_line);
-  Index row = part.first_row;
-  while (reader.next()) {
-    const std::vector<std::string_view>& cells = reader.cells();
-    const bool complete = cells.size() >= least_cells && all_empty(cells, header.names.size());
-    const bool comment =
-        cells[0].starts_with('#') && (cells[0] == "#" || cells[0].starts_with("# ") || !complete);
-    if (all_empty(cells, 0) && reader.well_quoted()) continue;
-    if (comment || std::ranges::equal(cells, header.names)) continue;
-    if (!reader.well_quoted()) {
-      refuse("{}:{}: a quoted cell is not closed where it should be", file_, reader.line());
-    }
-    if (!complete) {
-      refuse("{}:{}: has {}; expected {}, as in the header on line {}", file_, reader.line(),
-             counted(std::ssize(cells), "cell"), header.names.size(), header.line);
-    }
-    lines_[row] = reader.line();
-    Cell* next = &cells_[row++ * std::ssize(columns_)];
-    for (const int position : positions_)
-      *next++ = keep(position >= 0 ? unguarded(cells[position]) : "", reader.line());
+/// And the first row that has it.
+std::pair<Spelling, Index> Table::clearest_spelling(int column) const {
+  const Cells& cells = cells_[column];
+  const bool is_time = columns()[column].kind == Column::Kind::time;
+  const Index count = is_time ? cells.texts.size() : std::ssize(cells.spellings);
+  std::pair<Spelling, Index> clearest{Spelling::no_mark, 0};
+  for (Index k = 0; k < count && clearest.first < Spelling::point; ++k) {
+    if (is_time &&
+        std::ranges::none_of(cells.texts[k], [](char c) { return c == '.' || c == ','; }))
+      continue;
+    const Spelling shown = is_time ? SpelledNumber(cells.texts[k]).spelling : cells.spellings[k];
+    if (shown > clearest.first) clearest = {shown, k};
   }
-  part.rows = row - part.first_row;
-}
-
-Table::Cell Table::keep(std::string_view cell, Index line) {
-  if (cell.empty()) return {0, 0};
-  if (cell.size() > longest_line)
-    refuse("{}:{}: a cell is over {} MiB long", file_, line, longest_line / mebibyte);
-  const std::less<const char*> before;
-  if (!before(cell.data(), text_.data()) && before(cell.data(), text_.data() + text_.size()))
-    return {static_cast<std::size_t>(cell.data() - text_.data()), cell.size()};
-  unquoted_ += cell;
-  return {text_.size() + unquoted_.size() - cell.size(), cell.size()};
+  if (is_time)
+    clearest.second = std::ranges::find(cells.codes, clearest.second) - cells.codes.begin();
+  return clearest;
 }
 
 /// A column goes by its own cells if one of them is plain, and else by another column's. "1,120" is
 /// never guessed at; nor is "1.120" between semicolons, where commas usually mark the decimals.
-void Table::settle_decimal_marks(char delimiter) {
-  std::vector<std::pair<MarkEvidence, Index>> strongest(columns_.size());
+void Table::settle_decimal_marks() {
+  std::string& marks = layout_.decimal_marks;
+  std::vector<std::pair<Spelling, Index>> clearest(marks.size());
   char usual = 0;
-  for (int column = 0; column < std::ssize(columns_); ++column) {
-    auto& [evidence, where] = strongest[column];
-    for (Index row = 0; columns_[column].numeric && row < rows() && evidence < MarkEvidence::point;
-         ++row) {
-      const MarkEvidence shown = decimal_evidence(text(row, column));
-      if (shown > evidence) strongest[column] = {shown, row};
-    }
-    if (evidence >= MarkEvidence::point)
-      usual = decimal_marks_[column] = evidence == MarkEvidence::point ? '.' : ',';
+  for (int column = 0; column < std::ssize(marks); ++column) {
+    if (!columns()[column].is_numeric()) continue;
+    if (marks[column] == 0) clearest[column] = clearest_spelling(column);
+    if (clearest[column].first >= Spelling::point)
+      marks[column] = clearest[column].first == Spelling::point ? '.' : ',';
+    if (marks[column] != 0) usual = marks[column];
   }
-  for (int column = 0; column < std::ssize(columns_); ++column) {
-    if (decimal_marks_[column] != 0) continue;
-    const auto [evidence, where] = strongest[column];
-    const bool doubtful = evidence == MarkEvidence::comma_or_thousands ||
-                          (evidence == MarkEvidence::point_or_thousands && delimiter == ';');
+  decimal_marks_ = marks;
+  for (int column = 0; column < std::ssize(marks); ++column) {
+    if (marks[column] != 0) continue;
+    const auto [spelling, row] = clearest[column];
+    const bool doubtful =
+        spelling == Spelling::comma_or_thousands ||
+        (spelling == Spelling::point_or_thousands && layout_.header.delimiter == ';');
     if (doubtful && usual == 0) {
       refuse_cell(
-          where, column,
+          row, column,
           R"(decimal = "," or decimal = "." under [data], to tell decimals from thousands)");
     }
     decimal_marks_[column] = usual == 0 ? '.' : usual;
   }
 }
 
-std::string_view Table::text(Index row, int column) const {
-  const Cell cell = cells_[row * std::ssize(columns_) + column];
-  const bool plain = cell.start < text_.size();
-  return {plain ? &text_[cell.start] : &unquoted_[cell.start - text_.size()], cell.size};
+Index Table::line(Index row) const {
+  const auto& [first, line] =
+      *(std::ranges::upper_bound(line_jumps_, row, {}, &std::pair<Index, Index>::first) - 1);
+  return line + row - first;
 }
 
-std::optional<double> Table::try_number(Index row, int column) const {
-  return parse_number(text(row, column), decimal_marks_[column]);
+std::string Table::describe(Index row) const {
+  return fmt::format("{} {}", layout_.header.line > 0 ? "line" : "row", line(row));
+}
+
+std::string Table::place(Index row) const {
+  return layout_.header.line > 0 ? fmt::format("{}:{}", layout_.file, line(row))
+                                 : layout_.file + ": " + describe(row);
+}
+
+void Table::add_warnings(const std::optional<std::string>& more,
+                         std::vector<std::string>& list) const {
+  for (const std::string& warning : warnings_) list.push_back(layout_.file + ": " + warning);
+  if (more) list.push_back(layout_.file + ": " + *more);
+}
+
+std::optional<std::string> Table::look_alikes(int column) const {
+  const Texts& texts = cells_[column].texts;
+  Texts forms;
+  TextIndex index;
+  for (Index k = 0; k < texts.size(); ++k) {
+    const Code first = index.code_of(folded(texts[k]), forms);
+    if (first != k) return look_alike_warning(columns()[column].name, texts[first], texts[k]);
+  }
+  return std::nullopt;
 }
 
 double Table::number(Index row, int column) const {
-  if (const std::optional<double> value = try_number(row, column)) return *value;
-  if (is_missing(text(row, column))) return std::numeric_limits<double>::quiet_NaN();
+  const Cells& cells = cells_[column];
+  const Spelling spelling = cells.spellings.empty() ? Spelling::no_mark : cells.spellings[row];
+  const bool is_plain = spelling == Spelling::no_mark ||
+                        (decimal_marks_[column] == '.' &&
+                         (spelling == Spelling::point || spelling == Spelling::point_or_thousands));
+  if (is_plain && !std::isinf(cells.numbers[row])) return cells.numbers[row];
+  const std::optional<double> value =
+      SpelledNumber(cells.numbers[row], spelling).with(decimal_marks_[column]);
+  if (value && !std::isinf(*value)) return *value;
   refuse_cell(
       row, column,
       fmt::format("a finite number such as 12{}5, or an empty cell", decimal_marks_[column]));
 }
 
+void Table::drop_numbers() {
+  for (Cells& cells : cells_) {
+    if (cells.codes.empty()) cells = {.zone = cells.zone};
+  }
+}
+
 void Table::refuse_cell(Index row, int column, std::string_view expected) const {
-  const std::string_view cell = text(row, column);
-  refuse("{}:{}: column {} {}; expected {}", file_, line(row), quote(columns_[column].name),
+  const Cells& cells = cells_[column];
+  std::string cell(text(row, column));
+  if (!cells.numbers.empty()) {
+    const Spelling spelling = cells.spellings.empty() ? Spelling::no_mark : cells.spellings[row];
+    cell = spelling == Spelling::no_number ? cells.texts[static_cast<Index>(cells.numbers[row])]
+                                           : SpelledNumber(cells.numbers[row], spelling).text();
+  }
+  refuse("{}: column {} {}; expected {}", place(row), quote(columns()[column].name),
          cell.empty() ? "is empty" : "holds " + quote(cell), expected);
 }
 

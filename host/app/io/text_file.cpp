@@ -2,168 +2,199 @@
 
 #include <iconv.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
-#include <memory>
 #include <new>
 #include <optional>
-#include <system_error>
 #include <utility>
 
-#include "host/support/memory.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-namespace fs = std::filesystem;
 using namespace std::string_view_literals;
 
-std::size_t machine_memory() {
-  return static_cast<std::size_t>(sysconf(_SC_PHYS_PAGES)) *
-         static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+constexpr std::string_view no_text = "\0\n"sv;
+
+bool is_plain_ascii(std::string_view bytes) {
+  unsigned char odd = 0;
+#pragma omp simd reduction(| : odd)
+  for (const char byte : bytes) odd |= static_cast<signed char>(byte) <= 0 ? 1 : 0;
+  return odd == 0;
 }
 
-/// Reads a file, plain or gzipped, and holds it to the limits as it comes: a pipe may never end.
-class ByteReader {
+}  // namespace
+
+std::size_t most_input_bytes() {
+  return static_cast<std::size_t>(sysconf(_SC_PHYS_PAGES)) *
+         static_cast<std::size_t>(sysconf(_SC_PAGESIZE)) / 2;
+}
+
+Index count_line_ends(std::string_view text) {
+  Index count = 0;
+  for (constexpr std::size_t block = 224; !text.empty();
+       text.remove_prefix(std::min(block, text.size()))) {
+    unsigned char in_block = 0;  // A byte, so that a register takes many.
+#pragma omp simd reduction(+ : in_block)
+    for (const char byte : text.substr(0, block)) in_block += byte == '\n' ? 1 : 0;
+    count += in_block;
+  }
+  return count;
+}
+
+class TextReader::Decoder {
  public:
-  ByteReader(const fs::path& path, std::size_t most) : path_(path), most_(most) {
-    std::error_code ignored;
-    if (fs::is_directory(path, ignored)) refuse("{}: is a folder; expected a file", path.string());
-    file_.reset(gzopen(path.c_str(), "rb"));
-    if (!file_) refuse("{}: cannot be read: {}", path.string(), last_error());
+  explicit Decoder(const char* encoding) : converter_(iconv_open("UTF-8", encoding)) {}
+  Decoder(const Decoder&) = delete;
+  Decoder& operator=(const Decoder&) = delete;
+  ~Decoder() {
+    if (is_open()) iconv_close(converter_);
   }
 
-  std::string read_all() {
-    std::error_code ignored;
-    if (fs::is_regular_file(path_, ignored)) {
-      check_size(fs::file_size(path_));
-      reserve_large(bytes_, fs::file_size(path_));
-    }
-    std::array<char, 1U << 16U> block{};
-    for (int size = 0; (size = gzread(file_.get(), block.data(), block.size())) > 0;) {
-      const std::string_view text(block.data(), static_cast<std::size_t>(size));
-      check_size(bytes_.size() + text.size());
-      check_lines(text);
-      bytes_ += text;
-      check_packing();
-    }
-    int error = Z_OK;
-    gzerror(file_.get(), &error);
-    if (error == Z_ERRNO) refuse("{}: cannot be read: {}", path_.string(), last_error());
-    if (error != Z_OK) refuse("{}: is a gzip file that is damaged or cut short", path_.string());
-    return std::move(bytes_);
+  /// Nothing if the bytes are not valid. A character that is cut off waits for the next call.
+  std::optional<std::string> decode(std::string_view bytes) {
+    if (!is_open()) return std::nullopt;
+    waiting_ += bytes;
+    std::string text(3 * waiting_.size(), '\0');
+    char* in = waiting_.data();
+    char* out = text.data();
+    std::size_t in_left = waiting_.size();
+    std::size_t out_left = text.size();
+    iconv(converter_, &in, &in_left, &out, &out_left);
+    const bool is_valid = in_left == 0 || errno == EINVAL;
+    waiting_.erase(0, waiting_.size() - (is_valid ? in_left : 0));
+    text.resize(text.size() - out_left);
+    return is_valid ? std::optional(std::move(text)) : std::nullopt;
   }
+  bool is_waiting() const { return !waiting_.empty(); }
 
  private:
-  struct Close {
-    void operator()(gzFile file) const { gzclose(file); }
-  };
+  bool is_open() const { return reinterpret_cast<std::intptr_t>(converter_) != -1; }
 
-  void check_size(std::size_t size) const {
-    if (size <= most_) return;
-    refuse("{}: is over {} MiB, the most for such a file on this machine; split it", path_.string(),
-           most_ / mebibyte);
-  }
-
-  /// `block` is to follow the bytes so far.
-  void check_lines(std::string_view block) {
-    const std::size_t first_end = std::min(block.find_first_of("\n\r"), block.size());
-    if (bytes_.size() + first_end - line_start_ > longest_line) {
-      refuse("{}:{}: the line is over {} MiB long; expected text in lines", path_.string(),
-             1 + std::ranges::count(bytes_, '\n'), longest_line / mebibyte);
-    }
-    if (first_end < block.size()) line_start_ = bytes_.size() + block.find_last_of("\n\r") + 1;
-  }
-
-  /// Measurements pack to a third or a tenth. What packs far better is a few bytes over and over.
-  void check_packing() const {
-    constexpr std::size_t greatest_ratio = 100;
-    if (bytes_.size() <= 100 * mebibyte || gzdirect(file_.get()) != 0) return;
-    const z_off_t packed = gzoffset(file_.get());
-    if (packed < 0 || bytes_.size() / greatest_ratio <= static_cast<std::size_t>(packed)) return;
-    refuse("{}: unpacks to over {} times its size; unpack it first if it is meant to",
-           path_.string(), greatest_ratio);
-  }
-
-  const fs::path& path_;
-  std::size_t most_;
-  std::unique_ptr<gzFile_s, Close> file_;
-  std::string bytes_;
-  std::size_t line_start_ = 0;
+  iconv_t converter_;
+  std::string waiting_;
 };
 
-/// Nothing if the bytes are not valid in that encoding.
-std::optional<std::string> decode(std::string_view bytes, const char* encoding) {
-  iconv_t converter = iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
-  std::string text(3 * bytes.size(), '\0');
-  char* in = const_cast<char*>(bytes.data());  // iconv only reads it.
-  char* out = text.data();
-  std::size_t in_left = bytes.size();
-  std::size_t out_left = text.size();
-  iconv(converter, &in, &in_left, &out, &out_left);
-  iconv_close(converter);
-  if (in_left != 0) return std::nullopt;
-  text.resize(text.size() - out_left);
-  return text;
+TextReader::TextReader(const std::filesystem::path& path, Pace pace) : source_(path), pace_(pace) {}
+
+TextReader::~TextReader() = default;
+
+void TextReader::refuse_as_binary() const {
+  refuse(
+      "{}: is not text; expected UTF-8, UTF-16 or Windows-1252 (unpack an archive, save a "
+      "spreadsheet as CSV, or give Parquet to kfbank.filter_table in Python)",
+      source_.name());
 }
 
-bool is_ascii(std::string_view bytes) {
-  unsigned char bits = 0;
-#pragma omp simd reduction(| : bits)
-  for (const char byte : bytes) bits |= static_cast<unsigned char>(byte);
-  return bits < 0x80;
-}
-
-std::optional<std::string> to_utf8(std::string bytes) {
-  constexpr std::pair<std::string_view, const char*> marks[] = {{"\xEF\xBB\xBF"sv, "UTF-8"},
+void TextReader::find_encoding(std::string& bytes) {
+  constexpr std::pair<std::string_view, const char*> marks[] = {{"\xEF\xBB\xBF"sv, nullptr},
                                                                 {"\xFF\xFE\0\0"sv, "UTF-32LE"},
                                                                 {"\0\0\xFE\xFF"sv, "UTF-32BE"},
                                                                 {"\xFF\xFE"sv, "UTF-16LE"},
                                                                 {"\xFE\xFF"sv, "UTF-16BE"}};
   for (const auto& [mark, encoding] : marks) {
-    if (bytes.starts_with(mark))
-      return decode(std::string_view(bytes).substr(mark.size()), encoding);
+    if (!bytes.starts_with(mark)) continue;
+    bytes.erase(0, mark.size());
+    if (encoding != nullptr) wide_ = std::make_unique<Decoder>(encoding);
+    return;
   }
   // Without a mark, UTF-16 shows by the zero half of its first character.
-  if (bytes.size() >= 2 && (bytes[0] == 0) != (bytes[1] == 0)) {
-    return decode(bytes, bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE");
-  }
-  if (is_ascii(bytes)) return bytes;
-  if (auto text = decode(bytes, "UTF-8")) return text;
-  return decode(bytes, "WINDOWS-1252");
+  if (bytes.size() >= 2 && (bytes[0] == 0) != (bytes[1] == 0))
+    wide_ = std::make_unique<Decoder>(bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE");
 }
 
-void unify_line_ends(std::string& text) {
-  std::size_t kept = std::min(text.find('\r'), text.size());
-  for (std::size_t i = kept; i < text.size(); ++i) {
-    if (text[i] == '\r' && i + 1 < text.size() && text[i + 1] == '\n') continue;
-    text[kept++] = text[i] == '\r' ? '\n' : text[i];
+void TextReader::unify_line_ends(std::string& bytes) {
+  std::size_t kept = after_return_ ? 0 : std::min(bytes.find('\r'), bytes.size());
+  for (const char byte : std::string_view(bytes).substr(kept)) {
+    if (std::exchange(after_return_, byte == '\r') && byte == '\n') continue;
+    bytes[kept++] = after_return_ ? '\n' : byte;
   }
-  text.resize(kept);
+  bytes.resize(kept);
 }
 
-}  // namespace
+/// `bytes` are to follow the open line.
+void TextReader::hold_line_to_limit(std::string& bytes) {
+  const std::size_t end = std::min(bytes.find('\n'), bytes.size());
+  if (!skips_line_ && open_line_.size() + end <= longest_line) return;
+  if (pace_ == Pace::whole) {
+    refuse("{}:{}: the line is over {} MiB long; expected text in lines", source_.name(),
+           lines_ + 1, longest_line / mebibyte);
+  }
+  open_line_.assign(1, '\0');
+  bytes.erase(0, end);
+  skips_line_ = bytes.empty();
+}
 
-std::string read_text(const fs::path& path, std::size_t most_bytes) {
-  std::optional<std::string> text;
+/// A line that is not UTF-8 is taken for Windows-1252.
+void TextReader::append_checked(std::string_view lines, std::string& text) {
+  lines_ += count_line_ends(lines);
+  if (is_plain_ascii(lines) ||
+      (lines.find('\0') == std::string::npos && Decoder("UTF-8").decode(lines) == lines)) {
+    text += lines;
+    return;
+  }
+  Decoder usual("UTF-8");
+  Decoder legacy("WINDOWS-1252");
+  while (!lines.empty()) {
+    const std::string_view line = lines.substr(0, lines.find('\n') + 1);
+    lines.remove_prefix(line.size());
+    std::optional<std::string> decoded = usual.decode(line);
+    if (!decoded) decoded = legacy.decode(line);
+    const bool is_text = decoded && decoded->find('\0') == std::string::npos;
+    if (!is_text && pace_ == Pace::whole) refuse_as_binary();
+    text += is_text ? std::string_view(*decoded) : no_text;
+  }
+}
+
+bool TextReader::read(std::string& text) {
+  if (has_ended_) return false;
+  std::string bytes;
+  has_ended_ = !source_.read(bytes);
+  const std::size_t count = bytes.size();
+  if (bytes_ == 0) find_encoding(bytes);
+  bytes_ += count;
+  // Measurements pack to a third or a tenth. What packs far better is a few bytes over and over.
+  constexpr Index greatest_packing = 100;
+  if (pace_ == Pace::whole && bytes_ > 100 * mebibyte && source_.packing() > greatest_packing) {
+    refuse("{}: unpacks to over {} times its size; unpack it first if it is meant to",
+           source_.name(), greatest_packing);
+  }
+  if (wide_) {
+    std::optional<std::string> decoded = wide_->decode(bytes);
+    if (!decoded || (has_ended_ && wide_->is_waiting())) refuse_as_binary();
+    bytes = std::move(*decoded);
+  }
+  unify_line_ends(bytes);
+  if (has_ended_ && !open_line_.empty()) bytes += '\n';
+  hold_line_to_limit(bytes);
+
+  const std::size_t whole = bytes.rfind('\n') + 1;
+  if (whole > 0) {
+    append_checked(open_line_.append(bytes, 0, whole), text);
+    open_line_.clear();
+  }
+  open_line_.append(bytes, whole);
+  return !has_ended_ || whole > 0;
+}
+
+std::string read_text(const std::filesystem::path& path, std::size_t most_bytes) {
+  const std::size_t most = std::min(most_bytes, most_input_bytes());
+  TextReader reader(path);
+  const auto check_size = [&](std::size_t size) {
+    if (size <= most) return;
+    refuse("{}: is over {} MiB, the most for such a file on this machine; split it",
+           reader.source().name(), most / mebibyte);
+  };
+  check_size(reader.source().size());
   try {
-    text = to_utf8(ByteReader(path, std::min(most_bytes, machine_memory() / 2)).read_all());
+    std::string text;
+    while (reader.read(text)) check_size(text.size());
+    return text;
   } catch (const std::bad_alloc&) {
-    refuse("{}: does not fit in memory; split it", path.string());
+    refuse("{}: does not fit in memory; split it", reader.source().name());
   }
-  if (!text || text->find('\0') != std::string::npos) {
-    refuse(
-        "{}: is not text; expected UTF-8, UTF-16 or Windows-1252 (unpack an archive, or save a "
-        "spreadsheet as CSV)",
-        path.string());
-  }
-  unify_line_ends(*text);
-  return std::move(*text);
 }
 
 }  // namespace kfbank::detail

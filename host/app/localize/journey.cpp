@@ -95,7 +95,7 @@ Journey run_slam(const RobotConfig& config, const RobotLog& log, const std::vect
   });
 }
 
-void write_path(OutputFile& file, const Journey& journey, Precision precision) {
+void write_path(TextOutput& file, const Journey& journey, Precision precision) {
   const bool single = precision == Precision::f32;
   file.write("time,x,y,heading,var_x,var_y,var_heading");
   file.write(journey.slam ? "\n" : ",state,probability,hypotheses\n");
@@ -113,7 +113,7 @@ void write_path(OutputFile& file, const Journey& journey, Precision precision) {
   }
 }
 
-void write_map(OutputFile& file, const Journey& journey, const LandmarkNames* names) {
+void write_map(TextOutput& file, const Journey& journey, const LandmarkNames* names) {
   file.write("landmark,x,y,var_x,var_y,sightings\n");
   CsvLine line;
   for (const auto& [id, position, sightings] : journey.landmarks) {

@@ -1,9 +1,9 @@
 // A log, played through a localizer or through SLAM.
 #pragma once
 
+#include "host/app/io/text_output.hpp"
 #include "host/app/localize/carmen.hpp"
 #include "host/app/localize/config.hpp"
-#include "host/support/output_file.hpp"
 
 namespace kfbank::detail {
 
@@ -32,8 +32,8 @@ Journey localize_by_laser(const RobotConfig& config, const LaserLog& map, const 
                           const std::vector<double>& start);
 Journey run_slam(const RobotConfig& config, const RobotLog& log, const std::vector<double>& start);
 
-void write_path(OutputFile& file, const Journey& journey, Precision precision);
+void write_path(TextOutput& file, const Journey& journey, Precision precision);
 /// Without `names`, landmarks go by their numbers.
-void write_map(OutputFile& file, const Journey& journey, const LandmarkNames* names);
+void write_map(TextOutput& file, const Journey& journey, const LandmarkNames* names);
 
 }  // namespace kfbank::detail

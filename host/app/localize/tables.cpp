@@ -33,9 +33,11 @@ Index LandmarkNames::id_of(std::string_view name) {
 }
 
 std::vector<Landmark> read_landmarks(const std::filesystem::path& path, const LogFormat& format,
-                                     LandmarkNames& names) {
-  const Table table(path, {{"landmark", "--map", false}, {"x", "--map"}, {"y", "--map"}},
+                                     LandmarkNames& names, std::vector<std::string>& warnings) {
+  const Table table(path,
+                    {{"landmark", "--map", Column::Kind::label}, {"x", "--map"}, {"y", "--map"}},
                     format.dialect.decimal_mark);
+  table.add_warnings(table.look_alikes(0), warnings);
   std::vector<Landmark> map;
   for (Index row = 0; row < table.rows(); ++row) {
     map.push_back({named(table, row, 0, names), required(table, row, 1), required(table, row, 2)});
@@ -46,7 +48,7 @@ std::vector<Landmark> read_landmarks(const std::filesystem::path& path, const Lo
 
 RobotLog read_robot_log(const std::filesystem::path& odometry,
                         const std::filesystem::path& sightings, const LogFormat& format,
-                        LandmarkNames& names) {
+                        LandmarkNames& names, std::vector<std::string>& warnings) {
   std::map<long double, Moment> moments;
   const auto moment_of = [&](const Table& table, const TimeColumn& times, Index row) -> Moment& {
     return moments.try_emplace(times.seconds(row), Moment{0, std::string(table.text(row, 0))})
@@ -54,7 +56,9 @@ RobotLog read_robot_log(const std::filesystem::path& odometry,
   };
 
   const Table moves(odometry,
-                    {{"time", "--odometry"}, {"speed", "--odometry"}, {"turn_rate", "--odometry"}},
+                    {{"time", "--odometry", Column::Kind::time},
+                     {"speed", "--odometry"},
+                     {"turn_rate", "--odometry"}},
                     format.dialect.decimal_mark);
   const TimeColumn move_times(moves, 0, format.dialect);
   for (Index row = 0; row < moves.rows(); ++row) {
@@ -62,12 +66,14 @@ RobotLog read_robot_log(const std::filesystem::path& odometry,
   }
 
   const Table seen(sightings,
-                   {{"time", "--sightings"},
+                   {{"time", "--sightings", Column::Kind::time},
                     {"range", "--sightings"},
                     {"bearing", "--sightings"},
-                    {"landmark", "--sightings", false, true}},
+                    {"landmark", "--sightings", Column::Kind::label, true}},
                    format.dialect.decimal_mark, Table::Rows::any_number);
   const TimeColumn sighting_times(seen, 0, format.dialect);
+  moves.add_warnings(move_times.doubt(), warnings);
+  seen.add_warnings(seen.look_alikes(3), warnings);
   RobotLog log{{}, seen.has(3), seen.rows()};
   for (Index row = 0; row < seen.rows(); ++row) {
     Sighting sighting{log.named ? named(seen, row, 3, names) : Sighting::unknown,

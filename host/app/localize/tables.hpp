@@ -43,9 +43,9 @@ struct LogFormat {
 };
 
 std::vector<Landmark> read_landmarks(const std::filesystem::path& path, const LogFormat& format,
-                                     LandmarkNames& names);
+                                     LandmarkNames& names, std::vector<std::string>& warnings);
 RobotLog read_robot_log(const std::filesystem::path& odometry,
                         const std::filesystem::path& sightings, const LogFormat& format,
-                        LandmarkNames& names);
+                        LandmarkNames& names, std::vector<std::string>& warnings);
 
 }  // namespace kfbank::detail

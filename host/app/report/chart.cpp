@@ -3,17 +3,20 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
+#include "host/app/report/date_axis.hpp"
 #include "host/app/report/page.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-constexpr double width = 400;
-constexpr double left = 52;
-constexpr double right = width - 14;
+constexpr double usual_width = 400;
+constexpr double full_width = 1000;
+constexpr double right_margin = 16;
+constexpr double letter_width = 7.5;
 constexpr double top = 10;
 constexpr double below = 38;
 constexpr std::size_t most_points = 600;
@@ -48,29 +51,39 @@ class Scale {
     return from_ + (transformed(value) - low_) / (high_ - low_) * (to_ - from_);
   }
 
+  double clamped(double value) const { return log_ ? value : std::clamp(value, low_, high_); }
+  double low() const { return low_; }
+  double high() const { return high_; }
+  double from() const { return from_; }
+  double to() const { return to_; }
+
   /// Multiples of 1, 2 or 5 times a power of ten; on a logarithmic scale, powers of ten.
-  std::vector<double> ticks() const {
-    const double rough = (high_ - low_) / 6;
+  std::vector<Tick> ticks(int most) const {
+    const double rough = (high_ - low_) / most;
     const double power = std::pow(10, std::floor(std::log10(rough)));
     double step = power * (rough > 5 * power ? 10 : (rough > 2 * power ? 5 : 2));
     if (log_) step = std::max(step, 1.0);
-    std::vector<double> ticks;
+    std::vector<Tick> ticks;
     const double first = std::ceil(low_ / step);
-    for (int k = 0; k < 8 && (first + k) * step <= high_; ++k) {
+    for (int k = 0; k <= most && (first + k) * step <= high_; ++k) {
       const double tick = (first + k) * step + 0.0;
-      ticks.push_back(log_ ? std::pow(10, tick) : tick);
+      const double value = log_ ? std::pow(10, tick) : tick;
+      ticks.push_back({value, label(value)});
     }
     return ticks;
   }
 
+ private:
   std::string label(double tick) const {
     const double size = std::max(std::abs(low_), std::abs(high_));
     if (tick == 0) return "0";
-    if (!log_ && high_ - low_ >= 5e3 && size < 1e7) return fmt::format("{:g}k", tick / 1e3);
-    return fmt::format("{:g}", tick);
+    if (log_) return fmt::format("{:g}", tick);
+    if (high_ - low_ >= 5e3 && size < 1e7) return fmt::format("{:g}k", tick / 1e3);
+    // With enough digits to tell it from its neighbours.
+    return fmt::format("{:.{}g}", tick,
+                       std::max(6, 2 + static_cast<int>(std::log10(size / (high_ - low_)))));
   }
 
- private:
   double transformed(double value) const { return log_ ? std::log10(value) : value; }
   void set_span(double span) {
     const double middle = low_ / 2 + high_ / 2;
@@ -91,8 +104,10 @@ struct Frame {
 
   /// Empty if the point cannot be drawn.
   std::string point(double data_x, double data_y) const {
+    constexpr double far = 1e5;
     const bool drawable = std::isfinite(x(data_x)) && std::isfinite(y(data_y));
-    return drawable ? fmt::format("{:.1f} {:.1f}", x(data_x), y(data_y)) : "";
+    return drawable ? fmt::format("{:.1f} {:.1f}", x(data_x), std::clamp(y(data_y), -far, far))
+                    : "";
   }
 };
 
@@ -128,7 +143,24 @@ std::string draw_cloud(const Curve& curve, const Frame& frame) {
   return fmt::format(R"(<path class="cloud {}" d="{}"/>)", colour_of(curve), path);
 }
 
+std::string draw_crosses(const Curve& curve, const Frame& frame) {
+  std::string path;
+  for (std::size_t k = 0; k < curve.y.size(); ++k) {
+    const std::string point = frame.point(curve.x[k], frame.y.clamped(curve.y[k]));
+    if (!point.empty()) path += "M" + point + "m-4 -4l8 8m0 -8l-8 8";
+  }
+  return fmt::format(R"(<path class="crosses {}" d="{}"/>)", colour_of(curve), path);
+}
+
+std::string draw(const Events& events, const Frame& frame) {
+  std::string path;
+  for (const double x : events.x)
+    path += fmt::format("M{:.1f} {}V{}", frame.x(x), frame.y.to(), frame.y.from());
+  return fmt::format(R"(<path class="dashed c{}" d="{}"/>)", events.colour, path);
+}
+
 std::string draw(const Curve& curve, const Frame& frame) {
+  if (curve.style == Curve::Style::crosses) return draw_crosses(curve, frame);
   if (curve.style == Curve::Style::cloud) return draw_cloud(curve, frame);
   const bool dots = curve.style == Curve::Style::dots || curve.y.size() == 1;
   std::string path;
@@ -158,40 +190,107 @@ std::string text_at(double x, double y, const char* anchor, const std::string& t
                      more, escaped(text));
 }
 
-std::string axes(const Frame& frame, double bottom, const std::string& x_label) {
+std::string axes(const Frame& frame, const Chart& chart) {
+  const double left = frame.x.from();
+  const double right = frame.x.to();
+  const double bottom = frame.y.from();
+  const int most = right > usual_width ? 10 : 6;
+  std::vector<Tick> ticks;
+  if (chart.dates) ticks = date_ticks(frame.x.low(), frame.x.high(), most - 1);
+  if (ticks.empty()) ticks = frame.x.ticks(most);
   std::string svg;
   std::string grid;
-  for (const double tick : frame.x.ticks()) {
-    grid += fmt::format("M{:.1f} {}V{}", frame.x(tick), top, bottom);
-    svg += text_at(frame.x(tick), bottom + 15, "middle", frame.x.label(tick));
+  for (const auto& [value, label] : ticks) {
+    grid += fmt::format("M{:.1f} {}V{}", frame.x(value), top, bottom);
+    const bool fits = frame.x(value) + letter_width * static_cast<double>(label.size()) / 2 <
+                      right + right_margin;
+    if (fits) svg += text_at(frame.x(value), bottom + 15, "middle", label);
   }
-  for (const double tick : frame.y.ticks()) {
-    grid += fmt::format("M{} {:.1f}H{}", left, frame.y(tick), right);
-    svg += text_at(left - 5, frame.y(tick) + 4, "end", frame.y.label(tick));
+  for (const auto& [value, label] : frame.y.ticks(6)) {
+    grid += fmt::format("M{} {:.1f}H{}", left, frame.y(value), right);
+    svg += text_at(left - 5, frame.y(value) + 4, "end", label);
   }
+  if (!chart.y_label.empty())
+    svg += text_at(-(top + bottom) / 2, 12, "middle", chart.y_label,
+                   R"svg( transform="rotate(-90)")svg");
   return fmt::format(R"(<path class="grid" d="{}"/>)", grid) + svg +
-         text_at((left + right) / 2, bottom + 32, "middle", x_label);
+         text_at((left + right) / 2, bottom + 32, "middle", chart.x_label);
 }
 
 std::string legend(const Chart& chart) {
+  constexpr std::array kinds{"", " broken", " dot", " dot", " cross"};
   std::string html;
-  for (const Curve& curve : chart.curves) {
-    if (curve.label.empty()) continue;
-    html += fmt::format(R"(<span><i class="{}{}"></i>{}</span> )", colour_of(curve),
-                        curve.style == Curve::Style::solid ? "" : " broken", escaped(curve.label));
-  }
-  for (const Band& band : chart.bands)
-    html += fmt::format(R"(<span><i class="area"></i>{}</span> )", escaped(band.label));
+  const auto add = [&](const std::string& style, const std::string& label) {
+    if (!label.empty())
+      html += fmt::format(R"(<span><i class="{}"></i>{}</span> )", style, escaped(label));
+  };
+  for (const Curve& curve : chart.curves)
+    add(colour_of(curve) + kinds.at(static_cast<std::size_t>(curve.style)), curve.label);
+  for (const Band& band : chart.bands) add("area", band.label);
+  for (const Events& events : chart.events)
+    add(fmt::format("c{} broken", events.colour), events.label);
   return html;
 }
 
-std::string figure(const std::string& title, double height, const std::string& svg,
-                   const std::string& key, bool large) {
-  return fmt::format(
-      R"(<figure{}><figcaption>{}</figcaption><svg viewBox="0 0 {} {}" role="img" aria-label="{}">{}</svg>)"
-      R"(<div class="key">{}</div></figure>)"
-      "\n",
-      large ? R"( class="large")" : "", escaped(title), width, height, escaped(title), svg, key);
+std::string picture(const std::string& title, double width, double height, const std::string& svg,
+                    const char* style = "") {
+  return fmt::format(R"(<svg viewBox="0 0 {} {}" role="img" aria-label="{}"{}>{}</svg>)", width,
+                     height, escaped(title), style, svg);
+}
+
+std::string figure(const std::string& title, const std::string& pictures, const std::string& key,
+                   const char* style = "") {
+  return fmt::format(R"(<figure{}><figcaption>{}</figcaption>{}<div class="key">{}</div></figure>)"
+                     "\n",
+                     style, escaped(title), pictures, key);
+}
+
+Frame frame_of(const Chart& chart, double width, double height) {
+  Frame frame;
+  frame.y.cover(chart.y_range);
+  for (const Curve& curve : chart.curves) {
+    frame.x.cover(curve.x);
+    if (chart.y_range.empty()) frame.y.cover(curve.y);
+  }
+  for (const Band& band : chart.bands) {
+    frame.x.cover(band.x);
+    if (chart.y_range.empty()) frame.y.cover(band.low);
+    if (chart.y_range.empty()) frame.y.cover(band.high);
+  }
+  frame.y.settle(height - below, top, chart.log_y, 0.05);
+  std::size_t letters = 5;
+  for (const Tick& tick : frame.y.ticks(6)) letters = std::max(letters, tick.label.size());
+  const double left =
+      letter_width * static_cast<double>(letters) + (chart.y_label.empty() ? 12 : 26);
+  frame.x.settle(left, width - right_margin, false, chart.map ? 0.03 : 0.005);
+  if (chart.map) {
+    const double units = std::max(frame.x.units_per_pixel(), frame.y.units_per_pixel());
+    frame.x.set_units_per_pixel(units);
+    frame.y.set_units_per_pixel(units);
+  }
+  return frame;
+}
+
+std::string draw(const Chart& chart, double width, double height, const char* style = "") {
+  const Frame frame = frame_of(chart, width, height);
+  const double left = frame.x.from();
+  const double tall = frame.y.from() - top;
+  std::string marks;
+  if (chart.forecast_from) {
+    const double from = frame.x(*chart.forecast_from);
+    marks += fmt::format(R"(<rect class="ahead" x="{:.1f}" y="{}" width="{:.1f}" height="{}"/>)",
+                         from, top, frame.x.to() - from, tall) +
+             text_at(frame.x.to() - 4, top + 13, "end", "forecast");
+  }
+  for (const Band& band : chart.bands) marks += draw(band, frame);
+  for (const Events& events : chart.events) marks += draw(events, frame);
+  for (const Curve& curve : chart.curves) marks += draw(curve, frame);
+  // An inner picture cuts off what lies outside it.
+  constexpr double rim = 4;
+  const std::string inner = fmt::format(
+      R"(<svg x="{0}" y="{1}" width="{2}" height="{3}" viewBox="{0} {1} {2} {3}">{4}</svg>)",
+      left - rim, top - rim, frame.x.to() - left + 2 * rim, tall + 2 * rim, marks);
+  return picture(chart.title, width, height, axes(frame, chart) + inner, style);
 }
 
 std::string heat_colour(double ratio) {
@@ -203,35 +302,23 @@ std::string heat_colour(double ratio) {
 }  // namespace
 
 std::string to_html(const Chart& chart) {
-  const double height = chart.map || chart.large ? width : 230;
-  Frame frame;
-  for (const Curve& curve : chart.curves) {
-    frame.x.cover(curve.x);
-    frame.y.cover(curve.y);
+  // Text shrinks with its picture, so a narrow screen gets a picture of its own.
+  if (chart.wide) {
+    return figure(chart.title,
+                  draw(chart, full_width, 320, R"( class="roomy")") +
+                      draw(chart, usual_width, 280, R"( class="narrow")"),
+                  legend(chart), R"( class="wide")");
   }
-  for (const Band& band : chart.bands) {
-    frame.x.cover(band.x);
-    frame.y.cover(band.low);
-    frame.y.cover(band.high);
-  }
-  frame.x.settle(left, right, false, chart.map ? 0.03 : 0);
-  frame.y.settle(height - below, top, chart.log_y, 0.05);
-  if (chart.map) {
-    const double units = std::max(frame.x.units_per_pixel(), frame.y.units_per_pixel());
-    frame.x.set_units_per_pixel(units);
-    frame.y.set_units_per_pixel(units);
-  }
-
-  std::string svg = axes(frame, height - below, chart.x_label);
-  for (const Band& band : chart.bands) svg += draw(band, frame);
-  for (const Curve& curve : chart.curves) svg += draw(curve, frame);
-  return figure(chart.title, height, svg, legend(chart), chart.map || chart.large);
+  const bool large = chart.map || chart.large;
+  return figure(chart.title, draw(chart, usual_width, large ? usual_width : 230), legend(chart),
+                large ? R"( class="large")" : "");
 }
 
 std::string to_html(const HeatMap& map) {
   const auto columns = std::ssize(map.columns);
   const auto rows = std::ssize(map.rows);
   constexpr double edge = 78;
+  constexpr double right = usual_width - right_margin;
   const double cell_width = (right - edge) / static_cast<double>(columns);
   const double cell_height = std::clamp(220.0 / static_cast<double>(rows), 3.0, 36.0);
   const double bottom = top + cell_height * static_cast<double>(rows);
@@ -264,8 +351,8 @@ std::string to_html(const HeatMap& map) {
   svg += outline + text_at((edge + right) / 2, bottom + 32, "middle", map.x_label);
   svg +=
       text_at(-(top + bottom) / 2, 12, "middle", map.y_label, R"svg( transform="rotate(-90)")svg");
-  return figure(map.title, bottom + below, svg, map.marked < 0 ? "" : "The best is outlined.",
-                false);
+  return figure(map.title, picture(map.title, usual_width, bottom + below, svg),
+                map.marked < 0 ? "" : "The best is outlined.");
 }
 
 }  // namespace kfbank::detail

@@ -1,6 +1,7 @@
 // Charts as HTML figures with inline SVG. All text is escaped here; NaN leaves a gap.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,8 +14,9 @@ struct Curve {
   std::vector<double> x;
   std::vector<double> y;
   int colour = 0;
-  /// A cloud shows every point. The others thin out a long curve.
-  enum class Style : char { solid, dashed, dots, cloud } style = Style::solid;
+  /// A cloud and crosses show every point, and crosses beyond the range stand at its edge.
+  /// The others thin out a long curve.
+  enum class Style : char { solid, dashed, dots, cloud, crosses } style = Style::solid;
 };
 
 struct Band {
@@ -22,6 +24,13 @@ struct Band {
   std::vector<double> x;
   std::vector<double> low;
   std::vector<double> high;
+};
+
+/// Lines across a chart at some places of its x axis.
+struct Events {
+  std::string label;
+  std::vector<double> x;
+  int colour = 0;
 };
 
 struct Chart {
@@ -32,6 +41,13 @@ struct Chart {
   bool log_y = false;  ///< Takes effect if the values are positive and span a factor of 30.
   bool map = false;    ///< Large, with one scale for both axes.
   bool large = false;
+  std::string y_label{};
+  bool dates = false;  ///< x is in seconds since 1970.
+  bool wide = false;   ///< It takes the page's width.
+  std::vector<Events> events{};
+  std::optional<double> forecast_from{};
+  /// If there are any, the y axis covers just these, and what is beyond is cut off.
+  std::vector<double> y_range{};
 };
 
 std::string to_html(const Chart& chart);

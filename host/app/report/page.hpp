@@ -19,8 +19,12 @@ class Page {
 
   void heading(std::string_view text);
   void paragraph(std::string_view text);
+  void finding(std::string_view text);
+  void warning(std::string_view text);
   /// The first row is the header. Below it, a verdict in the column `verdicts` gets its colour.
-  void table(const std::vector<std::vector<std::string>>& rows, int verdicts = -1);
+  /// A reason goes on a line of its own below its row.
+  void table(const std::vector<std::vector<std::string>>& rows, int verdicts = -1,
+             bool ends_in_reason = false);
   /// Figures from to_html(), side by side as far as they fit.
   void figures(const std::vector<std::string>& html);
 

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/app/report/chart.hpp"
 #include "host/app/report/page.hpp"
@@ -189,6 +190,18 @@ void add_sweeps(Page& page, const StudyResult& result) {
   }
 }
 
+/// The most consistent, the most accurate, and then the others by their consistency.
+std::vector<std::size_t> best_first(const StudyResult& result) {
+  std::vector<std::size_t> order(result.filters.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](std::size_t i) {
+    const double cost = inconsistency(result.filters[i]);
+    return std::tuple(i != result.most_consistent, i != result.most_accurate,
+                      std::isnan(cost) ? infinity<double> : cost);
+  });
+  return order;
+}
+
 }  // namespace
 
 std::string report(const Study& study, const StudyResult& result) {
@@ -196,22 +209,29 @@ std::string report(const Study& study, const StudyResult& result) {
   if (result.filters.size() != spec.filters.size() || result.steps != spec.steps)
     refuse("the result is not this study's");
   Page page("kfbank study");
+  const std::vector<std::size_t> order = best_first(result);
+  const FilterResult& best = result.filters[order[0]];
+  page.finding(fmt::format("{}{} is {}: {}.", order.size() > 1 ? "The best filter, " : "",
+                           best.name + (order.size() > 1 ? "," : ""), to_string(best.verdict),
+                           best.explanation));
   std::string lead = fmt::format("{}, seed {}.", describe_runs(result), study.seed);
-  if (result.filters.size() > 1) {
-    lead += fmt::format(" Most consistent: {}. Most accurate: {}.",
-                        result.filters[result.most_consistent].name,
+  if (order.size() > 1) {
+    lead += fmt::format(" Most consistent: {}. Most accurate: {}.", best.name,
                         result.filters[result.most_accurate].name);
   }
   page.paragraph(lead);
-  page.table(filter_table(result), 1);
+  const TextTable listed = filter_table(result);
+  TextTable table{listed[0]};
+  for (const std::size_t i : order) table.push_back(listed[1 + i]);
+  page.table(table, 1, true);
   add_sweeps(page, result);
 
   std::size_t others_left = most_in_full;
-  for (std::size_t i = 0; i < result.filters.size(); ++i) {
-    const bool best = i == result.most_consistent || i == result.most_accurate;
+  for (const std::size_t i : order) {
+    const bool leads = i == result.most_consistent || i == result.most_accurate;
     const bool lone = result.filters[i].point.empty() || result.filters.size() <= most_in_full;
-    if (!best && (!lone || others_left == 0)) continue;
-    others_left -= best ? 0 : 1;
+    if (!leads && (!lone || others_left == 0)) continue;
+    others_left -= leads ? 0 : 1;
     add_filter(page, result.filters[i], spec, spec.filters[i]);
   }
   return page.html();

@@ -72,6 +72,7 @@ FilterConfig read_models(const Setting& root, Precision precision) {
   }
   DataConfig& data = models.data;
   data.id.clear();
+  data.fill_gaps = false;
   if (data.time.empty()) data.time = "time";
   data.classes_are_optional = !data.classes;
   data.classes = data.classes.value_or("class");

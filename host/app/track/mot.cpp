@@ -69,24 +69,28 @@ bool takes_logarithms(const Sensor& sensor) {
 
 }  // namespace
 
-std::vector<MotRow> read_mot(const std::filesystem::path& path) {
-  const std::string text = read_text(path);
+std::vector<MotRow> parse_mot(const std::string& file, std::string_view text, Index first_line) {
   std::vector<MotRow> rows;
   Index lines_above = 0;
-  for (RecordReader reader(text, find_delimiter(text), 1); reader.next();) {
+  for (RecordReader reader(text, find_delimiter(text), first_line); reader.next();) {
     const std::vector<std::string_view>& cells = reader.cells();
     const bool empty =
         std::all_of(cells.begin(), cells.end(), std::mem_fn(&std::string_view::empty));
     if (empty || cells[0].starts_with('#')) continue;
-    if (rows.empty() && !starts_with_number(cells[0])) {
+    if (first_line == 1 && rows.empty() && !starts_with_number(cells[0])) {
       ++lines_above;
     } else {
-      rows.push_back(read_row(path.string(), reader));
+      rows.push_back(read_row(file, reader));
     }
   }
   if (rows.empty() && lines_above > 1) {
-    refuse("{}: no line starts with a frame number; expected MOTChallenge text", path.string());
+    refuse("{}: no line starts with a frame number; expected MOTChallenge text", file);
   }
+  return rows;
+}
+
+std::vector<MotRow> read_mot(const std::filesystem::path& path) {
+  std::vector<MotRow> rows = parse_mot(path.string(), read_text(path), 1);
   std::stable_sort(rows.begin(), rows.end(),
                    [](const MotRow& a, const MotRow& b) { return a.frame < b.frame; });
   return rows;

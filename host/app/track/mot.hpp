@@ -24,6 +24,8 @@ struct MotRow {
 
 /// In order of frame. The file may be empty, and may have a header.
 std::vector<MotRow> read_mot(const std::filesystem::path& path);
+/// Some lines of one, in their own order. A header may stand only at the `first_line` 1.
+std::vector<MotRow> parse_mot(const std::string& file, std::string_view text, Index first_line);
 
 // A sensor sees a box as its centre and its sides; BoxDetector takes the sides' logarithms.
 

@@ -97,7 +97,7 @@ void Sketch::add_scan(const ScanRows& scan, const TrackerSummary& summary,
       const auto z = std::span(recording_.z[0]).subspan((look.first_of_sensor + k) * m_, m_);
       const double time = recording_.elapsed.empty()
                               ? scan.time
-                              : recording_.origin + recording_.elapsed[look.first + k];
+                              : recording_.clock.origin + recording_.elapsed[look.first + k];
       if (shows(time, z)) detections_.add(time - start_, z);
     }
   }

@@ -3,47 +3,93 @@
 #include <algorithm>
 #include <deque>
 
+#include "host/backends/backends.hpp"
+#include "host/estimators/internals.hpp"
 #include "host/estimators/regions/locator.hpp"
+#include "host/estimators/tracking/identities.hpp"
 #include "kfbank/shared_tracker.hpp"
 
 namespace kfbank::detail {
 namespace {
 
 template <class T, class AnyTracker>
-class Player {
+class PlayerOf final : public Player {
  public:
-  Player(const Recording& recording, const TrackConfig& config, bool smooth, TrackWriter* writer,
-         Sketch* sketch, AnyTracker tracker)
+  PlayerOf(const Recording& recording, const TrackConfig& config, const Audience& audience,
+           const Ranks& ranks, AnyTracker tracker)
       : recording_(recording),
         config_(config),
-        smooth_(smooth),
-        writer_(writer),
-        sketch_(sketch),
+        ranks_(ranks),
+        smooth_(audience.smooth),
+        writer_(audience.sink),
+        sketch_(audience.sketch),
         tracker_(std::move(tracker)) {}
 
-  TrackOutcome play(const Ranks& ranks) {
-    for (const ScanRows& scan : recording_.scans) {
-      take_empty_scans(scan.elapsed);
-      take(scan);
-    }
+  void play(const ScanRows& scan) override {
+    take_empty_scans(scan.elapsed);
+    take(scan);
+  }
+
+  Index open_detections() const override {
+    Index count = 0;
+    for (const ScanRows& scan : open_) count += scan.count();
+    return count;
+  }
+
+  void report_open_scans() override {
     while (!open_.empty()) report_oldest();
-    if (config_.tracker.keep_history) outcome_.labels = tracker_.labels();
     if constexpr (is_whole) {
       if (smooth_) write_smoothed();
     }
+  }
 
-    outcome_.summary = tracker_.summary();
-    outcome_.warnings = recording_.warnings;
-    std::ranges::copy(tracker_.warnings(), std::back_inserter(outcome_.warnings));
-    std::array<double, 2> totals{static_cast<double>(outcome_.rows), imprecise_ ? 1.0 : 0.0};
-    if (ranks.size > 1) ranks.sum(totals);
-    outcome_.rows = static_cast<Index>(totals[0]);
-    outcome_.ranks = ranks.size;
+  TrackOutcome outcome() override {
+    std::array<double, 2> totals{static_cast<double>(rows_), imprecise_ ? 1.0 : 0.0};
+    if (ranks_.size > 1) ranks_.sum(totals);
+    TrackOutcome outcome{
+        tracker_.summary(), static_cast<Index>(totals[0]), recording_.warnings, {}, ranks_.size};
+    if (config_.tracker.keep_history) outcome.labels = tracker_.labels();
+    std::ranges::copy(tracker_.warnings(), std::back_inserter(outcome.warnings));
     if (totals[1] > 0) {
-      outcome_.warnings.emplace_back(
+      outcome.warnings.emplace_back(
           R"(rounding spoiled the covariance of some tracks; set form = "square_root")");
     }
-    return outcome_;
+    return outcome;
+  }
+
+  void save(ArchiveWriter& archive) const override {
+    archive.real(latest_);
+    archive.whole(std::ssize(open_));
+    for (const ScanRows& scan : open_) {
+      archive.text(scan.label);
+      archive.whole(scan.count());
+    }
+    archive.whole(std::ssize(poses_));
+    for (const auto& [sensor, parameters] : poses_) {
+      archive.whole(sensor);
+      archive.whole(std::ssize(parameters));
+      for (const auto& [position, values] : parameters) {
+        archive.whole(position);
+        archive.list(values);
+      }
+    }
+    if constexpr (is_whole) Internals<AnyTracker>::save(tracker_, archive);
+  }
+
+  void load(ArchiveReader& archive) override {
+    latest_ = archive.real();
+    for (Index left = archive.count(2 * sizeof(Index)); left > 0; --left)
+      open_.push_back({0, 0, archive.text(), {{0, 0, archive.whole(0, most_detections), 0, 0}}});
+    for (Index left = archive.count(2 * sizeof(Index)); left > 0; --left) {
+      const auto sensor = static_cast<int>(archive.whole(0, std::ssize(config_.sensors) - 1));
+      const int known = config_.sensors[sensor].sensor.type().parameters.size();
+      LookParameters& parameters = poses_[sensor];
+      for (Index more = archive.whole(0, known); more > 0; --more) {
+        const auto position = static_cast<int>(archive.whole(0, known - 1));
+        parameters[position] = archive.list<double>();
+      }
+    }
+    if constexpr (is_whole) Internals<AnyTracker>::load(tracker_, archive);
   }
 
  private:
@@ -71,12 +117,13 @@ class Player {
     std::deque<LookArrays<T>> arrays;
     for (const LookRows& look : scan.looks) arrays.emplace_back(recording_, config_, look);
     // With own times a sensor looks all the time, from where it last was.
-    for (const auto& [sensor, row] : last_rows_) {
+    for (const auto& [sensor, pose] : poses_) {
       if (std::ranges::count(scan.looks, sensor, &LookRows::sensor) == 0)
-        arrays.emplace_back(recording_, config_, LookRows{sensor, 0, 0, 0, row});
+        arrays.emplace_back(config_, sensor, pose);
     }
     for (const LookRows& look : scan.looks) {
-      if (config_.tracker.scan_time > 0) last_rows_[look.sensor] = look.row;
+      if (config_.tracker.scan_time > 0)
+        poses_[look.sensor] = parameters_of(recording_, config_, {look.sensor, 0, 0, 0, look.row});
     }
     std::vector<Detections<T>> detections;
     detections.reserve(arrays.size());
@@ -100,30 +147,31 @@ class Player {
   }
 
   void count(const std::vector<Track>& tracks) {
-    outcome_.rows += std::ssize(tracks);
+    rows_ += std::ssize(tracks);
     for (const Track& track : tracks)
       imprecise_ = imprecise_ || has(track.status, Status::imprecise);
   }
 
   const Recording& recording_;
   const TrackConfig& config_;
+  const Ranks& ranks_;
   bool smooth_;
-  TrackWriter* writer_;
+  TrackSink* writer_;
   Sketch* sketch_;
   AnyTracker tracker_;
   double latest_ = 0;
-  std::map<int, Index> last_rows_;  ///< By sensor.
-  std::deque<ScanRows> open_;       ///< The scans not yet reported.
-  TrackOutcome outcome_;
+  std::map<int, LookParameters> poses_;  ///< By sensor.
+  std::deque<ScanRows> open_;            ///< The scans not yet reported.
+  Index rows_ = 0;
   bool imprecise_ = false;
 };
 
 template <class T>
-TrackOutcome play(const Recording& recording, const TrackConfig& config, bool smooth,
-                  TrackWriter* writer, Sketch* sketch, const Ranks& ranks) {
-  const auto with = [&]<class AnyTracker>(AnyTracker tracker) {
-    return Player<T, AnyTracker>(recording, config, smooth, writer, sketch, std::move(tracker))
-        .play(ranks);
+std::unique_ptr<Player> make_player_in(const Recording& recording, const TrackConfig& config,
+                                       const Audience& audience, const Ranks& ranks) {
+  const auto with = [&]<class AnyTracker>(AnyTracker tracker) -> std::unique_ptr<Player> {
+    return std::make_unique<PlayerOf<T, AnyTracker>>(recording, config, audience, ranks,
+                                                     std::move(tracker));
   };
   return ranks.size == 1
              ? with(Tracker<T>(config.imm(), config.sensors, config.tracker))
@@ -132,11 +180,28 @@ TrackOutcome play(const Recording& recording, const TrackConfig& config, bool sm
 
 }  // namespace
 
-TrackOutcome track_recording(const Recording& recording, const TrackConfig& config, bool smooth,
-                             TrackWriter* writer, Sketch* sketch, const Ranks& ranks) {
-  return (config.models.precision == Precision::f32 ? play<float> : play<double>)(recording, config,
-                                                                                  smooth, writer,
-                                                                                  sketch, ranks);
+std::unique_ptr<Player> make_player(const Recording& recording, const TrackConfig& config,
+                                    const Audience& audience, const Ranks& ranks) {
+  const bool single = config.models.precision == Precision::f32;
+  return (single ? make_player_in<float> : make_player_in<double>)(recording, config, audience,
+                                                                   ranks);
+}
+
+TrackOutcome track_recording(const Recording& recording, const TrackConfig& config,
+                             const Audience& audience, const Ranks& ranks) {
+  const std::unique_ptr<Player> player = make_player(recording, config, audience, ranks);
+  for (const ScanRows& scan : recording.scans) player->play(scan);
+  player->report_open_scans();
+  return player->outcome();
+}
+
+Backend resolve_tracking(Backend asked, const Recording& recording, const Ranks& ranks) {
+  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
+  const Index hypotheses = 10 * recording.detections() / ranks.size;
+  const auto scope =
+      asked == Backend::automatic || asked == Backend::cuda ? enter_gpu(ranks.device) : nullptr;
+  return resolve_job(asked, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
+                     10.0 * static_cast<double>(hypotheses));
 }
 
 bool can_be_shared(const TrackConfig& config) {

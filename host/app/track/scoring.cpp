@@ -26,17 +26,18 @@ Scans read_boxes(const std::filesystem::path& path, bool is_truth) {
 }
 
 Scans read_points(const std::filesystem::path& path, const std::string& id_column,
-                  const std::vector<std::string>& names, const Dialect& dialect) {
-  std::vector<Column> columns{{"time", "score"}, {id_column, "score", false}};
+                  const std::vector<std::string>& names, const Dialect& dialect,
+                  std::vector<std::string>& warnings) {
+  std::vector<Column> columns{{"time", "score", Column::Kind::time},
+                              {id_column, "score", Column::Kind::label}};
   for (const std::string& name : names) columns.push_back({name, "--columns"});
   const Table table(path, columns, dialect.decimal_mark, Table::Rows::any_number);
   const TimeColumn times(table, 0, dialect);
 
+  table.add_warnings(table.look_alikes(1), warnings);
   Scans scans;
-  std::unordered_map<std::string_view, Index> ids;
   for (Index row = 0; row < table.rows(); ++row) {
-    Object object{ids.try_emplace(table.text(row, 1), std::ssize(ids) + 1).first->second,
-                  VectorX(names.size())};
+    Object object{Index{table.cells(1).codes[row]} + 1, VectorX(names.size())};
     for (int k = 0; k < object.state.size(); ++k) {
       object.state(k) = table.number(row, 2 + k);
       if (std::isnan(object.state(k))) table.refuse_cell(row, 2 + k, "a number");
@@ -48,8 +49,13 @@ Scans read_points(const std::filesystem::path& path, const std::string& id_colum
 
 }  // namespace
 
-LabelScores score_labelled(const std::filesystem::path& path, const std::string& identity) {
-  const Table table(path, {{identity, "--identity", false}, {"track", "score", false}}, '.');
+LabelScores score_labelled(const std::filesystem::path& path, const std::string& identity,
+                           std::vector<std::string>& warnings) {
+  const Table table(
+      path,
+      {{identity, "--identity", Column::Kind::label}, {"track", "score", Column::Kind::label}},
+      '.');
+  table.add_warnings(table.look_alikes(0), warnings);
   const auto ids_in = [&](int column) {
     std::unordered_map<std::string_view, Index> known{{"", -1}};
     std::vector<Index> ids(table.rows());
@@ -60,17 +66,17 @@ LabelScores score_labelled(const std::filesystem::path& path, const std::string&
   return score_labels(ids_in(0), ids_in(1));
 }
 
-TrackScores score_files(const ScoreJob& job) {
+TrackScores score_files(const ScoreJob& job, std::vector<std::string>& warnings) {
   ScoreOptions options = job.options;
   options.dimensions = static_cast<int>(job.columns.size());
   Scorer scorer(options);
   Dialect dialect = job.dialect;
   if (dialect.time_unit) dialect.time_unit = 1;  // `from` and `to` are in the files' unit.
   Scans truth = options.boxes ? read_boxes(job.truth, true)
-                              : read_points(job.truth, "target", job.columns, dialect);
+                              : read_points(job.truth, "target", job.columns, dialect, warnings);
   dialect.decimal_mark = 0;
   Scans tracks = options.boxes ? read_boxes(job.tracks, false)
-                               : read_points(job.tracks, "track", job.columns, dialect);
+                               : read_points(job.tracks, "track", job.columns, dialect, warnings);
 
   for (const auto& [time, objects] : tracks) truth.try_emplace(time);
   for (const auto& [time, targets] : truth) {

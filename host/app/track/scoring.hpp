@@ -22,9 +22,10 @@ struct ScoreJob {
   double to = std::numeric_limits<double>::infinity();
 };
 
-TrackScores score_files(const ScoreJob& job);
+TrackScores score_files(const ScoreJob& job, std::vector<std::string>& warnings);
 
 /// A file from `kfbank track --labelled`, whose column `identity` is empty for clutter.
-LabelScores score_labelled(const std::filesystem::path& path, const std::string& identity);
+LabelScores score_labelled(const std::filesystem::path& path, const std::string& identity,
+                           std::vector<std::string>& warnings);
 
 }  // namespace kfbank::detail

@@ -8,7 +8,7 @@
 namespace kfbank::detail {
 namespace {
 
-void write_header(OutputFile* file, std::vector<std::string> names,
+void write_header(TextOutput* file, std::vector<std::string> names,
                   const std::vector<std::string>& more) {
   if (file == nullptr) return;
   names.insert(names.end(), more.begin(), more.end());
@@ -29,7 +29,7 @@ std::vector<std::string> reading_columns(const FilterConfig& models) {
 }
 
 /// In order of time. An empty scan is a row with no reading.
-void write_detections(OutputFile& file, const SceneScan& scan, const SceneConfig& config) {
+void write_detections(TextOutput& file, const SceneScan& scan, const SceneConfig& config) {
   const FilterConfig& models = config.models;
   std::vector<std::tuple<double, const SceneLook*, Index>> rows;
   for (const SceneLook& look : scan.looks) {
@@ -55,7 +55,7 @@ void write_detections(OutputFile& file, const SceneScan& scan, const SceneConfig
   }
 }
 
-void write_truth(OutputFile& file, const SceneScan& scan, double time) {
+void write_truth(TextOutput& file, const SceneScan& scan, double time) {
   CsvLine line;
   for (const auto& [id, state] : scan.truth) {
     line.number(time);
@@ -67,8 +67,8 @@ void write_truth(OutputFile& file, const SceneScan& scan, double time) {
 
 }  // namespace
 
-Index write_scene(SceneSimulator& simulator, const SceneConfig& config, OutputFile* detections,
-                  OutputFile* truth) {
+Index write_scene(SceneSimulator& simulator, const SceneConfig& config, TextOutput* detections,
+                  TextOutput* truth) {
   const FilterConfig& models = config.models;
   if (models.data.format != DataFormat::csv || !models.data.latitude.empty()) {
     refuse(

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "host/app/filter/results.hpp"
 #include "host/app/io/rows.hpp"
 #include "host/app/track/mot.hpp"
 #include "host/estimators/bank/checks.hpp"
@@ -19,25 +20,23 @@ std::vector<double> as_seen(const VectorX& state, const TrackConfig& config) {
   return {seen.value, seen.value + config.sensor().size()};
 }
 
-TrackWriter::TrackWriter(OutputFile* file, const TrackConfig& config, const Recording& recording,
-                         const Ranks& ranks)
-    : file_(file), ranks_(ranks), config_(config), recording_(recording) {
-  if (config.is_mot() || file == nullptr) return;
+void TrackWriter::write_header() {
+  if (config_.is_mot() || file_ == nullptr) return;
   CsvLine line;
   line.text("time");
   line.text("track");
-  for (const std::string& state : config.motion().states()) line.text(state);
-  for (const std::string& name : geodetic_columns(config.models)) line.text(name);
-  if (!recording.classes.empty()) line.text("class");
-  if (config.models.diagnostics) {
-    const std::vector<std::string>& states = config.motion().states();
+  for (const std::string& state : config_.motion().states()) line.text(state);
+  for (const std::string& name : geodetic_columns(config_.models)) line.text(name);
+  if (recording_.has_classes) line.text("class");
+  if (config_.models.diagnostics) {
+    const std::vector<std::string>& states = config_.motion().states();
     for (const std::string& state : states) line.text("var_" + state);
     for (const char* name : {"score", "line", "existence"}) line.text(name);
     for (std::size_t i = 0; i < states.size(); ++i) {
       for (std::size_t j = i + 1; j < states.size(); ++j)
         line.text("cov_" + states[i] + "_" + states[j]);
     }
-    for (const std::string& name : config.models.component_names()) line.text("weight_" + name);
+    for (const std::string& name : config_.models.component_names()) line.text("weight_" + name);
   }
   file_->write(line.end());
 }
@@ -86,14 +85,13 @@ void TrackWriter::add_state(CsvLine& line, const Track& track) const {
   const bool single = config_.models.precision == Precision::f32;
   for (const double value : track.mean) line.number(value, single);
   if (const std::optional<Projection>& projection = recording_.projection) {
-    const Motion& motion = config_.motion();
-    const Geodetic point =
-        projection->inverse({track.mean(motion.find("x")), track.mean(motion.find("y"))});
+    const Geodetic point = geodetic_estimate(std::span(track.mean.data(), track.mean.size()),
+                                             *projection, config_.models);
     line.number(point.latitude);
     line.number(point.longitude);
   }
-  if (!recording_.classes.empty())
-    line.text(track.class_id < 0 ? "" : recording_.class_names[track.class_id]);
+  if (recording_.has_classes)
+    line.text(track.class_id < 0 ? "" : recording_.class_names.at(track.class_id));
   if (config_.models.diagnostics) add_diagnostics(line, track);
 }
 
@@ -101,7 +99,7 @@ void TrackWriter::add_diagnostics(CsvLine& line, const Track& track) const {
   const bool single = config_.models.precision == Precision::f32;
   for (const double variance : track.covariance.diagonal()) line.number(variance, single);
   line.number(track.score, true);
-  const bool detected = track.detection_number != Track::none;
+  const bool detected = track.detection_number >= recording_.first_with_line;
   line.text(detected ? std::to_string(recording_.line(track.detection_number)) : "");
   line.number(track.existence, true);
   for (Index i = 0; i < track.mean.size(); ++i) {
@@ -112,7 +110,7 @@ void TrackWriter::add_diagnostics(CsvLine& line, const Track& track) const {
     line.number(k < track.weights.size() ? track.weights(k) : not_a_number<double>, true);
 }
 
-void write_labelled(OutputFile& file, const Recording& recording,
+void write_labelled(TextOutput& file, const Recording& recording,
                     const std::vector<Index>& labels) {
   const Table* table = recording.data ? &recording.data->table() : nullptr;
   std::vector<Index> ids(table != nullptr ? table->rows() : std::ssize(recording.boxes),

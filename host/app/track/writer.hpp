@@ -2,8 +2,8 @@
 #pragma once
 
 #include "host/app/io/cells.hpp"
+#include "host/app/io/text_output.hpp"
 #include "host/app/track/recording.hpp"
-#include "host/support/output_file.hpp"
 #include "kfbank/ranks.hpp"
 #include "kfbank/tracker.hpp"
 
@@ -12,15 +12,29 @@ namespace kfbank::detail {
 /// The values that the config's first sensor would see of a state, without noise.
 std::vector<double> as_seen(const VectorX& state, const TrackConfig& config);
 
-class TrackWriter {
+class TrackSink {
  public:
-  /// Writes the header, if the format has one. Only rank 0 has a file, and gets the others' rows.
-  TrackWriter(OutputFile* file, const TrackConfig& config, const Recording& recording,
-              const Ranks& ranks);
+  TrackSink() = default;
+  TrackSink(const TrackSink&) = delete;
+  TrackSink& operator=(const TrackSink&) = delete;
+  virtual ~TrackSink() = default;
 
-  void write(const ScanRows& scan, const std::vector<Track>& tracks);
+  virtual void write(const ScanRows& scan, const std::vector<Track>& tracks) = 0;
   /// Each at its own time.
-  void write(const std::vector<Track>& tracks);
+  virtual void write(const std::vector<Track>& tracks) = 0;
+};
+
+class TrackWriter final : public TrackSink {
+ public:
+  /// Only rank 0 has a file, and gets the others' rows.
+  TrackWriter(TextOutput* file, const TrackConfig& config, const Recording& recording,
+              const Ranks& ranks)
+      : file_(file), ranks_(ranks), config_(config), recording_(recording) {}
+
+  /// If the format has one.
+  void write_header();
+  void write(const ScanRows& scan, const std::vector<Track>& tracks) override;
+  void write(const std::vector<Track>& tracks) override;
 
  private:
   void add_box(CsvLine& line, const Track& track) const;
@@ -29,13 +43,13 @@ class TrackWriter {
   void add_diagnostics(CsvLine& line, const Track& track) const;
   std::string time_of(const Track& track) const;
 
-  OutputFile* file_;
+  TextOutput* file_;
   const Ranks& ranks_;
   const TrackConfig& config_;
   const Recording& recording_;
 };
 
 /// The input's rows in their order, each with its track. `labels` are by detection.
-void write_labelled(OutputFile& file, const Recording& recording, const std::vector<Index>& labels);
+void write_labelled(TextOutput& file, const Recording& recording, const std::vector<Index>& labels);
 
 }  // namespace kfbank::detail

@@ -98,6 +98,11 @@ class ReferenceEngine final : public Engine<T> {
     return counts;
   }
 
+  std::vector<Parked> park(Range range) override { return textbook::park(entries_, range); }
+  void resume(std::span<const Parked* const> parked) override {
+    textbook::resume(entries_, parked);
+  }
+
   void save(ArchiveWriter& archive) override {
     check_portable(past_);
     archive.whole(0);

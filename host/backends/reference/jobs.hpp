@@ -90,4 +90,18 @@ void gather(std::vector<Element>& elements, std::span<const Index> sources) {
   elements = std::move(gathered);
 }
 
+template <class Entry>
+std::vector<Parked> park(const std::vector<Entry>& entries, Range range) {
+  std::vector<Parked> parked;
+  for (const Entry& entry : std::span(entries).subspan(range.first, range.count))
+    parked.push_back({.textbook = std::make_shared<Entry>(entry)});
+  return parked;
+}
+
+template <class Entry>
+void resume(std::vector<Entry>& entries, std::span<const Parked* const> parked) {
+  for (std::size_t k = 0; k < parked.size(); ++k)
+    entries[k] = *static_cast<const Entry*>(parked[k]->textbook.get());
+}
+
 }  // namespace kfbank::detail::textbook

@@ -29,7 +29,7 @@ Filter moment_match(const std::vector<Filter>& parts, const VectorXd& weights,
 }  // namespace
 
 Mixture::Mixture(const MixtureSpec& spec, const Options& options, double margin)
-    : spec_(&spec), components_(spec.components) {
+    : spec_(std::make_shared<MixtureSpec>(spec)), components_(spec.components) {
   std::vector<Settings> all;
   for (int k = 0; k < count(); ++k) all.push_back(settings_for(options, model(k).angles()));
   settings_ = std::make_shared<const std::vector<Settings>>(std::move(all));

@@ -46,7 +46,7 @@ class Mixture {
   void weigh(Status outcomes);
   void reduce();
 
-  const MixtureSpec* spec_;
+  std::shared_ptr<const MixtureSpec> spec_;
   std::shared_ptr<const std::vector<Settings>> settings_;
   std::vector<Filter> components_;
   std::shared_ptr<const std::vector<RecoveryRules>> rules_;

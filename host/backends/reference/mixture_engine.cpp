@@ -49,6 +49,11 @@ class ReferenceMixtures final : public MixtureEngine<T> {
     return counts;
   }
 
+  std::vector<Parked> park(Range range) override { return textbook::park(mixtures_, range); }
+  void resume(std::span<const Parked* const> parked) override {
+    textbook::resume(mixtures_, parked);
+  }
+
   void step(const MixtureJob<T>& job) override {
     for (Index row = 0; row < std::ssize(mixtures_); ++row) {
       textbook::Mixture& mixture = mixtures_[row];

@@ -10,6 +10,7 @@
 #include "host/estimators/bank/planner.hpp"
 #include "host/estimators/bank/shared_run.hpp"
 #include "host/estimators/bank/stages.hpp"
+#include "host/estimators/internals.hpp"
 #include "host/support/archive.hpp"
 #include "host/support/text.hpp"
 
@@ -374,5 +375,36 @@ void Bank<T>::synchronize() const {
 
 template class Bank<float>;
 template class Bank<double>;
+
+namespace detail {
+
+template <class T>
+std::vector<Parked> Internals<Bank<T>>::park(Bank<T>& bank, Index first, Index count) {
+  return bank.parts_->engine->park({first, count});
+}
+
+template <class T>
+void Internals<Bank<T>>::resume(Bank<T>& bank, std::span<const Parked* const> filters) {
+  bank.parts_->planner.coupling() = {};
+  bank.parts_->engine->resume(filters);
+}
+
+template <class T>
+bool Internals<Bank<T>>::set_aside(Bank<T>& bank, Index count) {
+  return bank.parts_->engine->set_aside(count);
+}
+
+template <class T>
+void Internals<Bank<T>>::smoothed_before(Bank<T>& bank, Index count, const Record<T>& record) {
+  auto& [planner, engine, size] = *bank.parts_;
+  Job<T> back = planner.plan_recall(count, size);
+  back.history = Shapes(bank.backend(), count, size).readout(record, bank.parts_->states());
+  engine->recall_set_aside(back);
+}
+
+template struct Internals<Bank<float>>;
+template struct Internals<Bank<double>>;
+
+}  // namespace detail
 
 }  // namespace kfbank

@@ -33,6 +33,17 @@ struct CandidateArrays {
       counts[filter] = static_cast<Index>(Streak<const T>(&rows[filter * streak_fields]).restarts);
     return counts;
   }
+  /// The most predictions that any of their candidates has made; -1 if there is none.
+  Index longest_streak(Index size) const {
+    Index longest = -1;
+    if (streaks.fields() == 0) return longest;
+    const std::vector<T> rows = streaks.template rows<T>({0, size});
+    for (std::size_t first = 0; first < rows.size(); first += streak_fields) {
+      const Streak<const T> streak(&rows[first]);
+      if (streak.components > 0) longest = std::max(longest, static_cast<Index>(streak.age));
+    }
+    return longest;
+  }
 };
 
 /// TileDevice::advance() for the filters of `bank` from `first` on. `ring` is theirs, or empty.

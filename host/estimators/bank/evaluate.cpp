@@ -1,9 +1,15 @@
 #include "host/estimators/bank/evaluate.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 namespace kfbank::detail {
+
+Evaluation step_of(const Motion& motion, const double* x, double dt) {
+  const std::array<double, max_controls> no_control{};
+  return motion.type().evaluate(motion.values().data(), x, no_control.data(), dt);
+}
 
 Evaluation observe(const Sensor& sensor, const Vector<int, max_states>& entries,
                    std::span<const double> state) {

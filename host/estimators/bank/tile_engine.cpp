@@ -4,7 +4,8 @@
 #include <limits>
 
 #include "host/estimators/bank/context.hpp"
-#include "host/estimators/bank/saved_ring.hpp"
+#include "host/estimators/bank/packed_slots.hpp"
+#include "host/estimators/bank/parking.hpp"
 #include "host/estimators/bank/stages.hpp"
 #include "host/support/archive.hpp"
 #include "host/support/parallel.hpp"
@@ -90,7 +91,10 @@ class TileEngine final : public Engine<T> {
   std::vector<Index> restarts() override { return memory_.candidates.restarts(size_); }
 
   Index past() const override { return past_; }
-  void forget() override { past_ = 0; }
+  void forget() override {
+    past_ = next_slot_ = 0;
+    set_aside_.clear();
+  }
 
   void recall(const Job<T>& back, bool whole_path) override {
     way_back_ = way_back_.resized(size_);
@@ -111,6 +115,41 @@ class TileEngine final : public Engine<T> {
                 true, worker);
       };
     });
+  }
+
+  std::vector<Parked> park(Range range) override { return parking().park(range); }
+  void resume(std::span<const Parked* const> filters) override { parking().resume(filters); }
+
+  bool set_aside(Index count) override {
+    if (memory_.candidates.longest_streak(size_) >= past_ - count) return false;
+    const Index oldest = (next_slot_ - past_ + slots_) % slots_;
+    const int width = device_->tile_width();
+    std::vector<PackedSlots<T>>& block = set_aside_.emplace_back();
+    slots_on_host_.resize(count * slot_fields() * width);
+    for (Index first = 0; first < size_; first += width) {
+      device_->copy(memory_.ring.from(first) + oldest * slot_fields() * width,
+                    slots_on_host_.data(), std::ssize(slots_on_host_));
+      device_->synchronize();
+      for (Index lane = 0; lane < std::min<Index>(width, size_ - first); ++lane)
+        block.emplace_back(ring_shape(), &slots_on_host_[lane], width, count);
+    }
+    past_ -= count;
+    return true;
+  }
+
+  void recall_set_aside(const Job<T>& back) override {
+    const int width = device_->tile_width();
+    for (Index first = 0; first < size_; first += width) {
+      std::ranges::fill(slots_on_host_, T(0));
+      for (Index lane = 0; lane < std::min<Index>(width, size_ - first); ++lane)
+        set_aside_.back()[first + lane].unpack(&slots_on_host_[lane]);
+      upload(slots_on_host_, memory_.ring, first);
+    }
+    set_aside_.pop_back();
+    past_ = 0;
+    SlotRing<T> ring = ring_at(memory_.ring, back.launch.steps - 1);
+    ring.goes_on = true;
+    step_back(ring, way_back_, back, true, every_worker);
   }
 
   void save(ArchiveWriter& archive) override {
@@ -188,6 +227,14 @@ class TileEngine final : public Engine<T> {
     WayBack resized(Index size) const { return {estimates.resized(size), later.resized(size)}; }
   };
 
+  Parking<T> parking() const {
+    Parking<T> arrays(*device_);
+    arrays.add_filters(memory_.filters);
+    arrays.add_filters(memory_.candidates.filters);
+    arrays.add_numbers(memory_.candidates.streaks);
+    return arrays;
+  }
+
   Tiles<T> tiles() const { return {memory_.filters.data(), layout_}; }
   Index newest_slot() const { return (next_slot_ == 0 ? slots_ : next_slot_) - 1; }
 
@@ -233,21 +280,23 @@ class TileEngine final : public Engine<T> {
     advance_with(*device_, tiles(), memory_.candidates, ring, first, job, worker);
   }
 
-  void go_back(const Tiles<T>& present, SlotRing<T> ring, const WayBack& memory, const Job<T>& back,
-               bool whole_path, int worker) {
+  void go_back(const Tiles<T>& present, const SlotRing<T>& ring, const WayBack& memory,
+               const Job<T>& back, bool whole_path, int worker) {
     const Range filters{0, back.launch.count};
     const Index steps = back.launch.steps;
     const Tiles<T> estimates{memory.estimates.data(), layout_};
     device_->copy(present.data, estimates.data, memory.estimates.numbers(filters.count));
+    if (whole_path) device_->read(estimates, filters, backwards_from(back.history, steps));
+    if (steps > 0) step_back(ring, memory, back, whole_path, worker);
+    if (!whole_path) device_->read(estimates, filters, back.history);
+  }
+
+  void step_back(SlotRing<T> ring, const WayBack& memory, Job<T> job, bool whole_path, int worker) {
     ring.direction = -1;
     ring.later = memory.later.data();
-
-    Job<T> job = back;
     job.launch.context = &ring;
-    job.history = whole_path && steps > 0 ? backwards_from(back.history, steps - 1) : Readout<T>{};
-    if (whole_path) device_->read(estimates, filters, backwards_from(back.history, steps));
-    if (steps > 0) device_->advance(estimates, job, worker);
-    if (!whole_path) device_->read(estimates, filters, back.history);
+    job.history = whole_path ? backwards_from(job.history, job.launch.steps - 1) : Readout<T>{};
+    device_->advance({memory.estimates.data(), layout_}, job, worker);
   }
 
   void upload(const std::vector<T>& tiles, const TileArray<T>& array, Index first) {
@@ -301,6 +350,8 @@ class TileEngine final : public Engine<T> {
   Index slots_;
   Index next_slot_ = 0;
   Index past_ = 0;
+  std::vector<std::vector<PackedSlots<T>>> set_aside_;  ///< Oldest first, by filter.
+  std::vector<T> slots_on_host_;
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include "host/backends/backends.hpp"
 #include "host/estimators/bank/checks.hpp"
 #include "host/estimators/bank/moments.hpp"
+#include "host/estimators/internals.hpp"
 #include "host/estimators/mixture/engine.hpp"
 #include "kfbank/mixture.hpp"
 
@@ -262,5 +263,24 @@ std::vector<Index> MixtureBank<T>::restarts() const {
 
 template class MixtureBank<float>;
 template class MixtureBank<double>;
+
+namespace detail {
+
+template <class T>
+std::vector<Parked> Internals<MixtureBank<T>>::park(MixtureBank<T>& bank, Index first,
+                                                    Index count) {
+  return bank.parts_->engine->park({first, count});
+}
+
+template <class T>
+void Internals<MixtureBank<T>>::resume(MixtureBank<T>& bank,
+                                       std::span<const Parked* const> mixtures) {
+  bank.parts_->engine->resume(mixtures);
+}
+
+template struct Internals<MixtureBank<float>>;
+template struct Internals<MixtureBank<double>>;
+
+}  // namespace detail
 
 }  // namespace kfbank

@@ -21,6 +21,8 @@ class MixtureEngine {
   virtual void read(int plane, Range range, const Readout<T>& readout) = 0;
   virtual void read_weights(const Field<T>& weights) = 0;
   virtual std::vector<Index> restarts() = 0;
+  virtual std::vector<Parked> park(Range range) = 0;
+  virtual void resume(std::span<const Parked* const> mixtures) = 0;
   virtual void step(const MixtureJob<T>& job) = 0;
 };
 

@@ -1,5 +1,6 @@
 // A bank of mixtures in tiles on the CPU or a GPU.
 #include "host/estimators/bank/context.hpp"
+#include "host/estimators/bank/parking.hpp"
 #include "host/estimators/mixture/engine.hpp"
 
 namespace kfbank::detail {
@@ -53,12 +54,28 @@ class TileMixtures final : public MixtureEngine<T> {
     combined_ = true;
   }
 
+  std::vector<Parked> park(Range range) override { return parking().park(range); }
+  void resume(std::span<const Parked* const> mixtures) override {
+    parking().resume(mixtures);
+    combined_ = false;
+  }
+
   void step(const MixtureJob<T>& job) override {
     steps_.step(job, [this](const Job<T>& part, int plane) { run(part, plane); });
     combined_ = job.combines;
   }
 
  private:
+  Parking<T> parking() const {
+    Parking<T> all(*device_);
+    for (int k = 0; k <= components_; ++k) {
+      all.add_filters(k < components_ ? arrays_[k] : arrays_.back());
+      all.add_filters(candidates_[k].filters);
+      all.add_numbers(candidates_[k].streaks);
+    }
+    return all;
+  }
+
   Tiles<T> tiles(int plane) const {
     const int position = plane == combined_plane ? components_ : plane;
     return {arrays_[position].data(), layouts_[position]};

@@ -74,8 +74,8 @@ void write_generation(ArchiveWriter& archive, const SavedGeneration& generation)
 
 class TrackerReader {
  public:
-  TrackerReader(const std::filesystem::path& path, const TrackerShape& shape, TrackerMemory& memory)
-      : archive_(path, "tracker"),
+  TrackerReader(ArchiveReader& archive, const TrackerShape& shape, TrackerMemory& memory)
+      : archive_(archive),
         shape_(shape),
         rules_(shape.policy.rules_for(0, 0)),
         memory_(memory),
@@ -282,7 +282,7 @@ class TrackerReader {
     }
   }
 
-  ArchiveReader archive_;
+  ArchiveReader& archive_;
   const TrackerShape& shape_;
   Rules rules_;
   TrackerMemory& memory_;
@@ -310,9 +310,8 @@ void write_scans(ArchiveWriter& archive, const TrackerMemory& memory) {
 
 }  // namespace
 
-void save_tracker(const std::filesystem::path& path, const TrackerShape& shape,
-                  const TrackerMemory& memory, Filters& filters) {
-  ArchiveWriter archive(path, "tracker");
+void save_tracker(ArchiveWriter& archive, const TrackerShape& shape, const TrackerMemory& memory,
+                  Filters& filters) {
   archive.text(states_of(shape));
   archive.text(to_string(shape.setup.options.association));
   archive.whole(shape.policy.rules.depth);
@@ -342,12 +341,11 @@ void save_tracker(const std::filesystem::path& path, const TrackerShape& shape,
     write_generation(archive, filters.save(lag));
   if (std::ranges::any_of(trees.prices, [](Gain price) { return price > 0; }))
     archive.list(trees.prices);
-  archive.commit();
 }
 
-void load_tracker(const std::filesystem::path& path, const TrackerShape& shape,
-                  TrackerMemory& memory, Filters& filters) {
-  TrackerReader(path, shape, memory).read(filters);
+void load_tracker(ArchiveReader& archive, const TrackerShape& shape, TrackerMemory& memory,
+                  Filters& filters) {
+  TrackerReader(archive, shape, memory).read(filters);
 }
 
 }  // namespace kfbank::detail

@@ -1,10 +1,9 @@
 // A tracker's memory to and from a checkpoint.
 #pragma once
 
-#include <filesystem>
-
 #include "host/estimators/tracking/driver.hpp"
 #include "host/estimators/tracking/memory.hpp"
+#include "host/support/archive.hpp"
 
 namespace kfbank::detail {
 
@@ -15,10 +14,10 @@ struct TrackerShape {
   std::vector<Layout> layouts;  ///< A checkpoint's are converted to these.
 };
 
-void save_tracker(const std::filesystem::path& path, const TrackerShape& shape,
-                  const TrackerMemory& memory, Filters& filters);
+void save_tracker(ArchiveWriter& archive, const TrackerShape& shape, const TrackerMemory& memory,
+                  Filters& filters);
 /// `memory` and `filters` are those of a new tracker.
-void load_tracker(const std::filesystem::path& path, const TrackerShape& shape,
-                  TrackerMemory& memory, Filters& filters);
+void load_tracker(ArchiveReader& archive, const TrackerShape& shape, TrackerMemory& memory,
+                  Filters& filters);
 
 }  // namespace kfbank::detail

@@ -73,11 +73,6 @@ TrackerOptions with_threads(TrackerOptions options) {
   return options;
 }
 
-Evaluation step_of(const Motion& motion, const double* x, double dt) {
-  const std::array<double, max_controls> no_control{};
-  return motion.type().evaluate(motion.values().data(), x, no_control.data(), dt);
-}
-
 void check_tracker(const TrackerSetup& setup) {
   make_policy(setup.options, setup.sensors);
   check_plain_filter("a tracker", setup.options.filter);

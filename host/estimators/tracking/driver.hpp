@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/backends/tracking_backend.hpp"
+#include "host/estimators/bank/evaluate.hpp"
 #include "host/estimators/bank/planner.hpp"
 #include "host/estimators/tracking/batching.hpp"
 #include "host/estimators/tracking/rules.hpp"
@@ -16,9 +17,6 @@ struct TrackerSetup {
 };
 
 TrackerOptions with_threads(TrackerOptions options);
-
-/// On the host, with no control.
-Evaluation step_of(const Motion& motion, const double* x, double dt);
 
 /// Refuses what a tracker cannot be made from, without making one.
 void check_tracker(const TrackerSetup& setup);

@@ -6,6 +6,7 @@
 
 #include "host/backends/backends.hpp"
 #include "host/estimators/bank/checks.hpp"
+#include "host/estimators/internals.hpp"
 #include "host/estimators/tracking/admission.hpp"
 #include "host/estimators/tracking/alternatives.hpp"
 #include "host/estimators/tracking/birth_prior.hpp"
@@ -363,19 +364,35 @@ std::vector<Track> Tracker<T>::smoothed() const {
 
 template <class T>
 void Tracker<T>::save(const std::filesystem::path& path) const {
-  const auto scope = parts_->enter();
-  save_tracker(path, parts_->shape(), parts_->memory, parts_->driver.filters());
+  detail::ArchiveWriter archive(path, "tracker");
+  detail::Internals<Tracker>::save(*this, archive);
+  archive.commit();
 }
 
 template <class T>
 void Tracker<T>::load(const std::filesystem::path& path) {
-  const auto scope = parts_->driver.device().enter();
-  auto loaded = std::make_unique<Parts>(parts_->setup);
-  load_tracker(path, loaded->shape(), loaded->memory, loaded->driver.filters());
-  loaded->spare_gpu = parts_->spare_gpu;
-  parts_ = std::move(loaded);
+  detail::ArchiveReader archive(path, "tracker");
+  detail::Internals<Tracker>::load(*this, archive);
 }
 
+template <class T>
+void detail::Internals<Tracker<T>>::save(const Tracker<T>& tracker, ArchiveWriter& archive) {
+  auto& parts = *tracker.parts_;
+  const auto scope = parts.enter();
+  save_tracker(archive, parts.shape(), parts.memory, parts.driver.filters());
+}
+
+template <class T>
+void detail::Internals<Tracker<T>>::load(Tracker<T>& tracker, ArchiveReader& archive) {
+  const auto scope = tracker.parts_->driver.device().enter();
+  auto loaded = std::make_unique<typename Tracker<T>::Parts>(tracker.parts_->setup);
+  load_tracker(archive, loaded->shape(), loaded->memory, loaded->driver.filters());
+  loaded->spare_gpu = tracker.parts_->spare_gpu;
+  tracker.parts_ = std::move(loaded);
+}
+
+template struct detail::Internals<Tracker<float>>;
+template struct detail::Internals<Tracker<double>>;
 template class Tracker<float>;
 template class Tracker<double>;
 
