@@ -42,6 +42,7 @@ bench: python
 	$(BUILD)/bench/bench_estimators
 	$(BUILD)/bench/bench_study
 	$(VENV)/bin/python bench/program.py $(BUILD)/kfbank
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/data_paths.py $(BUILD)/kfbank
 	$(VENV)/bin/python bench/growth.py $(BUILD)/kfbank
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/peers.py $(BUILD)
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/functions.py

@@ -143,6 +143,8 @@ if(KFBANK_PYTHON)
                      ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/first_filter.py)
   kfbank_test_output(Python.pendulum "motion.length': [^ ]*1\\.(29|30)"
                      ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/pendulum.py)
-  set_tests_properties(Python.varying Python.example Python.pendulum PROPERTIES
+  kfbank_test_output(Python.table "b +-1\\.0 +1\\.0 +ok.*a +2\\.0 +-?0\\.0 +ok"
+                     ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/table.py)
+  set_tests_properties(Python.table Python.varying Python.example Python.pendulum PROPERTIES
                        ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 endif()

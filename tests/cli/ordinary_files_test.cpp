@@ -67,8 +67,7 @@ TEST_F(OrdinaryFiles, AbsentWeeksAreWarnedOfOrFilled) {
                                     "2023-03-12,\n2023-03-19,\n2023-03-26,\n2023-04-02,\n")
                                  .out;
   EXPECT_EQ(listed.substr(0, filled.size()), filled);
-  EXPECT_THAT(filter("t,y\n0,0\n7,1\n14,2\n21,3\n24.47,4\n1000.02,1\n").err,
-              HasSubstr("data.csv:6: is 0.49"));
+  EXPECT_THAT(filter("t,y\n0,0\n7,1\n14,2\n21,3\n24,4\n").err, HasSubstr("data.csv:6: is 0.428"));
 }
 
 TEST_F(OrdinaryFiles, AbsentMonthsAreFilled) {

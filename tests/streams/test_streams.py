@@ -85,6 +85,11 @@ class Feed:
     def send(self, text, until_lines):
         """The pipe stays open, so an answer shows that nothing waits for its end."""
         self.process.stdin.write(text.encode())
+        # A full pipe would stop the program from reading.
+        while select.select([self.process.stdout], [], [], 0)[0] and (
+            more := self.process.stdout.read(1 << 16)
+        ):
+            self.answers += more
         while self.answers.count(b"\n") < until_lines:
             assert select.select([self.process.stdout], [], [], 60)[0], self.answers
             more = self.process.stdout.read(1 << 16)

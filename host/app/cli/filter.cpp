@@ -142,7 +142,10 @@ void filter(const FilterArguments& arguments, const Common& common) {
       detail::filter_series(data, config, outputs.report != nullptr);
   const FilterOutcome outcome{config, data, estimates, detail::count_rows(estimates, data, config)};
 
-  if (outputs.rows) detail::write_estimates(*outputs.rows, estimates, data, config);
+  if (outputs.rows) {
+    detail::write_header(*outputs.rows, config);
+    detail::write_estimates(*outputs.rows, estimates, data, config);
+  }
   if (outputs.report) {
     outputs.report->write(
         detail::series_report(to_lines(outcome), outcome.warnings, estimates, data, config));

@@ -191,7 +191,7 @@ class Imitation {
     fields.numbers = {first_place, first_place + 1, first_place + 2};
     places_ = arrange(fields, order).value_or(Day{0, 0, 0});
     while (!before.empty()) {
-      pads_ = pads_ && take_run(before, digits).size() != 1;
+      if (take_run(before, digits).size() == 1) pads_ = false;
       before.remove_prefix(std::min(before.find_first_of(digits), before.size()));
     }
   }
