@@ -101,11 +101,40 @@ def tracker_seldom_waits(simulator: str, build: str) -> bool:
     return bool(waits <= 4)
 
 
+def histories_are_stored_whole(simulator: str, build: str) -> bool:
+    """`kfbank.filter` on 2,048 series of 64 steps, with means and covariances in NumPy's layout."""
+    holds = True
+    for precision in ("f64", "f32"):
+        script = f"""import sys; sys.path.insert(0, "{build}/python"); import kfbank, numpy as np
+kfbank.filter(np.ones((2048, 64, 2)), motion=kfbank.ConstantVelocity(2, 1), sensor=kfbank.Position(1),
+              mean=np.zeros(4), covariance=np.eye(4), backend="cuda", precision="{precision}")"""
+        stats = counts(simulator, sys.executable, "-c", script)
+        kernels = [kernel for kernel in stats["kernels"] if kernel["global_store_bytes"] > 0]
+        stored = sum(kernel["global_store_bytes"] for kernel in kernels)
+        efficiency = stored / sum(k["global_store_bytes"] / k["store_efficiency"] for k in kernels)
+        launches = sum(kernel["launches"] for kernel in stats["kernels"])
+        print(
+            f"histories in {precision}: store efficiency {efficiency:.2f} over all {launches} launches"
+        )
+        holds = holds and efficiency >= 0.8 and launches <= 16
+    return holds
+
+
+def check_covers_many_kernels(simulator: str, build: str) -> bool:
+    kernels = len(
+        counts(simulator, f"{build}/kfbank", "check", "--backend=cuda", "--json")["kernels"]
+    )
+    print(f"kfbank check passes, with {kernels} kernels of different names")
+    return kernels >= 20
+
+
 if __name__ == "__main__":
     checks = (
         steps_are_lean,
         studies_stay_on_the_device,
         tracker_counts_its_copies,
         tracker_seldom_waits,
+        histories_are_stored_whole,
+        check_covers_many_kernels,
     )
     sys.exit(0 if all(check(sys.argv[1], sys.argv[2]) for check in checks) else 1)

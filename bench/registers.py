@@ -1,7 +1,9 @@
 """Checks the registers of the CUDA kernels: registers.py LIBRARY PROGRAM.
 
 The 6/3 float step, given as matrices, may take at most 48 registers, and spill one on sm_75.
-Neither a sparse model of 15 states nor a kernel that is built with the library may spill.
+Neither a sparse model of 15 states nor a kernel that is built with the library may spill on sm_80.
+Those and a broad sample of generated kernels must assemble for all common GPUs, with stack frames of
+at most 1 kB: the driver reserves a frame for each thread that a card can hold.
 """
 
 import os
@@ -12,12 +14,18 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import zstandard
 
 ZSTD_FRAME = re.escape(bytes.fromhex("28b52ffd"))
-REPORT = re.compile(r"properties for (\S+)\n.* (\d+) bytes spill stores.*\n.*Used (\d+) registers")
-LARGEST_TRANSFER = re.compile(r"write_kernel<\w+, 32>")
+REPORT = re.compile(
+    r"properties for (\S+)\n *(\d+) bytes stack frame, (\d+) bytes spill stores.*\n.*Used (\d+) registers"
+)
+ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
+LARGEST_FRAME = 1024
+CONFIGS = Path(__file__).parent.parent / "examples/configs"
+SAMPLE = ("walkers", "nile", "battery", "pendulum", "reentry", "mot15", "mrclam", "inertial")
 
 
 def modules(library: Path) -> Iterator[bytes]:
@@ -32,13 +40,29 @@ def modules(library: Path) -> Iterator[bytes]:
             yield text.rstrip(b"\0")
 
 
-def assemble(ptx: bytes) -> list[tuple[str, str, str]]:
+class Kernel(NamedTuple):
+    symbol: str
+    architecture: str
+    frame: int
+    spilled: int
+    registers: int
+
+
+def assemble(ptx: bytes, architecture: str) -> list[Kernel]:
     with tempfile.NamedTemporaryFile(suffix=".ptx") as file:
         file.write(ptx)
         file.flush()
-        command = ["ptxas", "-v", "-arch=sm_80", file.name, "-o", os.devnull]
+        command = ["ptxas", "-v", f"-arch={architecture}", file.name, "-o", os.devnull]
         report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    return REPORT.findall(report)
+    return [
+        Kernel(symbol, architecture, *map(int, sizes)) for symbol, *sizes in REPORT.findall(report)
+    ]
+
+
+def assemble_all(texts: list[bytes]) -> list[Kernel]:
+    jobs = [(text, each) for text in sorted(texts, key=len, reverse=True) for each in ARCHITECTURES]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return [kernel for found in pool.map(lambda job: assemble(*job), jobs) for kernel in found]
 
 
 def readable(symbols: list[str]) -> list[str]:
@@ -46,18 +70,46 @@ def readable(symbols: list[str]) -> list[str]:
     return re.sub(r"kfbank::(detail::)?|^void ", "", text, flags=re.MULTILINE).splitlines()
 
 
-def library_does_not_spill(library: Path) -> bool:
-    texts = sorted(modules(library), key=len, reverse=True)
+def all_fit(what: str, kernels: list[Kernel], may_spill: bool) -> bool:
+    faults = [
+        kernel
+        for kernel in kernels
+        if kernel.frame > LARGEST_FRAME
+        or (kernel.spilled > 0 and kernel.architecture == "sm_80" and not may_spill)
+    ]
+    for kernel, name in zip(faults, readable([kernel.symbol for kernel in faults]), strict=True):
+        print(
+            f"{name[:100]} on {kernel.architecture}: {kernel.frame} bytes of stack, {kernel.spilled} spilled"
+        )
+    count, largest = len(kernels) // len(ARCHITECTURES), max(kernel.frame for kernel in kernels)
+    print(
+        f"{count} {what} for {', '.join(ARCHITECTURES)}; the largest stack frame has {largest} bytes"
+    )
+    return not faults
+
+
+def to_ptx(program: str, config: Path, *options: str) -> bytes:
+    source = subprocess.check_output([program, "compile", str(config), "--emit=cuda", *options])
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "step.cu").write_bytes(source)
+        command = [
+            "nvcc",
+            "-ptx",
+            "--fmad=false",
+            "-Werror=all-warnings",
+            "-arch=compute_75",
+            "step.cu",
+        ]
+        subprocess.run(command, cwd=folder, check=True)
+        return Path(folder, "step.ptx").read_bytes()
+
+
+def generated_sample(program: str) -> list[bytes]:
+    """A step in float and the square-root form, and a run in double, of each config."""
+    ways = (("--precision=f32",), ("--precision=f64", "--run"))
+    jobs = [(CONFIGS / f"{name}.toml", *way) for name in SAMPLE for way in ways]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        found = [row for rows in pool.map(assemble, texts) for row in rows]
-    names = readable([symbol for symbol, _, _ in found])
-    spilling = 0
-    for name, (_, spilled, _) in zip(names, found, strict=True):
-        if int(spilled) > 0 and not LARGEST_TRANSFER.search(name):
-            print(f"{spilled} bytes spilled by {name[: name.rfind('(')]}")
-            spilling += 1
-    print(f"{len(found)} kernels in the library; {spilling} spill on sm_80")
-    return bool(found) and spilling == 0
+        return list(pool.map(lambda job: to_ptx(program, *job), jobs))
 
 
 def linear_config(
@@ -88,20 +140,18 @@ def inertial_config() -> str:
 
 
 def step_fits(program: str, name: str, config: str, most_registers: int, on_sm_75: int = 0) -> bool:
+    with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
+        file.write(config)
+        file.flush()
+        ptx = to_ptx(program, Path(file.name), "--precision=f32")
     fits = True
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "step.cu")
-        Path(folder, "c.toml").write_text(config)
-        emit = [program, "compile", f"{folder}/c.toml", "--emit=cuda", "--precision=f32"]
-        source.write_bytes(subprocess.check_output(emit))
-        for architecture in ("sm_75", "sm_80", "sm_90"):
-            command = ["nvcc", "-cubin", "--fmad=false", "-Xptxas=-v", "-Werror=all-warnings"]
-            command += [f"-arch={architecture}", str(source), "-o", f"{folder}/step.cubin"]
-            report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-            ((_, spilled, registers),) = REPORT.findall(report)
-            print(f"{name} on {architecture}: {registers} registers, {spilled} bytes spilled")
-            most_spilled = on_sm_75 if architecture == "sm_75" else 0
-            fits = fits and int(registers) <= most_registers and int(spilled) <= most_spilled
+    for architecture in ("sm_75", "sm_80", "sm_90"):
+        (kernel,) = assemble(ptx, architecture)
+        print(
+            f"{name} on {architecture}: {kernel.registers} registers, {kernel.spilled} bytes spilled"
+        )
+        most_spilled = on_sm_75 if architecture == "sm_75" else 0
+        fits = fits and kernel.registers <= most_registers and kernel.spilled <= most_spilled
     return fits
 
 
@@ -111,7 +161,8 @@ def main(library: str, program: str) -> int:
     results = [
         step_fits(program, "6/3 as matrices", velocity, 48, on_sm_75=4),
         step_fits(program, "inertial 15/3", inertial_config(), 255),
-        library_does_not_spill(Path(library)),
+        all_fit("kernels of the library", assemble_all(list(modules(Path(library)))), False),
+        all_fit("generated kernels", assemble_all(generated_sample(program)), True),
     ]
     return 0 if all(results) else 1
 

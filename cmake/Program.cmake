@@ -9,7 +9,7 @@ target_compile_options(kfbank_config PRIVATE -O0)
 
 # What the program does, apart from its command line. The tests and the Python module link it too.
 kfbank_sources(sources host/app/io host/app/filter host/app/fit host/app/track host/app/stream
-               host/app/localize)
+               host/app/localize host/app/check)
 add_library(kfbank_jobs STATIC ${sources})
 target_include_directories(kfbank_jobs PUBLIC .)
 target_link_libraries(kfbank_jobs PUBLIC kfbank fmt::fmt OpenMP::OpenMP_CXX PRIVATE kfbank_config ZLIB::ZLIB utf8proc)

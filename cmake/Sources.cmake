@@ -35,7 +35,7 @@ target_sources(kfbank PRIVATE $<TARGET_OBJECTS:kfbank_tracing> kernels/filter/bi
 
 # The text of the generated CUDA kernels' frames goes into the library.
 set(embedded "#pragma once\n\nnamespace kfbank::detail::embedded {\n")
-foreach(path kernels/cuda/frame.cuh kernels/cuda/study_frame.cuh kernels/study/philox.hpp)
+foreach(path kernels/cuda/frame.cuh kernels/cuda/history_frame.cuh kernels/cuda/study_frame.cuh kernels/study/philox.hpp)
   get_filename_component(name ${path} NAME_WE)
   file(READ ${path} text)
   string(REGEX REPLACE "#(pragma once|include [^\n]*)\n" "" text "${text}")
@@ -61,5 +61,8 @@ if(KFBANK_HAS_CUDA)
   kfbank_sources(sources host/backends/cuda kernels/cuda)
   list(REMOVE_ITEM sources host/backends/cuda/source.cpp)
   target_sources(kfbank PRIVATE ${sources})
+  foreach(code IN LISTS KFBANK_GPU_CODES)
+    target_compile_options(kfbank PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:--generate-code=arch=compute_75,code=${code}>")
+  endforeach()
 endif()
 kfbank_compile_by_folder(kfbank)

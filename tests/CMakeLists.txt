@@ -48,7 +48,7 @@ target_link_libraries(numerics_test PRIVATE oracle)
 
 kfbank_add_test(cli_test cli/cases_test.cpp cli/filter_test.cpp cli/real_data_test.cpp cli/study_test.cpp
                 cli/track_test.cpp cli/track_scale_test.cpp cli/track_sensors_test.cpp cli/estimators_test.cpp
-                cli/ordinary_files_test.cpp)
+                cli/ordinary_files_test.cpp cli/machine_test.cpp)
 target_compile_definitions(cli_test PRIVATE KFBANK_CASES="${CMAKE_CURRENT_SOURCE_DIR}/cases"
   KFBANK_MPIRUN="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 
@@ -122,6 +122,10 @@ kfbank_test_example(pendulum "16 ok.*likeliest length: 1.3 m")
 if(KFBANK_HAS_CUDA)
   kfbank_add_test(device_test bank/device_test.cu estimators/device_test.cu)
   target_compile_definitions(device_test PRIVATE EIGEN_NO_CUDA)
+  kfbank_add_test(cuda_faults_test bank/cuda_faults_test.cu)
+  target_compile_definitions(cuda_faults_test PRIVATE EIGEN_NO_CUDA)
+  target_link_libraries(cuda_faults_test PRIVATE kfbank_jobs)
+  target_link_options(cuda_faults_test PRIVATE LINKER:--wrap=cudaFuncGetAttributes,--wrap=cudaMemcpyAsync)
   kfbank_test_example(own_kernel "target 7 moves at 7 m/s")
 endif()
 

@@ -24,6 +24,7 @@ struct Job {
   Vector<Kernel<T>, 16> stages;  ///< To run in this order, once for each step.
   int stage_count = 0;
   bool fused = false;        ///< The one stage is a whole step, and can take many at once.
+  bool records = false;      ///< That stage stores the history too.
   bool remembers = false;    ///< It writes to a ring of slots, for smoothing.
   int workspace_fields = 0;  ///< For each filter, to pass results between stages.
   int scratch_fields = 0;    ///< For each filter that a team is at work on.

@@ -21,6 +21,7 @@ struct CachedKernel final : CompiledKernel<T> {
   std::shared_ptr<CompiledKernel<T>> kernel;
 
   void run(const Launch<T>& launch) const override { kernel->run(launch); }
+  Index most_steps(Index filters) const override { return kernel->most_steps(filters); }
 };
 
 template <class T>

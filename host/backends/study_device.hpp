@@ -28,8 +28,7 @@ class StudyDevice {
   /// Adds the terms that a kernel has left to the step's sums.
   virtual void sum_terms(const StudyLaunch<T>& filter) = 0;
   virtual void end_runs(const StudyLaunch<T>& filter) = 0;
-  /// Reports a failed launch, and waits for the batch.
-  virtual void end_batch() {}
+  virtual void wait() {}
 };
 
 template <class T>

@@ -17,7 +17,7 @@ struct Internals;
 }  // namespace detail
 
 enum class Backend : std::uint8_t {
-  automatic,  ///< CUDA if there is a usable device, else the CPU.
+  automatic,  ///< CUDA if there is a usable device and the job repays it, else the CPU.
   cuda,       ///< One GPU thread for each filter, on the device that is current at construction.
   cpu,        ///< One SIMD lane for each filter, on OpenMP threads.
   reference,  ///< Textbook Eigen code in double, one filter at a time. For checking the others.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <iosfwd>
+#include <string>
 
 #include "kfbank/options.hpp"
 #include "kfbank/view.hpp"
@@ -22,6 +23,7 @@ struct Summary {
   Index restarts = 0;         ///< The total of Bank::restarts().
   bool interpreted =
       false;  ///< The CPU may not or cannot run generated machine code, and is slower.
+  std::string why_not_gpu{};  ///< If `automatic` would have taken one that is there, but cannot.
 };
 
 std::ostream& operator<<(std::ostream& out, const Summary& summary);

@@ -72,8 +72,9 @@ struct ClusterHypotheses {
 
 /// A stream of scans in, tracks out. Every hypothesis is one filter, in float or double, and stays
 /// on its device. `automatic` is the CPU until a scan is large or on a GPU. Bad arguments throw
-/// InputError and change nothing. After a DeviceError or std::bad_alloc in a scan, the tracker
-/// refuses all but load(). It is for one thread at a time.
+/// InputError and change nothing. So does a scan that is far too large for the GPU, with a
+/// DeviceError. After any other, or std::bad_alloc in a scan, the tracker refuses all but load().
+/// It is for one thread at a time.
 template <class T>
 class Tracker {
   static_assert(std::is_same_v<T, float> || std::is_same_v<T, double>);

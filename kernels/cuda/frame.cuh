@@ -20,6 +20,7 @@ struct Call {
   int steps;
   unsigned first_run;  // With the seed, it chooses a study's random numbers.
   unsigned long long seed;
+  long long first_step;  // A long run takes several launches.
   Array arrays[array_count];
   Real table[table_size];  // What all filters share, worked out on the host.
 };

@@ -13,7 +13,7 @@ __global__ void loop_kernel(Index count, const __grid_constant__ Body body) {
 
 template <class Body>
 void launch_loop(Index count, void* stream, const Body& body) {
-  if (count > 0) launch(loop_kernel<Body>, count, stream, count, body);
+  launch(loop_kernel<Body>, count, stream, count, body);
 }
 
 }  // namespace kfbank::detail

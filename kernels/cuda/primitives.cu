@@ -17,7 +17,8 @@ cudaError_t cuda_scan(Place* sizes, Index count, TrackingDevice& device,
                       DeviceArray<std::byte>& spare, cudaStream_t stream) {
   const auto items = static_cast<int>(count + 1);
   std::size_t bytes = 0;
-  cub::DeviceScan::ExclusiveSum(nullptr, bytes, sizes, sizes, items, stream);
+  check(cub::DeviceScan::ExclusiveSum(nullptr, bytes, sizes, sizes, items, stream),
+        "planning a sum");
   std::byte* storage = device.room(spare, static_cast<Index>(bytes));
   launch_loop(1, stream, FillElement<Place>{0, sizes + count});
   return cub::DeviceScan::ExclusiveSum(storage, bytes, sizes, sizes, items, stream);
@@ -30,7 +31,7 @@ cudaError_t cuda_sort(const std::uint64_t* keys, Index count, std::uint64_t* sor
     return cub::DeviceRadixSort::SortPairs(storage, bytes, keys, sorted, places, sources,
                                            static_cast<int>(count), 0, key_bits, stream);
   };
-  sort(nullptr, nullptr);
+  check(sort(nullptr, nullptr), "planning a sort");
   const Index place_bytes = count * Index{sizeof(Place)};
   std::byte* storage = device.room(spare, place_bytes + static_cast<Index>(bytes));
   auto* places = reinterpret_cast<Place*>(storage);

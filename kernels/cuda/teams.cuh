@@ -128,8 +128,8 @@ struct CudaTeams {
       const auto members = padded(launch.states, cuda_tile_width / filters);  // Whole warps.
       const dim3 threads(filters, static_cast<unsigned>(members));
       const auto blocks = static_cast<unsigned>(padded(launch.count, filters) / filters);
-      team_kernel<Stage, T><<<blocks, threads, arguments.in_shared_memory ? bytes : 0,
-                              static_cast<cudaStream_t>(launch.stream)>>>(arguments);
+      launch_blocks(team_kernel<Stage, T>, blocks, threads, arguments.in_shared_memory ? bytes : 0,
+                    launch.stream, arguments);
     } else {
       detail::launch(solo_kernel<Stage, T>, launch.count, launch.stream, arguments);
     }

@@ -4,13 +4,19 @@
 namespace kfbank::detail {
 namespace {
 
-template <class T, int Capacity>
-__global__ void write_kernel(T* tiles, Layout layout, Range range,
+template <class T>
+__global__ void write_kernel(T* tiles, Layout layout, Range range, T* workspace,
                              const __grid_constant__ Priors<T> priors) {
   const Index row = thread_index();
   if (row >= range.count) return;
-  Import<T, Capacity>(layout, priors, row)
-      .template store<cuda_tile_width>(tiles, range.first + row);
+  if (layout.states <= few_states) {
+    Import<T, Symmetric<T, few_states>>(layout, priors, row)
+        .template store<cuda_tile_width>(tiles, range.first + row);
+    return;
+  }
+  const TriangleIn<Slot<T, cuda_tile_width>> room{
+      slot_of<cuda_tile_width>(workspace, triangle_size(layout.states), row)};
+  Import(layout, priors, row, room).template store<cuda_tile_width>(tiles, range.first + row);
 }
 
 template <class T>
@@ -39,9 +45,8 @@ __global__ void gather_kernel(T* tiles, int fields, Range range, const T* source
 }  // namespace
 
 template <class T>
-void DeviceTiles<T>::write(Range range, const Priors<T>& priors) const {
-  launch(layout.states > few_states ? write_kernel<T, max_states> : write_kernel<T, few_states>,
-         range.count, stream, tiles, layout, range, priors);
+void DeviceTiles<T>::write(Range range, const Priors<T>& priors, T* workspace) const {
+  launch(write_kernel<T>, range.count, stream, tiles, layout, range, workspace, priors);
 }
 
 template <class T>

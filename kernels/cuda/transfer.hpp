@@ -13,7 +13,8 @@ struct DeviceTiles {
   Layout layout;
   cudaStream_t stream;
 
-  void write(Range range, const Priors<T>& priors) const;
+  /// `workspace` has a triangle for each filter, in tiles.
+  void write(Range range, const Priors<T>& priors, T* workspace) const;
   void read(Range range, const Readout<T>& readout) const;
   void edit_status(Range range, const StatusEdit& edit) const;
   /// Filter range.first + i becomes filter sources[i] of `source_tiles`, or zeros if there are

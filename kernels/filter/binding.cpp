@@ -2,6 +2,7 @@
 
 #include "kernels/filter/linear_prediction.hpp"
 #include "kernels/filter/shared_step.hpp"
+#include "kernels/filter/transfer.hpp"
 #include "kernels/study/launch.hpp"
 #include "kernels/tracking/forecast.hpp"
 
@@ -11,6 +12,11 @@ namespace {
 template <class T>
 const StudyLaunch<T>& of_study(const Launch<T>& launch) {
   return static_cast<const StudyLaunch<T>&>(launch);
+}
+
+template <class T>
+const Readout<T>& history_of(const Launch<T>& launch) {
+  return static_cast<const RecordingLaunch<T>&>(launch).history;
 }
 
 template <class T>
@@ -74,6 +80,10 @@ void declare_arrays(Program& program) {
                                                {"innovation", rows},
                                                {"whitened", rows},
                                                {"nis", rows},
+                                               {"mean", rows},
+                                               {"variance", rows},
+                                               {"covariance", rows},
+                                               {"status", rows},
                                                {"forecast", tiles},
                                                {"truth", tiles},
                                                {"stored_words", tiles},
@@ -111,6 +121,13 @@ Field<T> array_of(const Launch<T>& launch, int position) {
     case Arrays::innovation: return launch.innovation;
     case Arrays::whitened: return launch.whitened;
     case Arrays::nis: return launch.nis;
+    case Arrays::mean: return history_of(launch).mean;
+    case Arrays::variance: return history_of(launch).variance;
+    case Arrays::covariance: return history_of(launch).covariance;
+    case Arrays::status: {
+      const Field<Status>& words = history_of(launch).status;
+      return {reinterpret_cast<T*>(words.data), words.step_stride, words.filter_stride};
+    }
     case Arrays::forecast:
       return tiles(static_cast<const ForecastLaunch<T>&>(launch).forecasts, forecast_fields(m));
     case Arrays::truth: return tiles(of_study(launch).truth, of_study(launch).true_fields);

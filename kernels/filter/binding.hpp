@@ -21,6 +21,10 @@ struct Arrays {
     innovation,
     whitened,
     nis,
+    mean,  ///< It and the next three are a RecordingLaunch's.
+    variance,
+    covariance,
+    status,
     forecast,
     truth,
     words,

@@ -54,7 +54,8 @@ struct Launch {
   T* tiles = nullptr;
   T* workspace = nullptr;
   Index count = 0;
-  Index steps = 1;  ///< Only fused CUDA kernels take more than one.
+  Index steps = 1;       ///< Only fused CUDA kernels take more than one.
+  Index first_step = 0;  ///< Such a kernel leaves out the steps before this.
   void* stream = nullptr;
   bool is_cold = false;        ///< The tiles are not in a CPU's first-level cache.
   bool mostly_masked = false;  ///< A stage may pass masked filters by, and write nothing for them.
@@ -104,6 +105,8 @@ class CompiledKernel {
   virtual ~CompiledKernel() = default;
 
   virtual void run(const Launch<T>& launch) const = 0;
+  /// That one launch for so many filters is to take.
+  virtual Index most_steps(Index /*filters*/) const { return 1; }
 };
 
 /// A compiled kernel, or a looped one that was built with the library.

@@ -72,6 +72,16 @@ struct ModelShape {
   auto operator<=>(const ModelShape&) const = default;
 };
 
+/// The histories that a GPU's kernel stores after each step.
+struct Recorded {
+  bool mean = false;
+  bool variance = false;
+  bool covariance = false;
+  bool status = false;
+
+  auto operator<=>(const Recorded&) const = default;
+};
+
 struct StudyShape;
 
 struct KernelSpec {
@@ -92,7 +102,7 @@ struct KernelSpec {
 
   int states = 0;
   EntrySet state_angles = 0;
-  int unused = 0;  ///< In place of padding.
+  Recorded recorded{};
   ModelShape motion{};
   ModelShape sensor{};
   Coupling coupling{};

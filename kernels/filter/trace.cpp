@@ -26,12 +26,32 @@ std::string title_of(const KernelSpec& spec, Precision precision) {
 }
 
 template <class T>
+void trace_history(TraceContext<T>& context) {
+  const int n = context.n;
+  const Recorded& wanted = context.spec.recorded;
+  context.block([&] {
+    const auto stored = context.stored_filter();
+    if (wanted.status) context.array(Arrays::status, 1)[0] = stored.status;
+    for (int i = 0; i < n; ++i) {
+      const auto entry = [&](int j) {
+        return covariance_entry(stored.spread, context.spec.form, std::max(i, j), std::min(i, j));
+      };
+      if (wanted.mean) context.array(Arrays::mean, n)[i] = stored.mean[i];
+      if (wanted.variance) context.array(Arrays::variance, n)[i] = entry(i);
+      for (int j = 0; wanted.covariance && j < n; ++j)
+        context.array(Arrays::covariance, n * n)[i * n + j] = entry(j);
+    }
+  });
+}
+
+template <class T>
 void trace_stages(TraceContext<T>& context) {
   using enum KernelKind;
   const KernelKind kind = context.spec.kind;
   if (kind == step || kind == predict) trace_prediction(context);
   if (kind == step || kind == update || kind == linearise)
     trace_update(context, {{context.spec.sensor}}, kind != linearise);
+  if (context.spec.recorded != Recorded{}) trace_history(context);
   if (kind == study) trace_study(context);
   if (kind == linear_prediction) trace_linear_prediction(context);
   if (kind == shared_step) trace_shared_step(context);

@@ -50,9 +50,16 @@ struct Readout {
   bool wanted() const { return mean || variance || covariance || log_likelihood || status; }
 };
 
+/// For a kernel that stores the history of its steps itself.
+template <class T>
+struct RecordingLaunch : Launch<T> {
+  Readout<T> history;
+};
+
 /// Whether the n × n matrix `entry` is a covariance; if so, `factors` receives its factors.
-template <class T, int Capacity, class Entries>
-KFBANK_FN Status check_covariance(const Entries& entry, int n, Symmetric<T, Capacity>& factors) {
+template <class Entries, class Factors>
+KFBANK_FN Status check_covariance(const Entries& entry, int n, Factors& factors) {
+  using T = std::remove_cvref_t<decltype(factors(0, 0))>;
   bool finite = true;
   bool symmetric = true;
   for (int i = 0; i < n; ++i) {
@@ -69,26 +76,22 @@ KFBANK_FN Status check_covariance(const Entries& entry, int n, Symmetric<T, Capa
   return symmetric && factorise(factors, n) ? Status::ok : Status::not_positive_definite;
 }
 
-/// One row of Priors, checked and in the bank's form, for up to `Capacity` states.
-template <class T, int Capacity = max_states>
+/// One row of Priors, checked. Its factors are worked out in `Factors`, which for many states on a
+/// GPU is a triangle in memory: the driver reserves a kernel's local arrays for all the threads
+/// that the card can hold.
+template <class T, class Factors = Symmetric<T, max_states>>
 class Import {
  public:
-  KFBANK_FN Import(const Layout& layout, const Priors<T>& priors, Index row) : layout_(layout) {
+  KFBANK_FN Import(const Layout& layout, const Priors<T>& priors, Index row,
+                   const Factors& room = {})
+      : layout_(layout), covariance_{priors, row}, factors_(room) {
     const int n = layout.states;
-    Row covariance{priors, row};
     for (int i = 0; layout.informed && i < n; ++i) {
-      if (covariance(i, i) == infinity<T>) covariance.unknown |= 1U << static_cast<unsigned>(i);
+      if (covariance_(i, i) == infinity<T>) covariance_.unknown |= 1U << static_cast<unsigned>(i);
     }
-    unknown_ = covariance.unknown;
-    fault_ = check_covariance(covariance, n, factors_);
+    fault_ = check_covariance(covariance_, n, factors_);
     for (int i = 0; i < n; ++i) {
-      const T mean = priors.mean.at(0, row, priors.entry(i));
-      if (!is_finite(mean)) fault_ = Status::bad_input;
-      estimate_.mean[i] = contains(layout.angles, i) ? wrap_angle(mean) : mean;
-      for (int j = 0; j <= i; ++j) {
-        estimate_.spread(i, j) = layout.form == Form::standard ? covariance(i, j) : factors_(i, j);
-      }
-      if (contains(unknown_, i)) estimate_.spread(i, i) = infinity<T>;
+      if (!is_finite(mean(i))) fault_ = Status::bad_input;
     }
   }
 
@@ -103,16 +106,20 @@ class Import {
     }
     stored.status = Flags<T>::encode(Status::ok);
     stored.store(LogLikelihood<T>{});
-    for (int i = 0; i < n; ++i) stored.mean[i] = estimate_.mean[i];
-    for (int k = 0; k < triangle_size(n); ++k)
-      stored.spread.fields[k] = estimate_.spread.entries[k];
+    for (int i = 0; i < n; ++i) {
+      stored.mean[i] = contains(layout_.angles, i) ? wrap_angle(mean(i)) : mean(i);
+      for (int j = 0; j <= i; ++j)
+        stored.spread(i, j) = layout_.form == Form::standard ? covariance_(i, j) : factors_(i, j);
+      if (contains(covariance_.unknown, i)) stored.spread(i, i) = infinity<T>;
+    }
     if (!layout_.informed) return;
 
     const auto diffuse = fields.from(state_fields(n));
-    for (int k = 0; k < diffuse_fields(n); ++k)
-      diffuse[k] = k < triangle_size(n) ? factors_.entries[k] : 0;
-    for (int i = 0; i < n; ++i)
-      diffuse[triangle_size(n) + i * n + i] = contains(unknown_, i) ? 1 : 0;
+    for (int k = triangle_size(n); k < diffuse_fields(n); ++k) diffuse[k] = 0;
+    for (int i = 0; i < n; ++i) {
+      for (int j = 0; j <= i; ++j) diffuse[triangle_index(i, j)] = factors_(i, j);
+      diffuse[triangle_size(n) + i * n + i] = contains(covariance_.unknown, i) ? 1 : 0;
+    }
   }
 
  private:
@@ -129,11 +136,14 @@ class Import {
     }
   };
 
+  KFBANK_FN T mean(int i) const {
+    return covariance_.priors.mean.at(0, covariance_.row, covariance_.priors.entry(i));
+  }
+
   Layout layout_;
+  Row covariance_;
+  Factors factors_;
   Status fault_;
-  Estimate<T, Capacity> estimate_;
-  Symmetric<T, Capacity> factors_;
-  EntrySet unknown_;
 };
 
 template <int Width, class T>

@@ -12,6 +12,27 @@
 
 namespace kfbank::detail {
 
+/// Where a thread works out an estimate in double: in variables of its own. On a GPU a large one
+/// goes to memory instead, since the driver reserves those for all the threads that the card can
+/// hold.
+template <int Capacity, int Width>
+struct EstimateRoom {
+  static constexpr bool is_in_memory = Capacity > few_states&& Width == cuda_tile_width;
+
+  Estimate<double, Capacity>* memory = nullptr;
+
+  /// All zeros.
+  KFBANK_FN decltype(auto) of(Index thread) const {
+    if constexpr (is_in_memory) {
+      for (double& entry : memory[thread].mean.entries) entry = 0;
+      for (double& entry : memory[thread].spread.entries) entry = 0;
+      return memory[thread];
+    } else {
+      return Estimate<double, Capacity>{};
+    }
+  }
+};
+
 /// Starts a filter afresh from numbers in double, with the spread in the layout's form.
 template <class T, int Width, class Mean>
 KFBANK_FN bool store_filter(const StoredState<T, Width>& filter, const Layout& layout,
@@ -84,13 +105,14 @@ struct RefineBirth {
   EntrySet heeded;  ///< The rows whose residuals count in this step.
   bool last;
   double log_weight;
+  EstimateRoom<Capacity, Width> room{};
 
   KFBANK_FN void operator()(Index place) const {
     const int n = layout.states;
     const StoredState filter(slot_of<Width>(tiles, state_fields(n), place), n);
     const StoredMeasurement rows(slot_of<Width>(workspace, measurement_fields(m, n), place), m, n);
 
-    Estimate<double, Capacity> fit;
+    auto&& fit = room.of(place);
     Vector<double, Capacity> pull;
     bool sound = normal_equations(filter, rows, fit.spread, pull) && invert(fit.spread, n);
     double step_length = 0;

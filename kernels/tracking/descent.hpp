@@ -78,6 +78,7 @@ struct MergeRun {
   bool is_mode;  ///< The filters have weights of their own, as one of several modes.
   T* parts;
   T* tiles;
+  EstimateRoom<Capacity, Width> room{};
 
   struct Run {
     const MergeRun& job;
@@ -105,7 +106,7 @@ struct MergeRun {
     for (int k = 0; k < count; ++k) total += members.weight(k);
     members.total = total;
 
-    Estimate<double, Capacity> merged;
+    auto&& merged = room.of(lane);
     for (int i = 0; i < n; ++i) merged.mean[i] = members.mean(0, i);
     match_moments(members, count, n, layout.angles, merged.mean, merged.spread);
     Flags<T> status;

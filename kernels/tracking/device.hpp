@@ -130,6 +130,7 @@ class TrackingDevice {
 
   Index bytes_to_device = 0;
   Index bytes_to_host = 0;
+  Index bytes_spilled = 0;  ///< To the host, for want of room on the device.
 
  private:
   virtual bool is_host() const = 0;

@@ -53,6 +53,7 @@ struct SwitchModes {
   ModeTiles<T, Width> before;
   ModeTiles<T, Width> after;
   Index count;
+  EstimateRoom<Capacity, Width> room{};
 
   KFBANK_FN void operator()(Index lane) const {
     const auto modes = before[lane < count ? lane : count - 1];
@@ -65,7 +66,7 @@ struct SwitchModes {
       for (int k = 0; k < modes.count(); ++k) from[k] = chance > 0 ? from[k] / chance : (k == to);
 
       const StateMap& map = modes.map(to);
-      Estimate<double, Capacity> mixed;
+      auto&& mixed = room.of(lane);
       modes.blend(from, map, to, mixed);
       const StoredState<T, Width> result = after[lane][to];
       Flags<T> status{modes[to].status};
@@ -102,6 +103,7 @@ struct ExportCombined {
   const Place* filters;
   Readout<T> readout;
   T* weights;
+  EstimateRoom<Capacity, Width> room{};
 
   KFBANK_FN void operator()(Index row) const {
     if (filters[row] == nowhere) return;
@@ -115,7 +117,7 @@ struct ExportCombined {
       if (shares[k] > shares[heaviest]) heaviest = k;
     }
     const int n = tiles.table->common.states;
-    Estimate<double, Capacity> whole;
+    auto&& whole = room.of(row);
     modes.blend(shares, tiles.table->common, heaviest, whole);
     readout.status.at(0, row, 0) = status.decode();
     for (int i = 0; i < n; ++i) readout.mean.at(0, row, i) = static_cast<T>(whole.mean[i]);

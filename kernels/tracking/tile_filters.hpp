@@ -145,7 +145,7 @@ class TileFilters final : public FiltersOf<T> {
     }
     for (int mode = 0; mode < table_.count; ++mode) {
       with_capacity([&]<int Capacity> {
-        loops_.for_each(
+        for_each_estimate(
             padded(runs, width),
             MergeRun<T, width, Capacity>{plan_.modes[mode].layout, starts, runs, weights,
                                          table_.count > 1, plane(now_, mode), plane(next_, mode)});
@@ -167,8 +167,8 @@ class TileFilters final : public FiltersOf<T> {
     const Readout<T> readout = room_for_estimates(count, table_.common.states, covariances);
     if (modes > 0) {
       with_capacity([&]<int Capacity> {
-        loops_.for_each(count, ExportCombined<T, width, Capacity>{modes_of(*generation), places,
-                                                                  readout, weights});
+        for_each_estimate(count, ExportCombined<T, width, Capacity>{modes_of(*generation), places,
+                                                                    readout, weights});
       });
     }
     loops_.for_each(count, ExportChosen<T, width>{plan_.modes[0].layout,
@@ -235,6 +235,14 @@ class TileFilters final : public FiltersOf<T> {
                                        : use.template operator()<few_states>();
   }
 
+  /// Runs a body that works out estimates in double.
+  template <class Body>
+  void for_each_estimate(Index count, Body body) {
+    if constexpr (decltype(body.room)::is_in_memory)
+      body.room.memory = device_.room(large_estimates_, count);
+    loops_.for_each(count, body);
+  }
+
   Index tile_size(Index count) const {
     return padded(count, width) * table_.first_field[table_.count];
   }
@@ -280,8 +288,9 @@ class TileFilters final : public FiltersOf<T> {
   void switch_modes() {
     make_room(next_, now_.count);
     with_capacity([&]<int Capacity> {
-      loops_.for_each(padded(now_.count, width),
-                      SwitchModes<T, width, Capacity>{modes_of(now_), modes_of(next_), now_.count});
+      for_each_estimate(
+          padded(now_.count, width),
+          SwitchModes<T, width, Capacity>{modes_of(now_), modes_of(next_), now_.count});
     });
     std::swap(now_.tiles, next_.tiles);
   }
@@ -315,8 +324,8 @@ class TileFilters final : public FiltersOf<T> {
       const EntrySet heeded = done < birth.aiming_iterations ? index_.angles : ~0U;
       plan_.modes[mode].differentiate(launch);
       with_capacity([&]<int Capacity> {
-        loops_.for_each(chunk.count, birth_step<Capacity>(chunk, mode, tiles, heeded,
-                                                          done + 1 == birth.iterations));
+        for_each_estimate(chunk.count, birth_step<Capacity>(chunk, mode, tiles, heeded,
+                                                            done + 1 == birth.iterations));
       });
     }
   }
@@ -449,6 +458,7 @@ class TileFilters final : public FiltersOf<T> {
 
   DeviceArray<BirthPrior> priors_;
   DeviceArray<LinearBirth> linear_births_;
+  DeviceArray<Estimate<double, max_states>> large_estimates_;
   DeviceArray<ModeTable> device_table_;
   DeviceArray<FilterCounts> counts_;
   FilterCounts host_counts_;

@@ -85,6 +85,8 @@ def as_array(name: str, given: Array, *, pads: bool = False) -> NDArray[Any] | D
         return given
     if hasattr(given, "__dlpack_device__") and given.__dlpack_device__()[0] in DLPACK_GPUS:
         return DeviceArray(given)
+    if not hasattr(given, "__dlpack_device__") and hasattr(given, "__cuda_array_interface__"):
+        return DeviceArray(given)
     if np.ma.isMaskedArray(given) and given.dtype.kind in "biuf":
         return np.where(np.ma.getmaskarray(given), np.nan, np.ma.getdata(given))
     try:

@@ -55,7 +55,7 @@ class Bank:
         size = operator.index(size)
         if device is not None and options.setdefault("backend", "cuda") != "cuda":
             raise ValueError(f"device is {device}, but backend is {options['backend']!r}")
-        config, placement = split(options, work=(size, math.inf))
+        config, placement = split(options, work=(size, math.inf, 1, 1))
         placement = replace(placement, device=-1 if device is None else device)
         self._system = System("Bank", motion, config, placement)
         if self._system.models.reads_time:

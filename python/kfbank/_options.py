@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypedDict
@@ -93,11 +94,12 @@ class Placement:
 def split(
     options: Mapping[str, Any],
     data: Array = None,
-    work: tuple[int, float] | None = None,
+    work: tuple[int, float, int, float] | None = None,
     others: Iterable[str] = (),
 ) -> tuple[dict[str, Any], Placement]:
-    """The keys for a config, and the rest. `work` is a job's filters and filter steps.
+    """The keys for a config, and the rest.
 
+    `work` is a job's filters, filter steps, states, and numbers in and out for each step.
     `others` are keys that the caller has taken out.
     """
     for key in options:
@@ -114,9 +116,11 @@ def split(
         raise ValueError(f"z is in device memory, but backend is {backend!r}; expected 'cuda'")
     if on_gpu:
         backend = "cuda"
-    if work is not None:
-        backend = _core.choose_backend(backend, *work)
     threads = config.pop("threads", 0)
+    if work is not None and not on_gpu:
+        backend, obstacle = _core.choose_backend((backend, precision == "f32", threads), *work)
+        if obstacle:
+            warnings.warn(f"not on the GPU: {obstacle}", RuntimeWarning, stacklevel=3)
     return config, Placement(
         backend, f"float{precision[1:]}", threads, data.device if on_gpu else -1
     )

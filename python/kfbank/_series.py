@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arrays import Array, Varying, on_host
+from ._arrays import Array, Varying, as_array, on_host
 from ._core import Arrays, DeviceArray, Filters
 from ._models import Imm, Motion, Sensor
 from ._options import Options, split
@@ -191,7 +191,14 @@ def _run(
     z, dt, lengths = padded(z, dt)
     series, steps = series_and_steps(z)
     job = "smooth()" if smoothing else "filter()"
-    config, placement = split(options, z, (series, series * steps))
+    n = (
+        as_array("mean", prior[0].array if isinstance(prior[0], Varying) else prior[0]).shape
+        or (1,)
+    )[-1]
+    sizes = {"mean": n, "variance": n, "covariance": n * n}
+    moved = z.shape[2] + sum(sizes.get(name, 1) for name in _kept(history, motion))
+    passes = 4 if smoothing else 1
+    config, placement = split(options, z, (series, passes * series * steps, n, moved / passes))
     config.setdefault("recover", config.get("gate") is not None)
     system = System(job, motion, config, placement)
     reader = system.sensor(sensor)

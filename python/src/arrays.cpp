@@ -1,10 +1,12 @@
 #include "python/src/arrays.hpp"
 
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
 #include <memory>
 
+#include "host/backends/backends.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::python {
@@ -30,8 +32,33 @@ nb::tuple shape_of(const DeviceArray& self) {
 }
 
 /// Stream 1 is CUDA's default, where all of the module's work goes: the producer makes it wait.
-void from_dlpack(DeviceArray* self, nb::handle producer) {
-  new (self) DeviceArray{nb::cast<AnyArray>(producer.attr("__dlpack__")("stream"_a = 1), false)};
+AnyArray from_dlpack(nb::handle producer) {
+  // PyTorch exports only from the current device.
+  const auto [kind, device] = nb::cast<std::pair<int, int>>(producer.attr("__dlpack_device__")());
+  const OnDevice scope(kind == nb::device::cuda::value ? device : -1);
+  const nb::object export_it = producer.attr("__dlpack__");
+  try {
+    return nb::cast<AnyArray>(export_it("stream"_a = 1, "max_version"_a = nb::make_tuple(1, 0)),
+                              false);
+  } catch (const nb::python_error& error) {
+    if (!error.matches(PyExc_TypeError)) throw;
+  }
+  return nb::cast<AnyArray>(export_it("stream"_a = 1), false);
+}
+
+nb::dict to_cuda_interface(const DeviceArray& self) {
+  const AnyArray& array = self.array;
+  nb::list strides;
+  for (std::size_t axis = 0; axis < array.ndim(); ++axis)
+    strides.append(array.stride(axis) * static_cast<Index>(array.itemsize()));
+  nb::dict interface;
+  interface["version"] = 3;
+  interface["shape"] = shape_of(self);
+  interface["typestr"] = nb::module_::import_("numpy").attr("dtype")(type_name(self)).attr("str");
+  interface["data"] = nb::make_tuple(reinterpret_cast<std::uintptr_t>(array.data()), false);
+  interface["strides"] = nb::tuple(strides);
+  interface["stream"] = nb::none();
+  return interface;
 }
 
 /// The module waits for its work before it returns an array, so the consumer's stream need not.
@@ -59,6 +86,41 @@ DeviceArray allocate(const std::vector<std::size_t>& shape, const std::string& t
                           [](void* held) noexcept { delete static_cast<detail::Buffer*>(held); });
   return {AnyArray(buffer.release()->data(), shape.size(), shape.data(), owner, nullptr, dtype,
                    nb::device::cuda::value, device)};
+}
+
+AnyArray from_cuda_interface(nb::handle producer) {
+  const auto interface = nb::cast<nb::dict>(producer.attr("__cuda_array_interface__"));
+  const auto entry = [&](const char* key) { return interface.attr("get")(key); };
+  const auto type = nb::cast<std::string>(entry("typestr"));
+  if ((type != "<f4" && type != "<f8") || !entry("mask").is_none())
+    refuse("an array on a GPU has the type {}, or a mask; expected float32 or float64, and NaN",
+           detail::quote(type));
+  const nb::dlpack::dtype dtype = type == "<f8" ? nb::dtype<double>() : nb::dtype<float>();
+  const auto shape = nb::cast<std::vector<std::size_t>>(entry("shape"));
+  std::vector<std::int64_t> strides;
+  if (!entry("strides").is_none()) strides = nb::cast<std::vector<std::int64_t>>(entry("strides"));
+  for (std::int64_t& stride : strides) {
+    if (strides.size() != shape.size() || stride % (dtype.bits / 8) != 0)
+      refuse("an array on a GPU has strides that do not fit its type");
+    stride /= dtype.bits / 8;
+  }
+  // NOLINTBEGIN(performance-no-int-to-ptr): the protocol gives addresses as numbers
+  auto* data = reinterpret_cast<void*>(nb::cast<std::uintptr_t>(entry("data")[0]));
+  const int device = data == nullptr ? detail::current_gpu() : detail::location_of(data).gpu;
+  if (device < 0) refuse("an array with __cuda_array_interface__ is in no memory that CUDA knows");
+  const OnDevice scope(device);
+  if (!entry("stream").is_none())
+    detail::wait_for_stream(
+        reinterpret_cast<cudaStream_t>(nb::cast<std::uintptr_t>(entry("stream"))));
+  // NOLINTEND(performance-no-int-to-ptr)
+  return {data,
+          shape.size(),
+          shape.data(),
+          producer,
+          strides.empty() ? nullptr : strides.data(),
+          dtype,
+          nb::device::cuda::value,
+          device};
 }
 
 nb::object to_host(const DeviceArray& self) {
@@ -93,6 +155,7 @@ DeviceArray allocate(const std::vector<std::size_t>& /*shape*/, const std::strin
                      int /*device*/) {
   refuse("kfbank was built without CUDA");
 }
+AnyArray from_cuda_interface(nb::handle /*producer*/) { refuse("kfbank was built without CUDA"); }
 nb::object to_host(const DeviceArray& /*self*/) { refuse("kfbank was built without CUDA"); }
 
 #endif
@@ -124,7 +187,15 @@ void Operand::refuse_type() const {
 void bind_arrays(nb::module_& module) {
   nb::class_<DeviceArray>(module, "DeviceArray",
                           "An array on a GPU. Any library's from_dlpack() takes it without a copy.")
-      .def("__init__", &from_dlpack, "array"_a)
+      .def(
+          "__init__",
+          [](DeviceArray* self, nb::handle producer) {
+            const bool by_dlpack = nb::hasattr(producer, "__dlpack_device__");
+            new (self)
+                DeviceArray{by_dlpack ? from_dlpack(producer) : from_cuda_interface(producer)};
+          },
+          "array"_a)
+      .def_prop_ro("__cuda_array_interface__", &to_cuda_interface)
       .def_prop_ro("shape", &shape_of)
       .def_prop_ro("dtype", &type_name, "Such as 'float32'.")
       .def_prop_ro("device", [](const DeviceArray& self) { return self.array.device_id(); })

@@ -35,8 +35,7 @@ struct FitJob {
 
   /// The names of the numbers fitted, a tuple for each fit, warnings, and the back end.
   nb::tuple run(const detail::Dataset& data) {
-    config.options.backend =
-        detail::resolve_fit(placement.backend, std::ssize(data.series()), data.rows());
+    config.options.backend = detail::resolve_fit(placement.backend, data, config);
     detail::FitConfig settings = detail::read_fit_config(root);
     settings.pulse = &check_signals;
     const std::vector<detail::FreeParameter> free_parameters =

@@ -18,8 +18,15 @@ nb::list list_devices() {
   return all;
 }
 
-std::string_view choose_backend(nb::handle name, Index filters, double filter_steps) {
-  return to_string(detail::resolve_job(read_backend(name), filters, filter_steps));
+/// And why a GPU that would have been taken cannot be, if so.
+nb::tuple choose_backend(const nb::tuple& where, Index filters, double filter_steps, int states,
+                         double numbers_moved) {
+  const Placement placement(where);
+  const Backend chosen = detail::resolve_job(
+      placement.backend,
+      {filters, filter_steps, states, placement.single, numbers_moved, placement.threads});
+  const detail::PassedOver note = detail::take_passed_over();
+  return nb::make_tuple(to_string(chosen), note.is_unusable ? note.reason : "");
 }
 
 void raise_os_error(const std::exception_ptr& thrown, void* /*payload*/) {

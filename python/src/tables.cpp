@@ -81,8 +81,7 @@ nb::dict filter_table(const nb::dict& given, const nb::tuple& where, nb::handle 
 
   TableInput input(columns, config, root.place);
   const Dataset data = without_gil([&] { return Dataset(input.take_table(), config); });
-  config.options.backend = detail::resolve_job(placement.backend, std::ssize(data.series()),
-                                               static_cast<double>(data.rows()));
+  config.options.backend = detail::resolve_job(placement.backend, workload_of(data, config));
   check_signals();
   const detail::Estimates estimates =
       without_gil([&] { return filter_series(data, config, false); });

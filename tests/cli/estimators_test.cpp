@@ -157,7 +157,7 @@ TEST_P(EstimatorProgram, ForecastsFollowEachSeries) {
                 "id,t,x\na,2024-02-29 23:59:56,3\nb,2024-01-01,9\na,2024-02-29 23:59:58,3\n");
   const Csv out = rows("walk.toml dated.csv --forecast 2");
   EXPECT_EQ(out.texts("id"), (std::vector<std::string>{"a", "b", "a", "a", "a", "b", "b"}));
-  EXPECT_EQ(out.texts("t").at(4), "2024-03-01T00:00:02Z");
+  EXPECT_EQ(out.texts("t").at(4), "2024-03-01 00:00:02");
   EXPECT_EQ(out.numbers("ahead"), (Numbers{0, 0, 0, 1, 2, 1, 2}));
   EXPECT_LT(distance(out.numbers("var_x"), Numbers{1, 1, 2.0 / 3, 5.0 / 3, 8.0 / 3, 1.5, 2}),
             1e-12);

@@ -53,6 +53,27 @@ def consumer(folder, *options, targets=("first_bank",), on_cuda=False):
     return build
 
 
+def test_a_gpu_that_nvcc_does_not_know_gets_ptx(tmp_path):
+    if not cached(BUILD, "CMAKE_CUDA_COMPILER"):
+        pytest.skip("it needs nvcc")
+    tool = tmp_path / "nvidia-smi"
+    tool.write_text("#!/bin/sh\necho 8.6\necho 99.9\n")
+    tool.chmod(0o755)
+    build = tmp_path / "build"
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    said = run("cmake", "-S", ROOT, "-B", build, "-GNinja", "-DKFBANK_PROGRAM=OFF", PATH=path)
+    assert "no machine code for the GPU of compute capability 99.9" in said
+    assert cached(build, "KFBANK_GPU_CODES") == "sm_86"
+
+
+@pytest.mark.slow
+def test_a_package_has_machine_code_for_common_gpus():
+    if not cached(BUILD, "CMAKE_CUDA_COMPILER"):
+        pytest.skip("it needs nvcc")
+    listed = run("cuobjdump", "--list-elf", BUILD / "kfbank")
+    assert {"75", "80", "90", "100", "120"} <= set(re.findall(r"sm_(\d+)", listed))
+
+
 def expect_the_program_to_filter(folder, *program):
     """A first reading of 3 with variance 1, from N(0, 3), leaves N(2.25, 0.75)."""
     (folder / "c.toml").write_text(

@@ -43,27 +43,53 @@ def runtime():
 
 
 class GpuArray:
-    def __init__(self, values):
+    def __init__(self, values, device=0):
         """Keeps the strides of an array that is contiguous in some order of its axes."""
         address = c_void_p()
         size = c_size_t(values.nbytes)
+        assert runtime().cudaSetDevice(device) == 0
         assert runtime().cudaMalloc(ctypes.byref(address), size) == 0
         assert runtime().cudaMemcpy(address, c_void_p(values.ctypes.data), size, BY_ADDRESS) == 0
+        assert runtime().cudaSetDevice(0) == 0
         axes = c_int64 * values.ndim
         strides = axes(*(stride // values.itemsize for stride in values.strides))
         bits = 8 * values.itemsize
         self.tensor = Tensor(
-            address, (CUDA, 0), values.ndim, 2, bits, 1, axes(*values.shape), strides
+            address, (CUDA, device), values.ndim, 2, bits, 1, axes(*values.shape), strides
         )
         self.streams = []
         ALIVE.append(self)
 
     def __dlpack_device__(self):
-        return CUDA, 0
+        return tuple(self.tensor.device)
 
     def __dlpack__(self, stream=None):
         self.streams.append(stream)
         return new_capsule(ctypes.addressof(self.tensor), NAME, None)
+
+
+class TorchLike(GpuArray):
+    """It knows of versions, and exports only from the current device."""
+
+    def __dlpack__(self, *, stream=None, max_version=None):
+        current = c_int32()
+        runtime().cudaGetDevice(ctypes.byref(current))
+        if current.value != self.tensor.device[1]:
+            raise BufferError("Can't export tensors on a different CUDA device index")
+        self.max_version = max_version
+        return super().__dlpack__(stream)
+
+
+class NumbaLike:
+    """It has __cuda_array_interface__ alone."""
+
+    def __init__(self, values):
+        self.__cuda_array_interface__ = {
+            **{key: values.__array_interface__[key] for key in ("shape", "typestr", "strides")},
+            "data": (GpuArray(values).tensor.data, False),
+            "stream": 1,
+            "version": 3,
+        }
 
 
 def fetch(array):

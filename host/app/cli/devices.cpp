@@ -7,6 +7,13 @@
 
 namespace kfbank::cli {
 
+void tell_of_unused_gpu() {
+  const auto [reason, is_unusable] = detail::take_passed_over();
+  if (reason.empty()) return;
+  fmt::print(stderr, "kfbank: {}: not on the GPU: {}{}\n", is_unusable ? "warning" : "note", reason,
+             is_unusable ? "" : " (--backend chooses)");
+}
+
 void list_devices(bool json) {
   const std::string_view chosen = to_string(detail::resolve(Backend::automatic));
   Json list = Json::array();
@@ -22,7 +29,7 @@ void list_devices(bool json) {
   if (json) {
     print({{"auto", chosen}, {"devices", list}});
   } else {
-    fmt::print("--backend auto chooses {}\n", chosen);
+    fmt::print("--backend auto chooses {} for a job that repays it\n", chosen);
   }
 }
 

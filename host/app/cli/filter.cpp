@@ -136,8 +136,7 @@ void filter(const FilterArguments& arguments, const Common& common) {
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);
-  config.options.backend = detail::resolve_job(common.backend, std::ssize(data.series()),
-                                               static_cast<double>(data.rows()));
+  config.options.backend = detail::resolve_job(common.backend, workload_of(data, config));
   const detail::Estimates estimates =
       detail::filter_series(data, config, outputs.report != nullptr);
   const FilterOutcome outcome{config, data, estimates, detail::count_rows(estimates, data, config)};

@@ -109,8 +109,7 @@ void fit(const FitArguments& arguments, const Common& common) {
   const Outputs outputs(common, {arguments.config, arguments.data}, common.report.empty());
 
   const detail::Dataset data(arguments.data, config);
-  config.options.backend =
-      detail::resolve_fit(common.backend, std::ssize(data.series()), data.rows());
+  config.options.backend = detail::resolve_fit(common.backend, data, config);
   FitOutcome outcome{config, free_parameters,
                      detail::fit_series(data, config, free_parameters, settings)};
   outcome.warnings = detail::fit_warnings(free_parameters, outcome.fits);

@@ -102,6 +102,10 @@ struct RobotArguments {
   std::vector<double> start;
 };
 
+struct CheckArguments {
+  bool without_times = false;
+};
+
 struct CompileArguments {
   std::string config;
   std::string study_filter;
@@ -121,5 +125,8 @@ void track(const TrackArguments& arguments, const Common& common);
 void scene(const SceneArguments& arguments, const Common& common);
 void score(const ScoreArguments& arguments, const Common& common);
 void list_devices(bool json);
+void check(const CheckArguments& arguments, const Common& common);
+/// After a job, if `auto` has passed over one.
+void tell_of_unused_gpu();
 
 }  // namespace kfbank::cli

@@ -50,9 +50,13 @@ void add_precision(CLI::App& job, cli::Common& common) {
              [&common](auto position) { common.single_precision = position == 1; });
 }
 
-void add_common(CLI::App& job, cli::Common& common) {
+void add_backend(CLI::App& job, cli::Common& common) {
   add_choice(job, "--backend", {"auto", "cuda", "cpu", "reference"}, "Where to run (default: auto)",
              [&common](auto position) { common.backend = static_cast<Backend>(position); });
+}
+
+void add_common(CLI::App& job, cli::Common& common) {
+  add_backend(job, common);
   add_precision(job, common);
   const auto set_threads = [&common](int count) { omp_set_num_threads(common.threads = count); };
   job.add_option_function<int>("--threads", set_threads, "CPU threads (default: all)")
@@ -91,7 +95,10 @@ std::pair<CLI::App*, Arguments*> add_job(CLI::App& app, const std::string& name,
                                          void (*job)(const Arguments&, const cli::Common&)) {
   const auto arguments = std::make_shared<Arguments>();
   CLI::App* command = app.add_subcommand(name, help);
-  command->callback([arguments, job, &common] { job(*arguments, common); });
+  command->callback([arguments, job, &common] {
+    job(*arguments, common);
+    cli::tell_of_unused_gpu();
+  });
   return {command, arguments.get()};
 }
 
@@ -295,6 +302,16 @@ void add_compile(CLI::App& app, cli::Common& common) {
       "Example:\n  kfbank compile examples/configs/mistuned.toml --emit cuda --precision f32");
 }
 
+void add_check(CLI::App& app, cli::Common& common) {
+  const auto [job, arguments] =
+      add_job(app, "check", "Compare a back end's kernels with the reference, and time a few",
+              common, &cli::check);
+  add_backend(*job, common);
+  job->add_flag("--no-times", arguments->without_times, "Only compare");
+  job->add_flag("--json", common.json, "Print the results as JSON");
+  job->footer("The exit status is 1 if a result is wrong.\n\nExample:\n  kfbank check");
+}
+
 void add_devices(CLI::App& app, cli::Common& common) {
   CLI::App* job = app.add_subcommand("devices", "List the back ends that can run here");
   job->callback([&common] { cli::list_devices(common.json); });
@@ -308,7 +325,7 @@ int run(int argc, char** argv) {
   app.require_subcommand(0, 1);
   cli::Common common;
   for (const auto add : {&add_filter, &add_fit, &add_study, &add_track, &add_scene, &add_score,
-                         &add_localize, &add_slam, &add_compile, &add_devices}) {
+                         &add_localize, &add_slam, &add_compile, &add_check, &add_devices}) {
     add(app, common);
   }
 

@@ -18,7 +18,7 @@ RobotConfig configure(const RobotArguments& arguments, RobotJob job, const Commo
   RobotConfig config =
       read_robot_config(detail::read_toml(arguments.config), job, common.precision());
   // One robot is too little work for a GPU.
-  config.slam.backend = config.localizer.filter.backend = detail::resolve_job(common.backend, 1, 0);
+  config.slam.backend = config.localizer.filter.backend = detail::resolve_job(common.backend, {});
   config.slam.threads = config.localizer.filter.threads = common.threads;
   return config;
 }

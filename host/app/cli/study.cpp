@@ -1,6 +1,8 @@
 // `kfbank study`.
 #include "host/app/config/study.hpp"
 
+#include <omp.h>
+
 #include <sstream>
 
 #include "host/app/cli/jobs.hpp"
@@ -198,7 +200,9 @@ class StudyJob {
     if (outputs_->report) outputs_->report->write(report(config_.study, result_));
     outputs_->commit();
     if (common_.json) {
-      print(to_json(config_.study, result_));
+      Json json = to_json(config_.study, result_);
+      json["threads"] = common_.threads > 0 ? common_.threads : omp_get_max_threads();
+      print(json);
     } else {
       std::ostringstream text;
       text << result_;

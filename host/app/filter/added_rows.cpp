@@ -132,7 +132,6 @@ std::vector<long double> Dataset::forecast_times(const Series& series,
 }
 
 void Dataset::add_forecasts(const FilterConfig& config) {
-  if (!step_ && time_ >= 0) step_ = find_step();
   for (Series& series : series_) {
     const Index last = series.back();
     Index ahead = 0;

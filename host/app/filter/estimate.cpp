@@ -97,6 +97,19 @@ std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
 
 }  // namespace
 
+Workload workload_of(const Dataset& data, const FilterConfig& config) {
+  const int n = config.motion.model.size();
+  const auto planes =
+      static_cast<double>(std::max<std::size_t>(config.component_names().size(), 1));
+  const double passes = planes * (config.lag > 0 ? 4 : 1);
+  return {std::ssize(data.series()),
+          passes * static_cast<double>(data.rows()),
+          n,
+          config.precision == Precision::f32,
+          (3 + data.z(0).width + 2 * n) / passes,
+          config.options.threads};
+}
+
 Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened,
                         std::span<Handover> handovers) {
   const int n = config.motion.model.size();

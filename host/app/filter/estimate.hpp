@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/app/filter/dataset.hpp"
+#include "host/backends/backends.hpp"
 #include "host/backends/parked.hpp"
 #include "kfbank/status.hpp"
 
@@ -20,6 +21,9 @@ struct Estimates {
   std::vector<Status> status;
   double log_likelihood = 0;
 };
+
+/// For the choice of a back end.
+Workload workload_of(const Dataset& data, const FilterConfig& config);
 
 /// For each series of a stream's batch.
 struct Handover {

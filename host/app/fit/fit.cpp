@@ -163,9 +163,13 @@ FitConfig read_fit_config(const Setting& root) {
   return config;
 }
 
-Backend resolve_fit(Backend backend, Index series, Index rows) {
+Backend resolve_fit(Backend backend, const Dataset& data, const FilterConfig& config) {
   // A round of the search tries some ten candidates, and there are some ten rounds.
-  return resolve_job(backend, 10 * series, 100 * static_cast<double>(rows));
+  Workload work = workload_of(data, config);
+  work.filters *= 10;
+  work.filter_steps *= 100;
+  work.numbers_moved = 1 + data.z(0).width;
+  return resolve_job(backend, work);
 }
 
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,

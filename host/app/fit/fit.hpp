@@ -29,7 +29,7 @@ struct Fit {
 };
 
 /// Settles `automatic` for a fit to so much data.
-Backend resolve_fit(Backend backend, Index series, Index rows);
+Backend resolve_fit(Backend backend, const Dataset& data, const FilterConfig& config);
 
 /// A gate is left out, since a filter could otherwise gain by rejecting the data.
 std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,

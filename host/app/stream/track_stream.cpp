@@ -28,7 +28,7 @@ void check_looks(const Recording& recording, const TrackConfig& config) {
   const TrackerSetup setup{specify_imm(config.imm()), config.sensors, config.tracker};
   for (const ScanRows& scan : recording.scans) {
     for (const LookRows& look : scan.looks)
-      admit(setup, Backend::cpu, scan.elapsed, LookArrays<T>(recording, config, look).detections());
+      admit(setup, Site(), scan.elapsed, LookArrays<T>(recording, config, look).detections());
   }
 }
 

@@ -196,12 +196,11 @@ TrackOutcome track_recording(const Recording& recording, const TrackConfig& conf
 }
 
 Backend resolve_tracking(Backend asked, const Recording& recording, const Ranks& ranks) {
-  // A detection costs some ten hypotheses, each of which costs as much as ten steps.
+  // A detection costs some ten hypotheses, and each as much as a hundred steps of a small filter.
   const Index hypotheses = 10 * recording.detections() / ranks.size;
-  const auto scope =
-      asked == Backend::automatic || asked == Backend::cuda ? enter_gpu(ranks.device) : nullptr;
-  return resolve_job(asked, hypotheses / std::max<Index>(std::ssize(recording.scans), 1),
-                     10.0 * static_cast<double>(hypotheses));
+  const Index in_a_scan = hypotheses / std::max<Index>(std::ssize(recording.scans), 1);
+  return resolve_job(asked, {in_a_scan, 100.0 * static_cast<double>(hypotheses), 4, true},
+                     ranks.device);
 }
 
 bool can_be_shared(const TrackConfig& config) {

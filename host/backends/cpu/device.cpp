@@ -71,7 +71,7 @@ class CpuDevice final : public TileDevice<T> {
     if (tiles.layout.states > few_states) {
       import_all<Import<T>>(tiles, range, priors);
     } else {
-      import_all<Import<T, few_states>>(tiles, range, priors);
+      import_all<Import<T, Symmetric<T, few_states>>>(tiles, range, priors);
     }
   }
 

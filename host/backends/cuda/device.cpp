@@ -56,9 +56,15 @@ class CudaDevice final : public TileDevice<T> {
   void write(const Tiles<T>& tiles, Range range, const Priors<T>& priors) override {
     const DeviceScope scope(device_);
     Priors<T> staged = priors;
+    const int n = tiles.layout.states;
+    const Index room = n <= few_states ? 0 : triangle_size(n) * Index{sizeof(T)};
     in_blocks(
-        1, range.count, 0, [&](const auto& visit) { for_each_input(priors, staged, visit); }, none,
-        [&](const Portion& block) { on(tiles).write(within(range, block.filters), staged); });
+        1, range.count, room, [&](const auto& visit) { for_each_input(priors, staged, visit); },
+        none,
+        [&](const Portion& block) {
+          workspace_.reserve(static_cast<std::size_t>(padded(block.filters.count, width) * room));
+          on(tiles).write(within(range, block.filters), staged, workspace_.data<T>());
+        });
   }
 
   void read(const Tiles<T>& tiles, Range range, const Readout<T>& readout) override {
@@ -87,8 +93,9 @@ class CudaDevice final : public TileDevice<T> {
 
   void advance(const Tiles<T>& tiles, const Job<T>& job, int /*worker*/) override {
     const DeviceScope scope(device_);
-    Launch<T> launch = job.launch;
-    Readout<T> history;
+    RecordingLaunch<T> launch{job.launch, {}};
+    Readout<T>& history = launch.history;
+    const bool reads_history = job.history.wanted() && !job.records;
     const auto inputs = [&](const auto& visit) { for_each_input(job.launch, launch, visit); };
     const auto outputs = [&](const auto& visit) {
       for_each_output(job.launch, launch, visit);
@@ -107,7 +114,7 @@ class CudaDevice final : public TileDevice<T> {
                 launch.tiles = tiles.from(block.filters.first).data;
                 launch.first_filter = block.filters.first;
                 launch.count = block.filters.count;
-                launch.steps = job.fused && !history.wanted() ? block.steps.count : 1;
+                launch.steps = job.fused && !reads_history ? block.steps.count : 1;
 
                 const auto next = [&](const auto& /*given*/, auto& staged) {
                   staged = staged.from(launch.steps, 0);
@@ -119,7 +126,7 @@ class CudaDevice final : public TileDevice<T> {
                   }
                   launch.step_number = block.steps.first + step;
                   job.run_stages(launch);
-                  if (history.wanted()) on(tiles).read(block.filters, history);
+                  if (reads_history) on(tiles).read(block.filters, history);
                 }
               });
   }
@@ -163,6 +170,12 @@ class CudaDevice final : public TileDevice<T> {
     while (too_large(most) || most.filters.count * workspace_bytes > block_bytes) {
       most.filters.count = padded(most.filters.count / 2, width);
     }
+    // Series that each lie in one piece are copied faster in long stretches of fewer filters.
+    constexpr Index filters_that_fill_a_gpu = Index{1} << 15;
+    constexpr Index long_stretch = 32;
+    while (most.filters.count > filters_that_fill_a_gpu &&
+           too_large({{0, std::min(steps, long_stretch)}, most.filters}))
+      most.filters.count = padded(most.filters.count / 2, width);
     most.steps.count =
         std::min<Index>(steps, std::numeric_limits<int>::max());  // As kernels count.
     while (too_large(most)) most.steps.count = (most.steps.count + 1) / 2;
@@ -203,7 +216,7 @@ class CudaDevice final : public TileDevice<T> {
 
   cudaStream_t stream_;
   int device_;
-  Buffer workspace_{Memory::device};
+  Buffer workspace_{Memory::working};
   HostTransfer transfer_;
 };
 

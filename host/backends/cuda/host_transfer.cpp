@@ -8,9 +8,7 @@ void HostTransfer::begin(std::size_t bytes) {
   used_ = 0;
   crossing_ = bytes > 0;
   if (!crossing_) return;
-  cudaStreamCaptureStatus capture{};
-  check(cudaStreamIsCapturing(stream_, &capture), "asking about the stream");
-  if (capture != cudaStreamCaptureStatusNone) {
+  if (is_capturing(stream_)) {
     throw InputError(
         "a call with host arrays cannot be captured in a graph; expected device arrays");
   }
@@ -29,22 +27,21 @@ void HostTransfer::send() {
   buffers().delivered = used_;
   if (used_ == 0) return;
   buffers().worked.hold_back(uploads_.get());
-  check(cudaMemcpyAsync(buffers().device.data(), buffers().pinned.data(), used_,
-                        cudaMemcpyHostToDevice, uploads_.get()),
+  check(cudaMemcpyAsync(buffers().device.data(), buffers().pinned.data(), used_, cudaMemcpyDefault,
+                        uploads_.get()),
         "copying to the device");
   buffers().sent.record(uploads_.get());
   buffers().sent.hold_back(stream_);
 }
 
 void HostTransfer::fetch() {
-  check(cudaGetLastError(), "launching a kernel");
   if (!crossing_) return;
   buffers().worked.record(stream_);
   const std::size_t first = buffers().delivered;
   if (used_ == first) return;
   buffers().worked.hold_back(downloads_.get());
   check(cudaMemcpyAsync(buffers().pinned.data() + first, buffers().device.data() + first,
-                        used_ - first, cudaMemcpyDeviceToHost, downloads_.get()),
+                        used_ - first, cudaMemcpyDefault, downloads_.get()),
         "copying from the device");
   buffers().fetched.record(downloads_.get());
 }

@@ -1,12 +1,15 @@
 // Carries host arrays to the device and back, one block of steps and filters at a time.
 //
-// Inputs are packed into pinned memory before a call returns, so the caller may reuse them while
-// the copy is still queued. Two buffers take turns, and each direction has a stream of its own, so
-// the copies of one block overlap the kernels of its neighbours.
+// An array keeps the order of its axes, so the host only copies runs of it, and the kernels
+// transpose. Inputs are packed into pinned memory before a call returns, so the caller may reuse
+// them while the copy is still queued. Two buffers take turns, and each direction has a stream of
+// its own, so the copies of one block overlap the kernels of its neighbours.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <tuple>
+#include <utility>
 
 #include "host/backends/cuda/runtime.hpp"
 #include "kernels/filter/transfer.hpp"
@@ -77,7 +80,7 @@ class HostTransfer {
 
   struct TransferBuffers {
     Buffer pinned{Memory::pinned};
-    Buffer device{Memory::device};
+    Buffer device{Memory::working};
     Event sent;
     Event worked;
     Event fetched;
@@ -95,13 +98,35 @@ class HostTransfer {
           filters(field.filter_stride == 0 ? 1 : block.filters.count) {}
   };
 
+  /// By step, filter and component.
+  using Axes = std::array<Index, 3>;
+
+  template <class T>
+  static Axes strides_of(const Field<T>& field) {
+    return {field.step_stride, field.filter_stride, field.component_stride};
+  }
+  /// From the one along which neighbours lie closest.
+  static Axes order_of(const Axes& strides, const Axes& lengths) {
+    Axes order{2, 1, 0};
+    std::ranges::sort(order, {}, [&](Index axis) {
+      return std::tuple(lengths[axis] > 1, std::abs(strides[axis]), -axis);
+    });
+    return order;
+  }
+
   template <class U, class T>
   static Field<U> packed(const Field<T>& field, const Portion& block, const Buffer& buffer,
                          std::size_t offset) {
     const Extent extent(field, block);
+    const Axes lengths{extent.steps, extent.filters, field.components};
+    Axes strides{};
+    Index stride = 1;
+    for (const Index axis : order_of(strides_of(field), lengths))
+      strides[axis] = std::exchange(stride, stride * lengths[axis]);
     return {.data = reinterpret_cast<U*>(buffer.data() + offset),
-            .step_stride = field.step_stride == 0 ? 0 : extent.filters * field.components,
-            .filter_stride = field.filter_stride == 0 ? 0 : field.components,
+            .step_stride = field.step_stride == 0 ? 0 : strides[0],
+            .filter_stride = field.filter_stride == 0 ? 0 : strides[1],
+            .component_stride = strides[2],
             .components = field.components};
   }
 
@@ -114,17 +139,31 @@ class HostTransfer {
 
   template <class From, class To>
   static void copy(const Field<From>& from, const Field<To>& to, const Extent& extent) {
-    const auto dense = [](const auto& field) {
-      return field.filter_stride == field.components &&
-             (field.component_stride == 1 || field.components == 1);
-    };
-    for (Index step = 0; step < extent.steps; ++step) {
-      if (dense(from) && dense(to)) {
-        std::copy_n(&from.at(step, 0, 0), extent.filters * from.components, &to.at(step, 0, 0));
-        continue;
-      }
-      for (Index filter = 0; filter < extent.filters; ++filter) {
-        for (int k = 0; k < from.components; ++k) to.at(step, filter, k) = from.at(step, filter, k);
+    Axes lengths{extent.steps, extent.filters, from.components};
+    const Axes source = strides_of(from);
+    const Axes target = strides_of(to);
+    const Axes order = order_of(source, lengths);
+    Index run = 1;
+    for (const Index axis : order) {
+      if (lengths[axis] > 1 && (source[axis] != run || target[axis] != run)) break;
+      run *= std::exchange(lengths[axis], 1);
+    }
+    constexpr Index numbers_worth_threads = Index{1} << 16;
+    constexpr Index longest_run = Index{1} << 15;
+    const Index size = run * lengths[0] * lengths[1] * lengths[2];
+    const Index parts = (run + longest_run - 1) / longest_run;
+#pragma omp parallel for schedule(static) if (size > numbers_worth_threads)
+    for (Index task = 0; task < lengths[order[2]] * parts; ++task) {
+      const Index first = task % parts * longest_run;
+      for (Index j = 0; j < lengths[order[1]]; ++j) {
+        for (Index i = 0; i < lengths[order[0]]; ++i) {
+          const auto offset = [&](const Axes& strides) {
+            return task / parts * strides[order[2]] + j * strides[order[1]] +
+                   i * strides[order[0]] + first;
+          };
+          std::copy_n(from.data + offset(source), std::min(longest_run, run - first),
+                      to.data + offset(target));
+        }
       }
     }
   }

@@ -27,19 +27,15 @@ struct CallHead {
   int steps;
   std::uint32_t first_run;
   std::uint64_t seed;
+  Index first_step;
 };
 
 /// The limit of every GPU since Volta.
 constexpr std::size_t most_parameter_bytes = 32764;
 
-int architecture_of(int device) {
-  int major = 0;
-  int minor = 0;
-  check(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device),
-        "describing a device");
-  check(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device),
-        "describing a device");
-  return 10 * major + minor;
+int current_architecture() {
+  return 10 * device_attribute(cudaDevAttrComputeCapabilityMajor) +
+         device_attribute(cudaDevAttrComputeCapabilityMinor);
 }
 
 /// Lets this thread load code while a stream is being captured into a graph.
@@ -73,7 +69,9 @@ template <class T>
 class CudaKernel final : public CompiledKernel<T> {
  public:
   explicit CudaKernel(TracedKernel traced)
-      : traced_(std::move(traced)), passed_(traced_.program.passed_arrays()) {
+      : traced_(std::move(traced)),
+        passed_(traced_.program.passed_arrays()),
+        operations_(traced_.program.operations() + 20) {
     const std::size_t table = traced_.program.arrays[table_array].fields * sizeof(T);
     if (sizeof(CallHead) + (passed_.size() + 1) * sizeof(CallHead::Array) + table >
         most_parameter_bytes)
@@ -85,7 +83,7 @@ class CudaKernel final : public CompiledKernel<T> {
     if (launch.count == 0) return;
     const std::size_t arrays = std::max<std::size_t>(passed_.size(), 1);
     alignas(CallHead) std::array<std::byte, most_parameter_bytes> call;
-    auto* head = new (call.data()) CallHead{launch.count, static_cast<int>(launch.steps), 0, 0};
+    auto* head = new (call.data()) CallHead{launch.count, 0, 0, 0, 0};
     auto* next = reinterpret_cast<CallHead::Array*>(head + 1);
     for (std::size_t k = 0; k < passed_.size(); ++k) {
       const Field<T> field = array_of(launch, passed_[k]);
@@ -103,9 +101,23 @@ class CudaKernel final : public CompiledKernel<T> {
     constexpr unsigned block_size = 128;
     const auto blocks = static_cast<unsigned>(padded(launch.count, block_size) / block_size);
     std::array<void*, 1> parameters{call.data()};
-    check(cudaLaunchKernel(on_current_device(), {blocks}, {block_size}, parameters.data(), 0,
-                           static_cast<cudaStream_t>(launch.stream)),
-          "launching a kernel");
+    const Index most = most_steps(launch.count);
+    for (head->first_step = launch.first_step; head->first_step < launch.steps;
+         head->first_step += most) {
+      head->steps = static_cast<int>(std::min(head->first_step + most, launch.steps));
+      check(cudaLaunchKernel(on_current_device(), {blocks}, {block_size}, parameters.data(), 0,
+                             static_cast<cudaStream_t>(launch.stream)),
+            "launching a kernel");
+    }
+  }
+
+  /// A GPU that drives a display ends a launch after about two seconds. This is a fifth of a second
+  /// for a small card in double, on which few filters take as long as some thousands.
+  Index most_steps(Index filters) const override {
+    constexpr Index most_operations = 10'000'000'000;
+    constexpr Index filters_side_by_side = 4096;
+    return std::max<Index>(most_operations / std::max(filters, filters_side_by_side) / operations_,
+                           1);
   }
 
  private:
@@ -117,8 +129,11 @@ class CudaKernel final : public CompiledKernel<T> {
 
     const std::string source = emit_cuda(traced_.program, traced_.name, traced_.many_steps);
     const auto load = [&](DeviceCode code) {
-      loaded.image = compile_with_nvrtc(source, architecture_of(device), code);
-      return try_loading(loaded.image, traced_.name, loaded.kernel);
+      loaded.image = compile_with_nvrtc(source, current_architecture(), code);
+      cudaError_t result = cudaSuccess;
+      sparing_callers_error(
+          [&] { result = try_loading(loaded.image, traced_.name, loaded.kernel); });
+      return result;
     };
     // A cubin comes first, since a driver that is older than NVRTC refuses its PTX.
     if (!takes_only_ptx && load(DeviceCode::cubin) == cudaSuccess) return loaded.kernel;
@@ -134,6 +149,7 @@ class CudaKernel final : public CompiledKernel<T> {
 
   TracedKernel traced_;
   std::vector<int> passed_;
+  Index operations_;  ///< Of a step, with a few for its loads.
   mutable std::mutex mutex_;
   mutable std::map<int, Loaded> by_device_;
 };

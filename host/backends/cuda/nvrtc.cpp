@@ -110,6 +110,10 @@ class Nvrtc {
 
 std::string nvrtc_obstacle() { return Nvrtc::instance().obstacle(); }
 
+std::string nvrtc_version() {
+  return nvrtc_obstacle().empty() ? Nvrtc::instance().version() : "none";
+}
+
 std::string compile_with_nvrtc(const std::string& source, int architecture, DeviceCode code) {
   const Nvrtc& nvrtc = Nvrtc::instance();
   if (!nvrtc.obstacle().empty()) throw DeviceError(nvrtc.obstacle());

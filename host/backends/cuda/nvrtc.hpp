@@ -7,6 +7,7 @@ namespace kfbank::detail {
 
 /// Why it cannot be had, and what to install; empty if it can.
 std::string nvrtc_obstacle();
+std::string nvrtc_version();
 
 enum class DeviceCode : bool { cubin, ptx };
 

@@ -1,6 +1,10 @@
 #include "host/backends/cuda/runtime.hpp"
 
+#include <dlfcn.h>
 #include <fmt/core.h>
+
+#include <atomic>
+#include <future>
 
 #include "host/backends/backends.hpp"
 #include "host/backends/cuda/nvrtc.hpp"
@@ -18,14 +22,41 @@ const char* take(cudaError_t error) {
   return cudaGetErrorString(error);
 }
 
+std::string version_text(int version) {
+  return fmt::format("{}.{}", version / 1000, version % 1000 / 10);
+}
+
+int driver_version() {
+  int version = 0;
+  cudaDriverGetVersion(&version);
+  return version;
+}
+
 std::string driver_obstacle(int& count) {
   const cudaError_t result = cudaGetDeviceCount(&count);
   if (result == cudaSuccess) return count > 0 ? "" : "no GPU found";
   const char* reason = take(result);
-  int driver = 0;
-  cudaDriverGetVersion(&driver);
-  return driver == 0 ? "no NVIDIA driver found" : reason;
+  if (driver_version() == 0) return "no NVIDIA driver found";
+  if (result != cudaErrorInsufficientDriver) return reason;
+  return fmt::format("the NVIDIA driver is for CUDA {}, and this kfbank needs one for CUDA {}",
+                     version_text(driver_version()), CUDART_VERSION / 1000);
 }
+
+/// Making a GPU current gives the process a context there, which takes some hundred megabytes. Only
+/// the driver can say whether it has one already.
+bool has_context(int device) {
+  void* driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_NOLOAD);
+  if (driver == nullptr) return true;
+  const auto get_state =
+      reinterpret_cast<int (*)(int, unsigned*, int*)>(dlsym(driver, "cuDevicePrimaryCtxGetState"));
+  unsigned flags = 0;
+  int active = 0;
+  const bool is_known = get_state != nullptr && get_state(device, &flags, &active) == 0;
+  dlclose(driver);
+  return !is_known || active != 0;
+}
+
+std::atomic<bool> keeps_entered_gpus = false;
 
 }  // namespace
 
@@ -40,6 +71,54 @@ int current_device() {
   check(cudaGetDevice(&device), "asking for the current device");
   return device;
 }
+
+int device_attribute(cudaDeviceAttr attribute) {
+  int value = 0;
+  check(cudaDeviceGetAttribute(&value, attribute, current_device()), "describing a device");
+  return value;
+}
+
+bool is_capturing(cudaStream_t stream) {
+  cudaStreamCaptureStatus capture{};
+  check(cudaStreamIsCapturing(stream, &capture), "asking about the stream");
+  return capture != cudaStreamCaptureStatusNone;
+}
+
+void sparing_callers_error(const std::function<void()>& work) {
+  if (!has_callers_error()) return work();
+  std::async(std::launch::async, [&, device = current_device()] {
+    check(cudaSetDevice(device), "choosing a device");
+    work();
+  }).get();
+}
+
+void wait_for_stream(CUstream_st* stream) {
+  if (!is_capturing(stream)) check(cudaStreamSynchronize(stream), "waiting for an array");
+}
+
+bool has_gpu_driver() { return driver_version() > 0; }
+
+bool sees_gpu() {
+  int count = 0;
+  const cudaError_t result = cudaGetDeviceCount(&count);
+  if (result != cudaSuccess) take(result);
+  return has_gpu_driver() && result != cudaErrorNoDevice && (result != cudaSuccess || count > 0);
+}
+
+GpuFacts gpu_facts() {
+  cudaDeviceProp properties{};
+  check(cudaGetDeviceProperties(&properties, current_device()), "describing a device");
+  // A multiprocessor has 64 or 128 lanes, each of which starts an operation in a cycle.
+  const double lanes = properties.major * 10 + properties.minor <= 80 ? 64 : 128;
+  const double in_float =
+      1e3 * device_attribute(cudaDevAttrClockRate) * lanes * properties.multiProcessorCount;
+  return {properties.name, in_float,
+          in_float / std::max(device_attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio), 1),
+          fmt::format("driver for CUDA {}, runtime {}, NVRTC {}", version_text(driver_version()),
+                      version_text(CUDART_VERSION), nvrtc_version())};
+}
+
+void keep_entered_gpus() { keeps_entered_gpus = true; }
 
 Index cuda_free_bytes() {
   std::size_t free = 0;
@@ -57,7 +136,9 @@ std::shared_ptr<void> enter_gpu(int device) {
     cudaGetLastError();
     return nullptr;
   }
-  return std::make_shared<DeviceScope>(device % count);
+  auto scope = std::make_shared<DeviceScope>(device % count);
+  if (keeps_entered_gpus || !has_context(scope->previous())) scope->stay();
+  return scope;
 }
 
 DeviceScope::DeviceScope(int device) : previous_(current_device()), changed_(device != previous_) {
@@ -68,11 +149,17 @@ DeviceScope::~DeviceScope() {
   if (changed_) cudaSetDevice(previous_);
 }
 
-Buffer::Buffer(Memory memory, std::size_t size) : data_(nullptr, Release{memory}), size_(size) {
+Buffer::Buffer(Memory memory, std::size_t size)
+    : data_(nullptr, Release{memory, false}), size_(size) {
   if (size == 0) return;
   void* data = nullptr;
-  const bool on_device = memory == Memory::device;
-  const cudaError_t result = on_device ? cudaMalloc(&data, size) : cudaMallocHost(&data, size);
+  const bool on_device = memory != Memory::pinned;
+  cudaError_t result = on_device ? cudaMalloc(&data, size) : cudaMallocHost(&data, size);
+  if (result == cudaErrorMemoryAllocation && memory == Memory::working) {
+    take(result);
+    result = cudaMallocHost(&data, size);
+    data_.get_deleter().has_spilled = true;
+  }
   if (result != cudaSuccess) {
     check(result, fmt::format("allocating {:.1f} MiB of {} memory",
                               static_cast<double>(size) / bytes_in_a_mebibyte,
@@ -82,10 +169,11 @@ Buffer::Buffer(Memory memory, std::size_t size) : data_(nullptr, Release{memory}
 }
 
 void Buffer::Release::operator()(void* data) const {
-  if (memory == Memory::device) {
-    cudaFree(data);
-  } else {
+  if (has_spilled) cudaDeviceSynchronize();
+  if (memory == Memory::pinned || has_spilled) {
     cudaFreeHost(data);
+  } else {
+    cudaFree(data);
   }
 }
 
@@ -128,11 +216,12 @@ void Event::hold_back(cudaStream_t stream) {
   if (pending_) check(cudaStreamWaitEvent(stream, event_.get()), "ordering streams");
 }
 
-Residence residence_of(const void* data) {
+Location location_of(const void* data) {
   cudaPointerAttributes attributes{};
   check(cudaPointerGetAttributes(&attributes, data), "looking up an array");
-  if (attributes.type == cudaMemoryTypeUnregistered) return Residence::host;
-  return attributes.type == cudaMemoryTypeDevice ? Residence::device : Residence::both;
+  if (attributes.type == cudaMemoryTypeUnregistered) return {};
+  return {attributes.type == cudaMemoryTypeDevice ? Residence::device : Residence::both,
+          attributes.device};
 }
 
 std::string cuda_obstacle() {

@@ -1,18 +1,23 @@
 // Owners for CUDA's resources, and its errors as exceptions.
 #pragma once
 
-#include <cuda_runtime_api.h>
-
 #include <cstddef>
+#include <functional>
 #include <memory>
-#include <string_view>
+
+#include "kernels/cuda/errors.hpp"
 
 namespace kfbank::detail {
 
-/// Throws DeviceError unless `result` is success. `doing` completes "CUDA failed while ...".
-void check(cudaError_t result, std::string_view doing);
-
 int current_device();
+int device_attribute(cudaDeviceAttr attribute);
+bool is_capturing(cudaStream_t stream);
+
+/// Whether this thread has an error of the caller's that the caller has not taken yet.
+inline bool has_callers_error() { return cudaPeekAtLastError() != cudaSuccess; }
+/// For work that may take such an error, or report it as its own. Errors belong to a thread, so if
+/// there is one, the work gets another thread.
+void sparing_callers_error(const std::function<void()>& work);
 
 /// Makes a device current for its lifetime.
 class DeviceScope {
@@ -22,12 +27,21 @@ class DeviceScope {
   DeviceScope& operator=(const DeviceScope&) = delete;
   ~DeviceScope();
 
+  int previous() const { return previous_; }
+  void stay() { changed_ = false; }
+
  private:
   int previous_;
   bool changed_;
 };
 
-enum class Memory : bool { device, pinned };
+enum class Memory : char {
+  device,
+  pinned,
+  /// For a call under way, which must not fail half done: on the device, or if that is full,
+  /// pinned.
+  working
+};
 
 /// Uninitialised bytes. Freeing them waits for the work that uses them.
 class Buffer {
@@ -39,6 +53,8 @@ class Buffer {
     return static_cast<T*>(data_.get());
   }
   std::size_t size() const { return size_; }
+  /// Working memory that kernels reach over the bus.
+  bool has_spilled() const { return data_.get_deleter().has_spilled; }
 
   /// Makes room for `size` bytes. The contents may be lost.
   void reserve(std::size_t size) {
@@ -48,6 +64,7 @@ class Buffer {
  private:
   struct Release {
     Memory memory;
+    bool has_spilled;
     void operator()(void* data) const;
   };
 

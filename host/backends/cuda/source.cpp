@@ -7,6 +7,7 @@
 #include <set>
 
 #include "embedded_sources.hpp"
+#include "kernels/filter/binding.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -66,6 +67,8 @@ class CudaEmitter {
     line("#define KFBANK_KERNEL {} {}\n",
          is_short ? "__maxnreg__(48)" : "__launch_bounds__(block_size)", name);
     text_ += embedded::frame;
+    if (std::ranges::any_of(passed_, [&](int k) { return is_staged(k); }))
+      text_.append("\n").append(embedded::history_frame);
     if (sums_terms()) {
       line("\n#define KFBANK_FN __device__ __forceinline__");
       line("#define KFBANK_UNROLL _Pragma(\"unroll\")");
@@ -117,6 +120,14 @@ class CudaEmitter {
            std::ranges::none_of(stored_, is_its);
   }
 
+  /// Whether it is an output of a run, which the warp stores together.
+  bool is_staged(int position) const {
+    const auto is_its = [&](Address address) { return address.array == position; };
+    return many_steps_ && !sums_terms() && array(position).kind == ArrayKind::rows &&
+           std::ranges::none_of(loaded_, is_its) &&
+           std::ranges::count_if(stored_, is_its) == array(position).fields;
+  }
+
   std::string in_tile(Address address) const {
     return fmt::format("{}[{} * warp_size]", array(address.array).name, address.field);
   }
@@ -125,6 +136,7 @@ class CudaEmitter {
     if (owner.kind == ArrayKind::table) return fmt::format("call.table[{}]", address.field);
     if (owner.kind == ArrayKind::tiles)
       return many_steps_ ? fmt::format("{}_{}", owner.name, address.field) : in_tile(address);
+    if (is_staged(address.array)) return fmt::format("{}.row()[{}]", owner.name, address.field);
     if (owner.kind == ArrayKind::rows && (reads_rows_anew_ || !is_short_row(address.array)))
       return fmt::format("lane.at({}, {})", passed(address.array), address.field);
     return fmt::format("{}[{}]", owner.name, address.field);
@@ -267,11 +279,20 @@ class CudaEmitter {
     const auto terms =
         std::ranges::find_if(passed_, [&](int k) { return array(k).kind == ArrayKind::terms; });
 
-    open("for (; lane.step < call.steps; ++lane.step) {");
+    for (const int k : passed_) {
+      if (is_staged(k))
+        line("History<{}, {}> {};", k == Arrays::status ? "unsigned" : "Real", array(k).fields,
+             array(k).name);
+    }
+
+    open("for (lane.step = call.first_step; lane.step < call.steps; ++lane.step) {");
     if (sums_terms())
       line("Real {}[{}] = {{}};", array(*terms).name, (array(*terms).fields + 31) / 32 * 32);
     step();
     if (sums_terms()) line("add_terms({}, {}, lane.step);", array(*terms).name, passed(*terms));
+    for (const int k : passed_) {
+      if (is_staged(k)) line("{}.end_step({}, lane, call.steps);", array(k).name, passed(k));
+    }
     close();
 
     if (sums_terms()) line("if (!exists) return;");

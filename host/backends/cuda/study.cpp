@@ -33,10 +33,7 @@ class CudaStudyDevice final : public StudyDevice<T> {
   }
   void sum_terms(const StudyLaunch<T>& filter) override { StudyKernels<T>::sum_terms(filter); }
   void end_runs(const StudyLaunch<T>& filter) override { StudyKernels<T>::end_runs(filter); }
-  void end_batch() override {
-    check(cudaGetLastError(), "launching a kernel");
-    check(cudaStreamSynchronize(nullptr), "waiting for the device");
-  }
+  void wait() override { check(cudaStreamSynchronize(nullptr), "waiting for the device"); }
 
  private:
   std::shared_ptr<void> scope_;

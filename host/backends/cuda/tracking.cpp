@@ -25,13 +25,15 @@ class CudaTracking final : public TrackingBackend {
   }
 
   void scan(Place* sizes, Index count) override {
-    check(cuda_scan(sizes, count, *this, spare_, stream_), "counting hypotheses");
+    call_cub([&](cudaStream_t stream) { return cuda_scan(sizes, count, *this, spare_, stream); });
   }
 
   void sort(const std::uint64_t* keys, Index count, std::uint64_t* sorted,
             Place* sources) override {
-    if (count > 0)
-      check(cuda_sort(keys, count, sorted, sources, *this, spare_, stream_), "sorting");
+    if (count == 0) return;
+    call_cub([&](cudaStream_t stream) {
+      return cuda_sort(keys, count, sorted, sources, *this, spare_, stream);
+    });
   }
 
   void deliver() override {
@@ -41,7 +43,6 @@ class CudaTracking final : public TrackingBackend {
   void wait() override {
     const std::vector<Delivery> deliveries = std::exchange(deliveries_, {});
     staged_ = 0;
-    check(cudaGetLastError(), "launching the tracker's kernels");
     check(cudaStreamSynchronize(stream_), "tracking");
     for (const auto [target, source, bytes] : deliveries) std::memcpy(target, source, bytes);
     outgrown_.clear();
@@ -64,6 +65,17 @@ class CudaTracking final : public TrackingBackend {
     double* seconds = nullptr;  ///< Null starts the clock.
   };
 
+  /// CUB takes the thread's last error for its own. Another thread may have another default stream.
+  template <class Call>
+  void call_cub(const Call& call) {
+    if (!has_callers_error()) return check(call(stream_), "sorting or counting hypotheses");
+    check(cudaStreamSynchronize(stream_), "tracking");
+    sparing_callers_error([&] {
+      check(call(stream_), "sorting or counting hypotheses");
+      check(cudaStreamSynchronize(stream_), "tracking");
+    });
+  }
+
   void mark(double* seconds) {
     if (lap_count_ == laps_.size()) laps_.push_back({Event::timed()});
     laps_[lap_count_].end.record(stream_);
@@ -82,13 +94,14 @@ class CudaTracking final : public TrackingBackend {
   bool is_host() const override { return false; }
 
   std::shared_ptr<void> allocate(std::size_t bytes) override {
-    const auto buffer = std::make_shared<Buffer>(Memory::device, bytes);
+    const auto buffer = std::make_shared<Buffer>(Memory::working, bytes);
+    if (buffer->has_spilled()) bytes_spilled += static_cast<Index>(bytes);
     return {buffer, buffer->data()};
   }
 
   void copy_in(void* target, const void* source, std::size_t bytes) override {
     // From pageable memory, the call returns once the source has been read.
-    check(cudaMemcpyAsync(target, source, bytes, cudaMemcpyHostToDevice, stream_),
+    check(cudaMemcpyAsync(target, source, bytes, cudaMemcpyDefault, stream_),
           "copying to the device");
     bytes_to_device += static_cast<Index>(bytes);
   }
@@ -100,7 +113,7 @@ class CudaTracking final : public TrackingBackend {
       staged_ = 0;
     }
     std::byte* place = pinned_.data() + staged_;
-    check(cudaMemcpyAsync(place, source, bytes, cudaMemcpyDeviceToHost, stream_),
+    check(cudaMemcpyAsync(place, source, bytes, cudaMemcpyDefault, stream_),
           "copying from the device");
     deliveries_.push_back({target, place, bytes});
     staged_ += bytes;

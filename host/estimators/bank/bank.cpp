@@ -45,6 +45,7 @@ struct Bank<T>::Parts {
   detail::Planner<T> planner;
   std::unique_ptr<detail::Engine<T>> engine;
   Index size = 0;
+  std::string why_not_gpu;
 
   Parts(const Motion& motion, const Options& options)
       : planner(motion, options), engine(make_engine<T>(motion, options)) {
@@ -53,7 +54,7 @@ struct Bank<T>::Parts {
 
   int states() const { return planner.motion().size(); }
   detail::Range all() const { return {0, size}; }
-  detail::Shapes shapes(Index filters) const { return {planner.options().backend, 1, filters}; }
+  detail::Shapes shapes(Index filters) const { return {planner.site(), 1, filters}; }
 
   detail::Range one(Index filter) const { return detail::one_of(filter, size); }
 
@@ -73,11 +74,18 @@ struct Bank<T>::Parts {
     if (range.count > 0) engine->write(range, priors);
   }
 
-  Index append(const Moments<T>& prior, Index count) {
+  /// `own` are written over `prior`. If the device is full, the bank is as it was.
+  Index append(const Moments<T>& prior, Index count, const detail::Priors<T>* own = nullptr) {
     check_size("count", count);
     const Index first = size;
     engine->resize(first + count);
-    write({first, count}, prior.priors());
+    try {
+      write({first, count}, prior.priors());
+      if (own != nullptr) write({first, count}, *own);
+    } catch (const DeviceError&) {
+      engine->resize(first);
+      throw;
+    }
     size += count;
     return first;
   }
@@ -104,8 +112,8 @@ struct Bank<T>::Parts {
           lag > max_lag ? fmt::format("since max_lag is {}", max_lag) : "the predictions so far");
     }
     detail::Job<T> back = planner.plan_recall(lag, size);
-    back.history = detail::Shapes(planner.options().backend, whole_path ? lag + 1 : 1, size)
-                       .readout(record, states());
+    back.history =
+        detail::Shapes(planner.site(), whole_path ? lag + 1 : 1, size).readout(record, states());
     if (size > 0) engine->recall(back, whole_path);
   }
 };
@@ -113,6 +121,10 @@ struct Bank<T>::Parts {
 template <class T>
 Bank<T>::Bank(const Motion& motion, Index size, const Options& options)
     : parts_(std::make_unique<Parts>(motion, detail::resolve_bank(options, size))) {
+  if (options.backend == Backend::automatic) {
+    const detail::PassedOver note = detail::take_passed_over();
+    if (note.is_unusable) parts_->why_not_gpu = note.reason;
+  }
   resize(size);
 }
 
@@ -172,9 +184,7 @@ template <class T>
 Index Bank<T>::add(const View<const T>& means, const View<const T>& covariances, Index count) {
   check_size("count", count);
   const detail::Priors<T> priors = parts_->priors(means, covariances, count);
-  const Index first = parts_->append(Moments<T>(parts_->states()), count);
-  parts_->write({first, count}, priors);
-  return first;
+  return parts_->append(Moments<T>(parts_->states()), count, &priors);
 }
 
 template <class T>
@@ -341,6 +351,7 @@ Summary Bank<T>::summary() const {
 
   Summary summary{
       .backend = backend(), .filters = size(), .interpreted = detail::is_interpreted(backend())};
+  summary.why_not_gpu = parts_->why_not_gpu;
   for (const Status status : statuses) count_status(status, summary);
   for (const double term : log_likelihoods) summary.log_likelihood += term;
   if (parts_->planner.options().recover) {
@@ -396,9 +407,9 @@ bool Internals<Bank<T>>::set_aside(Bank<T>& bank, Index count) {
 
 template <class T>
 void Internals<Bank<T>>::smoothed_before(Bank<T>& bank, Index count, const Record<T>& record) {
-  auto& [planner, engine, size] = *bank.parts_;
+  auto& [planner, engine, size, why_not_gpu] = *bank.parts_;
   Job<T> back = planner.plan_recall(count, size);
-  back.history = Shapes(bank.backend(), count, size).readout(record, bank.parts_->states());
+  back.history = Shapes(planner.site(), count, size).readout(record, bank.parts_->states());
   engine->recall_set_aside(back);
 }
 

@@ -56,6 +56,7 @@ std::ostream& operator<<(std::ostream& out, const Summary& summary) {
   for (const auto& [count, name] : counts) {
     if (count > 0) out << fmt::format(", {} {}", count, name);
   }
+  if (!summary.why_not_gpu.empty()) out << "; not on the GPU: " << summary.why_not_gpu;
   if (summary.restarts > 0)
     out << fmt::format("; {} restart{}", summary.restarts, summary.restarts == 1 ? "" : "s");
   return out << fmt::format("; log-likelihood {:.9g}", summary.log_likelihood);

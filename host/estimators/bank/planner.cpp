@@ -70,7 +70,7 @@ template void widen(Coupling&, const Field<const double>&, int, Index);
 
 template <class T>
 Planner<T>::Planner(const Motion& motion, const Options& options)
-    : motion_(motion), options_(options) {
+    : motion_(motion), options_(options), site_(options) {
   check_options<T>(options, motion);
   if (options.gate) gate_ = chi_square_gate<T>(*options.gate);
   adopt(motion);
@@ -143,7 +143,7 @@ KernelSpec Planner<T>::spec_of(const Job<T>& job) {
 template <class T>
 Job<T> Planner<T>::check(const Request<T>& request) {
   if (request.steps < 0) refuse("steps is {}; expected 0 or more", request.steps);
-  const Shapes shapes(options_.backend, request.steps, request.filters);
+  const Shapes shapes(site_, request.steps, request.filters);
   const StepData<T>& data = request.data;
 
   Job<T> job = blank_job(request.steps, request.filters);
@@ -198,7 +198,7 @@ Job<T> Planner<T>::plan_forecast(Request<T> request, const ExpectedReading<T>& z
   Job<T> job = check(request);
   reach_per_filter_ = had_own_reach;
   if (m > 0) {
-    const Shapes shapes(options_.backend, request.steps, request.filters);
+    const Shapes shapes(site_, request.steps, request.filters);
     job.launch.innovation = shapes.optional("z.mean", z.mean, m);
     job.launch.extra = shapes.optional("z.variance", z.variance, m);
   }

@@ -37,6 +37,7 @@ class Planner {
 
   const Motion& motion() const { return motion_; }
   const Options& options() const { return options_; }
+  const Site& site() const { return site_; }
   void set_motion(const Motion& motion);
 
   /// Of the filters' covariances. Their owner widens it as it writes them, and a job as it is
@@ -63,6 +64,7 @@ class Planner {
 
   Motion motion_;
   Options options_;
+  Site site_;
   Gate<T> gate_;
   EntrySet curved_ = 0;
   const ModelType* bound_sensor_ = nullptr;

@@ -9,11 +9,22 @@
 
 namespace kfbank::detail {
 
+/// Where an estimator's work runs.
+struct Site {
+  Backend backend = Backend::cpu;
+  CUstream_st* stream = nullptr;
+  int gpu = -1;
+
+  Site() = default;
+  /// On the current GPU. The back end has been resolved.
+  explicit Site(const Options& options);
+};
+
 /// The arrays of one call.
 class Shapes {
  public:
-  Shapes(Backend backend, Index steps, Index filters)
-      : backend_(backend), steps_(steps), filters_(filters) {}
+  Shapes(const Site& site, Index steps, Index filters)
+      : site_(site), steps_(steps), filters_(filters) {}
 
   template <class T>
   Field<T> required(std::string_view name, const View<T>& view, int components) const {
@@ -60,7 +71,7 @@ class Shapes {
   /// Refuses an array that is not where the caller claims, or where the back end cannot reach it.
   bool is_on_device(std::string_view name, const void* data, bool claimed) const;
 
-  Backend backend_;
+  Site site_;
   Index steps_;
   Index filters_;
 };

@@ -89,8 +89,17 @@ class Chooser {
       return close_slot();
     }
     job_.fused = predicts && updates && !needs_rows();
-    spec_.many_steps =
-        spec_.on_gpu && job_.fused && job_.launch.steps > 1 && !job_.history.wanted();
+    const Readout<T>& history = job_.history;
+    const bool is_run = spec_.on_gpu && job_.fused && job_.launch.steps > 1;
+    // A larger covariance does not fit in registers, and a likelihood is a double.
+    constexpr int most_recorded_states = 8;
+    job_.records = is_run && history.wanted() && !history.log_likelihood &&
+                   (!history.covariance || n_ <= most_recorded_states);
+    if (job_.records) {
+      spec_.recorded = {static_cast<bool>(history.mean), static_cast<bool>(history.variance),
+                        static_cast<bool>(history.covariance), static_cast<bool>(history.status)};
+    }
+    spec_.many_steps = is_run && (job_.records || !history.wanted());
     // It comes first, since the stages before it in a later step meet the coupling that it leaves.
     const Kernel<T> whole =
         traced(!updates ? KernelKind::predict : (predicts ? KernelKind::step : KernelKind::update));

@@ -33,7 +33,7 @@ struct MixtureBank<T>::Parts {
     start(Moments<T>(spec.all.size()).priors());
   }
 
-  detail::Shapes shapes() const { return {options.backend, 1, size}; }
+  detail::Shapes shapes() const { return {steps.site(), 1, size}; }
 
   /// `priors_of(k)` is component k over all states.
   template <class PriorsOf>

@@ -78,7 +78,7 @@ MixtureJob<T> MixtureSteps<T>::plan(const Request<T>& request, const View<T>& we
                          : combined_.check({request.steps, request.filters, nullptr, request.sensor,
                                             request.z, for_probe});
 
-  const Shapes shapes(combined_.options().backend, request.steps, request.filters);
+  const Shapes shapes(site(), request.steps, request.filters);
   job.combine = stage(&MixtureKernels<T>::combine, request.filters);
   job.combine.history = shapes.readout(data.record, spec_.common.size());
   job.combine.launch.extra = shapes.optional("weights", weights, spec_.components);

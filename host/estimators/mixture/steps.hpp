@@ -42,6 +42,7 @@ class MixtureSteps {
 
   MixtureSteps(const MixtureSpec& spec, const Options& options);
 
+  const Site& site() const { return combined_.site(); }
   /// Its owner says here where the tiles are.
   Planes<T>& planes() { return planes_; }
 

@@ -71,7 +71,7 @@ struct SharedTracker<T>::Parts {
                 std::vector<Reports>& reports, std::vector<Strips::Point>& places) {
     double overlap = 0;
     for (const Detections<T>& each : detections) {
-      Reports& own = reports.emplace_back(admit(setup, Backend::cpu, time, each).reports);
+      Reports& own = reports.emplace_back(admit(setup, Site(), time, each).reports);
       own.numbers.resize(own.size());
       own.rows.resize(own.size());
       locator.locate(own, places);

@@ -108,7 +108,6 @@ void Batches<T>::set_up_filter(Filter& filter) {
   launch.z = shared_.z;
   launch.whitened = shared_.whitened;
   launch.nis = shared_.nis;
-  if (filter.shape.takes_whole_runs) launch.steps = spec_.steps;
 
   launch.start = truth_.upload(
       start_fields<T>(spec, spec.system.motion, spec.imm ? &spec.imm->common_map : nullptr));
@@ -132,30 +131,55 @@ void Batches<T>::follow_truth(StudyLaunch<T>& launch) const {
 }
 
 template <class T>
-void Batches<T>::run(Range runs) {
+void Batches<T>::run(Range runs, const Pulse& pulse) {
   StudyDevice<T>& device = truth_.device();
+  Index done = 0;
   for (Filter& filter : filters_) {
     filter.launch.first_run = static_cast<std::uint32_t>(runs.first);
     filter.launch.count = runs.count;
     device.start_filter(filter.launch);
     if (filter.staged) filter.staged->start(runs.count);
-    if (!filter.shape.takes_whole_runs) continue;
-    truth_.start(runs);
-    follow_truth(filter.launch);
-    filter.kernel(filter.launch);
+    const auto before = static_cast<double>(done++);
+    const auto of_all = [&](double share) {
+      return pulse((before + share) / static_cast<double>(filters_.size()));
+    };
+    if (filter.shape.takes_whole_runs && !run_whole(filter, runs, of_all)) return;
   }
-  if (shared_.terms != nullptr) run_step_by_step(runs);
+  if (shared_.terms != nullptr) run_step_by_step(runs, pulse);
   for (Filter& filter : filters_) {
     filter.launch.count = runs.count;
     device.end_runs(filter.launch);
   }
-  device.end_batch();
+  device.wait();
 }
 
 template <class T>
-void Batches<T>::run_step_by_step(Range runs) {
+bool Batches<T>::run_whole(Filter& filter, Range runs, const Pulse& pulse) {
+  StudyLaunch<T>& launch = filter.launch;
+  truth_.start(runs);
+  follow_truth(launch);
+  const Index most = filter.kernel.compiled()->most_steps(runs.count);
+  for (launch.first_step = 0; launch.first_step < spec_.steps; launch.first_step += most) {
+    if (launch.first_step > 0) {
+      truth_.device().wait();
+      if (!pulse(static_cast<double>(launch.first_step) / static_cast<double>(spec_.steps)))
+        return false;
+    }
+    launch.steps = std::min(launch.first_step + most, spec_.steps);
+    filter.kernel(launch);
+  }
+  return true;
+}
+
+template <class T>
+void Batches<T>::run_step_by_step(Range runs, const Pulse& pulse) {
+  constexpr Index steps_between_pulses = 256;
   truth_.start(runs);
   for (Index step = 0; step < spec_.steps; ++step) {
+    if (step > 0 && step % steps_between_pulses == 0) {
+      truth_.device().wait();
+      if (!pulse(static_cast<double>(step) / static_cast<double>(spec_.steps))) return;
+    }
     truth_.next_step();
     follow_truth(shared_);
     if (simulate_) simulate_(shared_);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 
 #include "host/estimators/study/staged_filter.hpp"
 
@@ -18,7 +19,9 @@ class Batches {
 
   /// The most runs in a batch.
   Index capacity() const { return capacity_; }
-  void run(Range runs);
+  /// Hears the share of a long batch that is done, and may end it with false.
+  using Pulse = std::function<bool(double)>;
+  void run(Range runs, const Pulse& pulse);
   /// Adds the sums of all batches so far.
   void add_to(std::vector<Totals>& totals);
 
@@ -41,7 +44,8 @@ class Batches {
   void set_up_filter(Filter& filter);
   /// Gives a launch the runs and the step in hand.
   void follow_truth(StudyLaunch<T>& launch) const;
-  void run_step_by_step(Range runs);
+  bool run_whole(Filter& filter, Range runs, const Pulse& pulse);
+  void run_step_by_step(Range runs, const Pulse& pulse);
 
   const StudySpec& spec_;
   Simulation<T> truth_;

@@ -32,11 +32,12 @@ class Progress {
   Progress(Index runs, const StudyOptions& options) : runs_(runs), options_(options) {}
 
   /// Any thread may add; only the first reports. False once a report has thrown.
-  bool add(Index runs, bool reports) {
-    const Index done = done_ += runs;
+  /// `under_way` are runs' worth of steps in a batch that is not done.
+  bool add(Index runs, bool reports, double under_way = 0) {
+    const double done = static_cast<double>(done_ += runs) + under_way;
     try {
-      if (reports && options_.progress)
-        options_.progress(static_cast<double>(done) / static_cast<double>(runs_));
+      if (reports && options_.progress && !stopped_)
+        options_.progress(shown_ = std::max(shown_, done / static_cast<double>(runs_)));
     } catch (...) {
       error_ = std::current_exception();
       stopped_ = true;
@@ -51,6 +52,7 @@ class Progress {
 
  private:
   Index runs_;
+  double shown_ = 0;
   const StudyOptions& options_;
   std::atomic<Index> done_{0};
   std::atomic<bool> stopped_{false};
@@ -61,7 +63,9 @@ template <class T>
 void run_batches(detail::Batches<T>& batches, Range runs, Progress& progress, bool reports) {
   for (Index done = 0; done < runs.count; done += batches.capacity()) {
     const Index count = std::min(batches.capacity(), runs.count - done);
-    batches.run({runs.first + done, count});
+    batches.run({runs.first + done, count}, [&](double share) {
+      return progress.add(0, reports, share * static_cast<double>(count));
+    });
     if (!progress.add(count, reports)) return;
   }
 }
@@ -109,23 +113,28 @@ MatrixX by_rows(const std::vector<double>& values, Index columns) {
 
 template <class T>
 StudyResult run_study(const Study& study, const StudyOptions& options) {
-  detail::check_threads(options.threads);
   detail::check_ranks(options.ranks);
-  const StudySpec spec = detail::specify<T>(study);
-  const Backend backend =
-      detail::resolve_job(options.backend, study.runs,
-                          static_cast<double>(study.runs) *
-                              static_cast<double>(study.steps * std::ssize(study.filters)));
-  const Range runs = share_of({0, study.runs}, options.ranks.rank, options.ranks.size);
-
-  const auto pulse = [&] {
-    if (options.progress) options.progress(0);
-  };
-  const std::vector<double> bound =
-      study.bound ? detail::cramer_rao_bound(spec, pulse) : std::vector<double>{};
-  std::vector<Totals> totals = detail::zero_totals(spec);
-  Progress progress(runs.count, options);
+  std::optional<StudySpec> checked;
+  Backend backend = Backend::automatic;
+  std::vector<double> bound;
+  std::vector<Totals> totals;
   detail::together(options.ranks, [&] {
+    detail::check_threads(options.threads);
+    const StudySpec& spec = checked.emplace(detail::specify<T>(study));
+    const Range runs = share_of({0, study.runs}, options.ranks.rank, options.ranks.size);
+    // Simulating and scoring a step cost about three times what filtering it does.
+    const double steps = 4 * static_cast<double>(runs.count) *
+                         static_cast<double>(study.steps * std::ssize(study.filters));
+    backend = detail::resolve_job(
+        options.backend,
+        {runs.count, steps, spec.truth.motion.size(), detail::is_single<T>, 0, options.threads},
+        options.ranks.device);
+    const auto pulse = [&] {
+      if (options.progress) options.progress(0);
+    };
+    if (study.bound) bound = detail::cramer_rao_bound(spec, pulse);
+    totals = detail::zero_totals(spec);
+    Progress progress(runs.count, options);
     if (backend == Backend::cpu) {
       run_on_threads<T>(spec, runs, options.threads, progress, totals);
     } else if (backend == Backend::cuda) {
@@ -148,7 +157,7 @@ StudyResult run_study(const Study& study, const StudyOptions& options) {
                      study.runs, study.steps,          {}};
   for (std::size_t i = 0; i < totals.size(); ++i) {
     FilterResult& filter = result.filters.emplace_back(
-        detail::analyse(spec, spec.filters[i], totals[i], bound, study.tolerance));
+        detail::analyse(*checked, checked->filters[i], totals[i], bound, study.tolerance));
     filter.name = study.filters[i].name;
     filter.point = study.filters[i].point;
   }

@@ -35,7 +35,7 @@ struct Admitted {
 };
 
 template <class T>
-Admitted<T> admit(const TrackerSetup& setup, Backend backend, double time,
+Admitted<T> admit(const TrackerSetup& setup, const Site& site, double time,
                   const Detections<T>& given) {
   check_sensor_number(setup, given.sensor);
   const Sensor& sensor = setup.sensors[given.sensor].sensor;
@@ -48,7 +48,7 @@ Admitted<T> admit(const TrackerSetup& setup, Backend backend, double time,
   reports.sensor = given.sensor;
   if (count == 0) return {std::move(reports)};
 
-  const Field<const T> z = Shapes(backend, 1, count).required("detections", given.z, m);
+  const Field<const T> z = Shapes(site, 1, count).required("detections", given.z, m);
   if (z.on_device) return {std::move(reports), z};
   reports.z.reserve(count * m);
   for (Index row = 0; row < count; ++row) {

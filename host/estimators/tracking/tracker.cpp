@@ -37,7 +37,7 @@ bool is_for_a_gpu(const std::vector<Detections<T>>& detections, const TrackerSet
   return std::ranges::any_of(detections, [&](const Detections<T>& each) {
     check_sensor_number(setup, each.sensor);
     return each.z.size() >= least_for_a_gpu * setup.sensors[each.sensor].sensor.size() ||
-           (each.z.size() > 0 && residence_of(each.z.data) != Residence::host);
+           (each.z.size() > 0 && location_of(each.z.data).residence != Residence::host);
   });
 }
 
@@ -60,6 +60,7 @@ struct Tracker<T>::Parts {
   Misfit misfit;
   ScanRunner<T> runner;
   bool interrupted = false;
+  Index largest_scan = 0;        ///< To within a half.
   std::optional<int> spare_gpu;  ///< Where an `automatic` tracker goes once its scans are large.
 
   explicit Parts(TrackerSetup given)
@@ -110,7 +111,7 @@ struct Tracker<T>::Parts {
 
   /// Checks the detections. If they are on a GPU and `on_device` is given, they may stay there.
   Reports take(double time, const Detections<T>& given, Field<const T>* on_device) {
-    auto [reports, z] = admit(setup, setup.options.filter.backend, time, given);
+    auto [reports, z] = admit(setup, Site(setup.options.filter), time, given);
     if (!z) return reports;
     if (!driver.filters().all_finite(z, reports.size()))
       refuse("detections holds a NaN or an infinity");
@@ -129,6 +130,20 @@ struct Tracker<T>::Parts {
                                 ? policy.rules.scan_time
                                 : (memory.summary.scans > 0 ? std::abs(time - memory.time) : 0));
     }
+  }
+
+  /// A scan that has begun goes on in host memory if it must. One that is far too large is refused
+  /// while nothing has changed.
+  void check_room(Index detections) {
+    constexpr Index least_bytes_of_a_detection = 300;
+    if (setup.options.filter.backend != Backend::cuda || detections <= 2 * largest_scan) return;
+    const Index needed = least_bytes_of_a_detection * (detections - largest_scan);
+    if (needed > cuda_free_bytes()) {
+      throw DeviceError(
+          fmt::format("a scan of {} needs over {:.1f} MiB more of device memory, which is not free",
+                      counted(detections, "detection"), static_cast<double>(needed) / (1 << 20)));
+    }
+    largest_scan = detections;
   }
 
   /// With own times a scan follows each, reports or not, while any hypothesis is left.
@@ -244,6 +259,7 @@ void Tracker<T>::receive(double time, const std::vector<Detections<T>>& detectio
   }
   memory.inbox.check(time, reports, memory.time);
 
+  parts.check_room(rows);
   memory.given += rows;
   memory.inbox.add(time, std::move(reports), memory.time);
   parts.run_scans(false, on_device);
@@ -346,6 +362,8 @@ template <class T>
 std::vector<std::string> Tracker<T>::warnings() const {
   std::vector<std::string> all = parts_->misfit.warnings();
   std::ranges::copy(cut_warnings(parts_->memory.summary), std::back_inserter(all));
+  if (parts_->driver.device().bytes_spilled > 0)
+    all.emplace_back("the GPU's memory ran out, so some arrays are in the host's, which is slow");
   return all;
 }
 
