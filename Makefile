@@ -44,8 +44,9 @@ bench: python
 	$(VENV)/bin/python bench/program.py $(BUILD)/kfbank
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/data_paths.py $(BUILD)/kfbank
 	$(VENV)/bin/python bench/growth.py $(BUILD)/kfbank
-	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/peers.py $(BUILD)
+	OMP_NUM_THREADS=1 PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/peers.py $(BUILD)
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/functions.py
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/fits.py
 
 # The libraries that `make bench` compares with if they are there. They take some gigabytes.
 peers: python

@@ -1,8 +1,8 @@
 set(BENCHMARK_ENABLE_TESTING OFF)
 kfbank_package(benchmark 1.6 https://github.com/google/benchmark v1.8.3)
 
-add_library(bench_ratios STATIC matrices.cpp ratios.cpp)
-target_link_libraries(bench_ratios PUBLIC benchmark::benchmark fmt::fmt kfbank::kfbank)
+add_library(bench_ratios STATIC bounds.cpp matrices.cpp ratios.cpp)
+target_link_libraries(bench_ratios PUBLIC benchmark::benchmark fmt::fmt kfbank::kfbank OpenMP::OpenMP_CXX)
 target_include_directories(bench_ratios PUBLIC ..)
 
 add_executable(bench_step step.cpp eigen_baseline.cpp)
@@ -34,10 +34,15 @@ target_compile_definitions(bench_study PRIVATE
   CONFIG="${CMAKE_CURRENT_SOURCE_DIR}/study.toml")
 add_dependencies(bench_study study_baseline kfbank_program)
 
-# The baselines get all that this CPU has, the kernels' floating-point freedoms, and -O3.
+# The baselines get all that this CPU has, the kernels' floating-point freedoms, and -O3. Only where
+# the library is kept from AVX-512, so are they.
 set(flags -march=native -O3 -fno-math-errno -fno-signed-zeros -fno-trapping-math -DEigen=baseline_eigen
      $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -Wno-array-bounds)
-set_source_files_properties(eigen_baseline.cpp eigen_peer.cpp estimator_baselines.cpp study_baseline.cpp
+kfbank_instruction_sets(sets)
+if("avx2" IN_LIST sets AND NOT "avx512" IN_LIST sets)
+  list(APPEND flags -mno-avx512f)
+endif()
+set_source_files_properties(bounds.cpp eigen_baseline.cpp eigen_peer.cpp estimator_baselines.cpp study_baseline.cpp
                             PROPERTIES COMPILE_OPTIONS "${flags}")
 # Eigen's inverse of a 4 × 4 matrix keeps signs in zeros.
 set_property(SOURCE eigen_baseline.cpp APPEND PROPERTY COMPILE_OPTIONS -fsigned-zeros)

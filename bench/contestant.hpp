@@ -89,12 +89,4 @@ double seconds_of(const Work& work) {
 template <class T>
 std::unique_ptr<Contestant> make_eigen_loop(const Problem<T>& problem);
 
-/// Adds 1 to each number, with the baselines' compiler flags.
-void touch_all(float* numbers, std::int64_t size, int threads);
-
-/// Does about this many fused multiply-adds on single numbers, in whole registers that do not wait
-/// for each other.
-template <class T>
-T multiply_and_add(std::int64_t count);
-
 }  // namespace bench

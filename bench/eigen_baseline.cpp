@@ -231,31 +231,7 @@ std::unique_ptr<Contestant> make_eigen_loop(const Problem<T>& problem) {
   }
 }
 
-template <class T>
-T multiply_and_add(std::int64_t count) {
-  constexpr int lanes = Eigen::internal::packet_traits<T>::size;
-  using Register [[gnu::vector_size(lanes * sizeof(T))]] = T;
-  constexpr int chains = 12;
-  Register sums[chains];
-  for (int k = 0; k < chains; ++k) sums[k] = Register{} + static_cast<T>(k + count % 3);
-  for (std::int64_t done = 0; done < count; done += std::int64_t{chains} * lanes) {
-    for (Register& sum : sums) sum = sum * T(0.75) + T(0.3);
-  }
-  for (int k = 1; k < chains; ++k) sums[0] += sums[k];
-  T total = 0;
-  for (int lane = 0; lane < lanes; ++lane) total += sums[0][lane];
-  return total;
-}
-
-template float multiply_and_add(std::int64_t);
-template double multiply_and_add(std::int64_t);
-
 template std::unique_ptr<Contestant> make_eigen_loop(const Problem<float>&);
 template std::unique_ptr<Contestant> make_eigen_loop(const Problem<double>&);
-
-void touch_all(float* numbers, std::int64_t size, int threads) {
-#pragma omp parallel for simd num_threads(threads) schedule(static)
-  for (std::int64_t k = 0; k < size; ++k) numbers[k] += 1;
-}
 
 }  // namespace bench

@@ -1,5 +1,6 @@
 #include "estimator_baselines.hpp"
 
+#include <utility>
 #include <vector>
 
 #include "eigen_filters.hpp"
@@ -16,7 +17,60 @@ Matrix<float, Rows, Columns> by_rows(const float* entries) {
 /// cache lines of the arrays.
 constexpr int group = 16;
 
+struct TwoModels {
+  Filter<float, 4> filters[2];
+  float weights[2] = {0.5F, 0.5F};
+  double log_likelihood = 0;
+
+  /// With two models, the spread of the means is one outer product.
+  void mix() {
+    const Vector<float, 4> gap = filters[1].x - filters[0].x;
+    const Matrix<float, 4> outer = gap * gap.transpose();
+    const Filter<float, 4> first = filters[0];
+    const Matrix<float, 4> difference = filters[1].P - first.P;
+    const float from_second[] = {weights[1] * (1 - imm_stay), weights[1] * imm_stay};
+    const float from_first[] = {weights[0] * imm_stay, weights[0] * (1 - imm_stay)};
+    for (int k = 0; k < 2; ++k) {
+      weights[k] = from_first[k] + from_second[k];
+      const float share = from_second[k] / weights[k];
+      filters[k].x = first.x + share * gap;
+      filters[k].P = first.P + share * difference + share * (1 - share) * outer;
+      filters[k].log_likelihood = 0;
+    }
+  }
+
+  void weigh() {
+    const int best = filters[1].log_likelihood > filters[0].log_likelihood ? 1 : 0;
+    weights[1 - best] *= std::exp(
+        static_cast<float>(filters[1 - best].log_likelihood - filters[best].log_likelihood));
+    const float total = weights[0] + weights[1];
+    for (float& weight : weights) weight /= total;
+    log_likelihood += filters[best].log_likelihood + std::log(total);
+  }
+};
+
 }  // namespace
+
+double imm_with_eigen(int filters, int steps, std::span<const float> z) {
+  Velocity<float, 2> models[2];
+  models[1].Q *= agile_noise;
+  const Filter<float, 4> prior{Vector<float, 4>::Zero(), Matrix<float, 4>::Identity()};
+  std::vector<TwoModels> all(filters, {{prior, prior}});
+  const float* next = z.data();
+  for (int step = 0; step < steps; ++step) {
+    for (TwoModels& imm : all) {
+      const Vector<float, 2> reading(std::exchange(next, next + 2));
+      imm.mix();
+      for (int k = 0; k < 2; ++k) models[k].predict(imm.filters[k]);
+      if (reading.hasNaN()) continue;
+      for (int k = 0; k < 2; ++k) models[k].update(imm.filters[k], reading);
+      imm.weigh();
+    }
+  }
+  double total = 0;
+  for (const TwoModels& imm : all) total += imm.log_likelihood;
+  return total;
+}
 
 void smooth_with_eigen(int filters, int steps, std::span<const float> z, std::span<float> means,
                        std::span<float> variances) {

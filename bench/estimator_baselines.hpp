@@ -1,4 +1,4 @@
-// Eigen loops for the smoother and for a large model. Arrays are laid out as a bank's, and each
+// Eigen loops for the smoother, an IMM and a large model. Arrays are laid out as a bank's, and each
 // filter starts as N(0, I).
 #pragma once
 
@@ -9,6 +9,12 @@ namespace bench {
 /// Filter and RTS smoother at 4/2. Fills the smoothed means and variances.
 void smooth_with_eigen(int filters, int steps, std::span<const float> z, std::span<float> means,
                        std::span<float> variances);
+
+/// An IMM of two constant-velocity models at 4/2, the second with more noise.
+inline constexpr float agile_noise = 100;
+inline constexpr float imm_stay = 0.95F;
+/// Returns the total log-likelihood.
+double imm_with_eigen(int filters, int steps, std::span<const float> z);
 
 inline constexpr int large_states = 16;
 inline constexpr int large_components = 4;

@@ -64,7 +64,7 @@ def simdkalman(job: Job) -> Run:
 
 def torch_kf(job: Job) -> Run:
     torch, library = import_module("torch"), import_module("torch_kf")
-    torch.set_num_threads(os.cpu_count())
+    torch.set_num_threads(int(os.environ.get("OMP_NUM_THREADS", os.cpu_count() or 1)))
     peer = library.KalmanFilter(*map(torch.tensor, (F, H, Q, R)))
     z = torch.tensor(job.z).transpose(0, 1)[..., None].contiguous()
     series = len(job.z)

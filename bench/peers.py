@@ -1,4 +1,4 @@
-"""kfbank from Python beside its peers, in one run, in float64, with all cores open to each.
+"""kfbank from Python beside its peers, in one run, in float64, on OMP_NUM_THREADS threads.
 
 Usage: peers.py BUILD. A peer whose answer differs from kfbank's is reported, and not timed.
 """

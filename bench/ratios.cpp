@@ -61,7 +61,7 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
     kfbank::detail::Page page("kfbank benchmark");
     std::vector<std::vector<std::string>> table{{"case", "contestant", "ns a step", "quartiles",
                                                  "M steps/s", "to Eigen", "bytes", "of bandwidth",
-                                                 "operations", "of FMA peak"}};
+                                                 "operations", "of FMA peak", "bound by"}};
     for (const auto& [position, timings] : all_) {
       if (timings.group != "memory" && timings.group != "peak") {
         table.push_back(row_of(timings));
@@ -76,8 +76,8 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
     }
     for (const std::vector<std::string>& row : table) {
       GetOutputStream() << fmt::format(
-          "{:<30}{:<24}{:>10}{:>19}{:>11}{:>10}{:>7}{:>14}{:>12}{:>13}\n", row[0], row[1], row[2],
-          row[3], row[4], row[5], row[6], row[7], row[8], row[9]);
+          "{:<30}{:<24}{:>10}{:>19}{:>11}{:>10}{:>7}{:>14}{:>12}{:>13}{:>12}\n", row[0], row[1],
+          row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9], row[10]);
     }
     page.figures(charts());
     page.table(table);
@@ -98,21 +98,27 @@ class RatioReporter final : public benchmark::BenchmarkReporter {
     const Timings* memory = find("memory", timings.memory);
     const Timings* peak =
         find("peak", timings.group.find("f32") != std::string::npos ? "f32" : "f64");
-    const bool counted = timings.operations > 0;
+    const double of_memory = memory == nullptr ? 0 : timings.bytes * memory->median() / time;
+    const double of_peak = peak == nullptr ? 0 : timings.operations * peak->median() / time;
+    const auto whole = [](double number, const char* unit = "") {
+      return number > 0 ? fmt::format("{:.0f}{}", number, unit) : "";
+    };
+    // The bytes of a bank that stays in the cache never reach the memory.
+    constexpr double cache_bytes = 32e6;
+    const bool is_cached = timings.filters * timings.bytes < cache_bytes;
+    std::string bound = of_peak > 0 ? "arithmetic" : "";
+    if (!is_cached && of_memory > of_peak) bound = "memory";
     return {timings.group,
             timings.contestant,
             fmt::format("{:.2f}", time),
             fmt::format("{:.2f} - {:.2f}", timings.quartile(1), timings.quartile(3)),
             fmt::format("{:.1f}", 1e3 / time),
             eigen == nullptr ? "" : fmt::format("{:.2f}x", eigen->median() / time),
-            timings.bytes == 0 ? "" : fmt::format("{:.0f}", timings.bytes),
-            memory == nullptr
-                ? ""
-                : fmt::format("{:.0f}%", 100 * timings.bytes * memory->median() / time),
-            counted ? fmt::format("{:.0f}", timings.operations) : "",
-            counted && peak != nullptr
-                ? fmt::format("{:.0f}%", 100 * timings.operations * peak->median() / time)
-                : ""};
+            whole(timings.bytes),
+            whole(is_cached ? 0 : 100 * of_memory, "%"),
+            whole(timings.operations),
+            whole(100 * of_peak, "%"),
+            bound};
   }
 
   std::vector<std::string> charts() const {

@@ -10,7 +10,7 @@
 #include <thread>
 
 #include "bank_loop.hpp"
-#include "host/support/aligned.hpp"
+#include "bounds.hpp"
 #include "ratios.hpp"
 
 #if KFBANK_HAS_CUDA
@@ -100,27 +100,6 @@ void gpu_bandwidth(benchmark::State& state) {
 }
 
 #endif
-
-/// Reads and writes each number in place, as a step does.
-void cpu_bandwidth(benchmark::State& state, int threads) {
-  constexpr Index size = Index{1} << 27;
-  const kfbank::detail::AlignedArray<float> array(size);
-  float* numbers = array.data();
-  std::fill_n(numbers, size, 0.0F);
-  while (state.KeepRunning()) {
-    state.SetIterationTime(seconds_of([&] { touch_all(numbers, size, threads); }));
-  }
-  state.SetBytesProcessed(state.iterations() * 2 * size * Index{sizeof(float)});
-}
-
-template <class T>
-void fma_peak(benchmark::State& state) {
-  constexpr Index count = Index{1} << 27;
-  while (state.KeepRunning())
-    state.SetIterationTime(
-        seconds_of([&] { benchmark::DoNotOptimize(multiply_and_add<T>(count)); }));
-  state.SetItemsProcessed(state.iterations() * count);
-}
 
 template <class T>
 std::vector<Entry<T>> entries(Case which, [[maybe_unused]] bool with_gpu) {
@@ -235,19 +214,6 @@ bool enter(Case which, const char* name, bool with_gpu) {
   return all_agree;
 }
 
-void enter_bandwidths([[maybe_unused]] bool with_gpu) {
-  const auto add = [](const char* name, const auto&... function) {
-    benchmark::RegisterBenchmark(name, function...)->UseManualTime()->Iterations(4)->Repetitions(7);
-  };
-  add("peak/f32", &fma_peak<float>);
-  add("peak/f64", &fma_peak<double>);
-  add("memory/1 thread", &cpu_bandwidth, 1);
-  add("memory/all threads", &cpu_bandwidth, all_threads);
-#if KFBANK_HAS_CUDA
-  if (with_gpu) add("memory/cuda", &gpu_bandwidth);
-#endif
-}
-
 }  // namespace
 }  // namespace bench
 
@@ -260,7 +226,10 @@ int main(int argc, char** argv) {
   fmt::print("CPU: {}\nGPU: {}{}\n", devices.end()[-2].description, devices[0].description,
              simulated ? "; a simulator is never timed" : "");
 
-  bench::enter_bandwidths(with_gpu);
+  bench::enter_cpu_bounds();
+#if KFBANK_HAS_CUDA
+  if (with_gpu) bench::enter_bound("memory/cuda", &bench::gpu_bandwidth);
+#endif
   bool agree = true;
   for (const auto& [which, name] : {std::pair{Case::velocity_2d, "kf 4x2"},
                                     {Case::velocity_3d, "kf 6x3"},

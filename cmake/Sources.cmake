@@ -25,7 +25,8 @@ set_source_files_properties(host/backends/cpu/interpreter_loops.cpp PROPERTIES C
 # What runs once for each kernel need not be optimised much.
 add_library(kfbank_tracing OBJECT kernels/filter/prediction.cpp kernels/filter/shared_step.cpp
   kernels/filter/trace.cpp kernels/filter/update.cpp kernels/study/information.cpp kernels/study/stages.cpp kernels/tracking/forecast.cpp
-  host/backends/cpu/x86.cpp)
+  host/backends/cpu/x86.cpp kernels/filter/traced_information.cpp kernels/fit/slopes.cpp
+  kernels/mixture/traced_imm.cpp kernels/smoother/traced_rts.cpp)
 target_compile_definitions(kfbank_tracing PRIVATE KFBANK_TRACING)
 target_compile_options(kfbank_tracing PRIVATE -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 target_include_directories(kfbank_tracing PRIVATE include .)

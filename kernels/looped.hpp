@@ -6,9 +6,6 @@
 
 namespace kfbank::detail {
 
-/// The RTS smoother has kernels of its own for each size up to this, in the standard form.
-inline constexpr int fixed_smoother_states = 6;
-
 template <class T>
 struct LargeKernels {
   Kernel<T> predict[2];  ///< By form.
@@ -22,13 +19,8 @@ struct LargeKernels {
 
 template <class T>
 struct SmootherKernels {
-  struct Rts {
-    Kernel<T> reverse;
-    Kernel<T> step_back;
-  };
-  Rts of_size[fixed_smoother_states];
-  Rts by_form[2];
-
+  Kernel<T> reverse[2];  ///< By form.
+  Kernel<T> rts_step_back[2];
   Kernel<T> open_episode;
   Kernel<T> note_step;
   Kernel<T> step_back;

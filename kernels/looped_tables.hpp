@@ -2,8 +2,6 @@
 // them.
 #pragma once
 
-#include <utility>
-
 #include "kernels/filter/expect.hpp"
 #include "kernels/filter/information.hpp"
 #include "kernels/filter/recovery.hpp"
@@ -30,23 +28,15 @@ const LargeKernels<T>& large_kernels() {
   return table;
 }
 
-template <class Teams, class T, Form form, int N = 0>
-inline constexpr typename SmootherKernels<T>::Rts rts{kernel<Teams, T, Reverse<form, N>>,
-                                                      kernel<Teams, T, RtsStepBack<form, N>>};
-
-template <class Teams, class T, int... Smaller>
-constexpr SmootherKernels<T> list_smoothers(std::integer_sequence<int, Smaller...> /*sizes*/) {
-  return {{rts<Teams, T, Form::standard, Smaller + 1>...},
-          {rts<Teams, T, Form::standard>, rts<Teams, T, Form::square_root>},
-          kernel<Teams, T, OpenEpisode>,
-          kernel<Teams, T, NoteStep>,
-          kernel<Teams, T, StepBack>};
-}
-
 template <class Teams, class T>
 const SmootherKernels<T>& smoother_kernels() {
-  static constexpr SmootherKernels<T> table =
-      list_smoothers<Teams, T>(std::make_integer_sequence<int, fixed_smoother_states>{});
+  using enum Form;
+  static constexpr SmootherKernels<T> table{
+      {kernel<Teams, T, Reverse<standard>>, kernel<Teams, T, Reverse<square_root>>},
+      {kernel<Teams, T, RtsStepBack<standard>>, kernel<Teams, T, RtsStepBack<square_root>>},
+      kernel<Teams, T, OpenEpisode>,
+      kernel<Teams, T, NoteStep>,
+      kernel<Teams, T, StepBack>};
   return table;
 }
 

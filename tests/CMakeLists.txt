@@ -22,8 +22,8 @@ function(kfbank_add_test name)
 endfunction()
 
 kfbank_add_test(bank_test bank/agreement_test.cpp bank/api_test.cpp bank/endurance_test.cpp
-                bank/models_test.cpp bank/pitfalls_test.cpp bank/shared_test.cpp bank/trigonometry_test.cpp
-                bank/udacity_test.cpp study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
+                bank/models_test.cpp bank/pitfalls_test.cpp bank/repeats_test.cpp bank/shared_test.cpp
+                bank/trigonometry_test.cpp bank/udacity_test.cpp study/agreement_test.cpp study/theory_test.cpp tracking/agreement_test.cpp)
 target_include_directories(bank_test PRIVATE ..)
 target_link_libraries(bank_test PRIVATE kfbank::xsimd)
 target_compile_definitions(bank_test PRIVATE
@@ -38,6 +38,9 @@ kfbank_add_test(estimator_test estimators/algebra_test.cpp estimators/mixture_te
                 estimators/recovery_test.cpp estimators/smoother_test.cpp estimators/variants_test.cpp)
 kfbank_add_models(estimator_test HEADERS support/noisy_models.hpp
                   MODELS kfbank::test::Buffeted<> kfbank::test::Tape<>)
+
+kfbank_add_test(fit_test estimators/fit_test.cpp)
+target_link_libraries(fit_test PRIVATE kfbank_jobs kfbank_config)
 
 # The oracle's digits take too long without optimisation.
 add_library(oracle STATIC numerics/oracle.cpp)
@@ -86,7 +89,7 @@ foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
 endforeach()
 
 # All that runs on the CPU, once more in the interpreter.
-foreach(name bank estimator numerics cli tracking robot file formula allocation)
+foreach(name bank estimator fit numerics cli tracking robot file formula allocation)
   add_test(NAME Interpreter.${name} COMMAND ${name}_test --gtest_filter=-*/cuda*:*Cuda*:*/reference*)
   set_tests_properties(Interpreter.${name} PROPERTIES ENVIRONMENT "KFBANK_INTERPRET=1;KFBANK_SEEDS=5")
 endforeach()

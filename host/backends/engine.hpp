@@ -127,6 +127,18 @@ Job<T> part_of(const Job<T>& job, Range steps, Range filters) {
   return part;
 }
 
+/// A job that is ready to run again and again. In between, its arrays may move.
+class PreparedJob {
+ public:
+  PreparedJob() = default;
+  PreparedJob(const PreparedJob&) = delete;
+  PreparedJob& operator=(const PreparedJob&) = delete;
+  virtual ~PreparedJob() = default;
+
+  /// The values are its shared dt and those of its sensor.
+  virtual void run(bool has_new_values) = 0;
+};
+
 /// Whole tiles on every back end.
 inline constexpr Index saved_block = 4096;
 
@@ -146,6 +158,11 @@ class Engine {
   virtual void read(Range range, const Readout<T>& readout) = 0;
   virtual void edit_status(Range range, const StatusEdit& edit) = 0;
   virtual void advance(const Job<T>& job) = 0;
+  /// Readies a job that is short enough to gain by it, until the filters move in memory. `prepared`
+  /// is null or from an earlier call.
+  virtual bool prepare(const Job<T>& /*job*/, std::unique_ptr<PreparedJob>& /*prepared*/) {
+    return false;
+  }
   /// The job's steps, on a copy of the filters.
   virtual void forecast(const Job<T>& job) = 0;
 

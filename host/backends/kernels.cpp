@@ -12,6 +12,7 @@ namespace kfbank::detail {
 namespace {
 
 std::atomic<Index> compilations = 0;
+std::array<std::atomic<int>, static_cast<std::size_t>(KernelKind::study) + 1> latest_operations{};
 
 template <class T>
 struct CachedKernel final : CompiledKernel<T> {
@@ -52,6 +53,7 @@ const CachedKernel<T>& cached_kernel(const KernelSpec& spec,
   KernelSpec widened = entry.spec = spec;
   widened.coupling = entry.coupling = traced->coupling;
   if (widened == spec) {
+    latest_operations[static_cast<std::size_t>(spec.kind)] = traced->program.operations();
     entry.kernel = compile_kernel<T>(spec.on_gpu, std::move(*traced));
     ++compilations;
   } else {
@@ -89,5 +91,9 @@ template Kernel<float> find_kernel(KernelSpec&);
 template Kernel<double> find_kernel(KernelSpec&);
 
 Index kernels_compiled() { return compilations; }
+
+int operations_of_latest(KernelKind kind) {
+  return latest_operations[static_cast<std::size_t>(kind)];
+}
 
 }  // namespace kfbank::detail

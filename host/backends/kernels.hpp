@@ -19,6 +19,9 @@ const CompiledKernel<T>* widened_kernel(const CompiledKernel<T>& kernel, const C
 /// How many this process has compiled.
 Index kernels_compiled();
 
+/// For one filter, of the latest kernel of this kind that has been compiled.
+int operations_of_latest(KernelKind kind);
+
 struct TracedKernel;
 
 template <class T>

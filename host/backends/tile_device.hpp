@@ -49,6 +49,11 @@ class TileDevice {
   /// For the first `job.launch.count` filters. Workers from share_out() may call this at the same
   /// time, and read() for one part.
   virtual void advance(const Tiles<T>& tiles, const Job<T>& job, int worker) = 0;
+  /// See Engine::prepare().
+  virtual bool prepare(const Tiles<T>& /*tiles*/, const Job<T>& /*job*/,
+                       std::unique_ptr<PreparedJob>& /*prepared*/) {
+    return false;
+  }
   virtual Sharing share_out(Index filters, Index bytes_for_each) const = 0;
 
   virtual void synchronize() {}

@@ -23,7 +23,7 @@ void invert_information(TriangleIn<Numbers<T>> information, const Diffuse<Number
   struct NoLane {};
   const int n = P.n;
   std::vector<T> scratch(most_scratch(n, 0));
-  const Solo<NoLane, Numbers<T>, 0, 1, false> team{{}, {scratch.data()}, n};
+  const Solo<NoLane, Numbers<T>, 1, false> team{{}, {scratch.data()}, n};
   auto pool = team.pool();
   const WeightedColumns<Numbers<T>> columns{pool.matrix(n, n), pool.vector(n)};
   invert_unit_lower(information, n);

@@ -66,6 +66,8 @@ class Tracer {
     return Real::of(current().graph.load({arguments_array, position}, Variation::uniform));
   }
 
+  Graph& graph() { return current().graph; }
+
   /// Runs the block again while any lane wants to.
   void repeat_while(TracedMask wanted) { current().repeats = wanted.node; }
 

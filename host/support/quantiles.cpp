@@ -20,6 +20,11 @@ double chi_square_quantile(double degrees_of_freedom, double probability) {
   return degrees_of_freedom * std::pow(1 - spread + normal * std::sqrt(spread), 3);
 }
 
+double chi_square_tail(double degrees_of_freedom, double value) {
+  return cdf(complement(boost::math::chi_squared_distribution<double, InDouble>(degrees_of_freedom),
+                        value));
+}
+
 double student_quantile(double degrees_of_freedom, double probability) {
   return quantile(boost::math::students_t_distribution<double, InDouble>(degrees_of_freedom),
                   probability);

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <initializer_list>
+#include <new>
 #include <string_view>
 
 #include "kfbank/error.hpp"
@@ -33,21 +34,24 @@ class Overrides {
     View<const T> values;
   };
 
-  Overrides() = default;
+  // NOLINTNEXTLINE(modernize-use-equals-default): that would fill the entries in every call
+  Overrides() {}
   Overrides(std::initializer_list<Entry> entries) {
     for (const Entry& entry : entries) add(entry.name, entry.values);
   }
 
   void add(std::string_view name, const View<const T>& values) {
-    if (size_ == entries_.size())
+    if (size_ == detail::most_parameter_arrays)
       throw InputError("at most 12 of a model's parameters can vary by filter or step");
-    entries_[size_++] = {name, values};
+    new (entries_ + size_++) Entry{name, values};
   }
-  const Entry* begin() const { return entries_.data(); }
-  const Entry* end() const { return entries_.data() + size_; }
+  const Entry* begin() const { return entries_; }
+  const Entry* end() const { return entries_ + size_; }
 
  private:
-  std::array<Entry, detail::most_parameter_arrays> entries_{};
+  union {
+    Entry entries_[detail::most_parameter_arrays];  ///< Only the first `size_` exist.
+  };
   std::size_t size_ = 0;
 };
 

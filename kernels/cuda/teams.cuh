@@ -12,6 +12,8 @@ namespace kfbank::detail {
 /// Addresses for one thread. Inputs and outputs are the caller's arrays, in the caller's layout.
 template <class T>
 struct ThreadLane {
+  static constexpr int tile_stride = cuda_tile_width;
+
   Index filter;
 
   __device__ Slot<T, cuda_tile_width> slot(T* tiles, int fields) const {
@@ -33,7 +35,6 @@ struct BlockTeam {
   static constexpr int most_members = 32;
   static constexpr int tile_stride = cuda_tile_width;
   static constexpr int block = 2;
-  static constexpr int fixed_states = 0;
   static constexpr bool on_gpu = true;
 
   Index filter;  ///< Those beyond the last work on the padding of its tile, to meet the barriers.
@@ -44,6 +45,7 @@ struct BlockTeam {
   __device__ int states() const { return size; }
   __device__ Pool<Slot<T, filters>> pool() const { return {scratch}; }
   __device__ bool any(bool mask) const { return __syncthreads_or(mask) != 0; }
+  __device__ bool often_any(bool mask) const { return any(mask); }
 
   __device__ Slot<T, tile_stride> slot(T* tiles, int fields) const {
     return slot_of<tile_stride>(tiles, fields, filter);
@@ -97,19 +99,12 @@ __global__ void __launch_bounds__(BlockTeam<T>::filters* BlockTeam<T>::most_memb
 template <class Stage, class T>
 __global__ void __launch_bounds__(block_size, 1)
     solo_kernel(const __grid_constant__ TeamArguments<Stage, T> arguments) {
-  constexpr int N = Stage::fixed_states;
   const Launch<T>& launch = arguments.launch;
   const ThreadLane<T> lane{thread_index()};
   if (lane.filter >= launch.count) return;
-  if constexpr (N > 0) {
-    T own[most_scratch(N, 0)];
-    Stage::run(Solo<ThreadLane<T>, Slot<T, 1>, N, 1, true>{lane, {own}, N}, launch,
-               arguments.context);
-  } else {
-    using Team = Solo<ThreadLane<T>, Slot<T, cuda_tile_width>, 0, 2, true>;
-    Stage::run(Team{lane, lane.slot(launch.scratch, arguments.scratch_fields), launch.states},
-               launch, arguments.context);
-  }
+  using Team = Solo<ThreadLane<T>, Slot<T, cuda_tile_width>, 2, true>;
+  Stage::run(Team{lane, lane.slot(launch.scratch, arguments.scratch_fields), launch.states}, launch,
+             arguments.context);
 }
 
 struct CudaTeams {
@@ -120,7 +115,7 @@ struct CudaTeams {
     if constexpr (!std::is_empty_v<Context>) {
       arguments.context = *static_cast<const Context*>(launch.context);
     }
-    if constexpr (Stage::shared_out && Stage::fixed_states == 0) {
+    if constexpr (Stage::shared_out) {
       constexpr int filters = BlockTeam<T>::filters;
       constexpr std::size_t most_shared = 48 * 1024;
       const std::size_t bytes = sizeof(T) * filters * arguments.scratch_fields;

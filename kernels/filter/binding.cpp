@@ -3,6 +3,9 @@
 #include "kernels/filter/linear_prediction.hpp"
 #include "kernels/filter/shared_step.hpp"
 #include "kernels/filter/transfer.hpp"
+#include "kernels/fit/shape.hpp"
+#include "kernels/mixture/imm_shape.hpp"
+#include "kernels/smoother/slot_ring.hpp"
 #include "kernels/study/launch.hpp"
 #include "kernels/tracking/forecast.hpp"
 
@@ -17,6 +20,36 @@ const StudyLaunch<T>& of_study(const Launch<T>& launch) {
 template <class T>
 const Readout<T>& history_of(const Launch<T>& launch) {
   return static_cast<const RecordingLaunch<T>&>(launch).history;
+}
+
+template <class Context, class T>
+const Context& context_of(const Launch<T>& launch) {
+  return *static_cast<const Context*>(launch.context);
+}
+
+template <class T>
+Field<T> slot_of_step(const Launch<T>& launch, int age) {
+  const auto& ring = context_of<SlotRing<T>>(launch);
+  // Where no slot came before, the filter's status stands in for its kind: it reads as no Episode.
+  if (ring.past + launch.step_number < age)
+    return {.data = launch.tiles, .filter_stride = launch.fields};
+  const Index fields = Index{ring.slots} * ring.slot_fields;
+  return {.data = ring.tiles + launch.first_filter * fields +
+                  Index{ring.first_field(launch, age)} * ring.tile_width,
+          .filter_stride = fields};
+}
+
+/// An array of the job's, from the launch's first filter on.
+template <class T>
+Field<T> own_tiles(const Launch<T>& launch, T* tiles, int fields) {
+  return {.data = tiles + launch.first_filter * fields, .filter_stride = fields};
+}
+
+template <class T>
+Field<T> plane_of(const Launch<T>& launch, int model) {
+  const Planes<T>& planes = *context_of<ImmParts<T>>(launch).planes;
+  if (model < 0) return own_tiles(launch, planes.ledger, state_fields(0));
+  return own_tiles(launch, planes.tiles[model], state_fields(planes.map(model).states));
 }
 
 template <class T>
@@ -50,6 +83,8 @@ T value_of(const Argument& argument, const Launch<T>& launch) {
       return of_study(launch).true_start[k];
     case Source::bound:
       return of_study(launch).bound[k];
+    case Source::transition:
+      return context_of<ImmParts<T>>(launch).planes->transition(k / most_models, k % most_models);
     default:
       return launch.motion
           .values[launch.step_number * shared_step_numbers(launch.states + launch.measurements) +
@@ -63,7 +98,7 @@ std::string_view name_of(Source source) {
   constexpr std::array names{"motion",      "sensor",        "dt",         "gate",
                              "reach",       "sigma_weights", "iterations", "sensor_faults",
                              "true_motion", "true_sensor",   "true_start", "bound",
-                             "step_numbers"};
+                             "transition",  "step_numbers"};
   static_assert(names.size() == static_cast<std::size_t>(Source::step_numbers) + 1);
   return names.at(static_cast<std::size_t>(source));
 }
@@ -91,7 +126,15 @@ void declare_arrays(Program& program) {
                                                {"tally", tiles},
                                                {"terms", tiles},
                                                {"words", random},
-                                               {"sums", terms}});
+                                               {"sums", terms},
+                                               {"slot", tiles},
+                                               {"slot_before", tiles},
+                                               {"fit", tiles},
+                                               {"weights", rows},
+                                               {"ledger", tiles}});
+  static_assert(Arrays::motion - Arrays::planes == most_models);
+  for (int k = 0; k < most_models; ++k)
+    program.arrays.push_back({"model_" + std::to_string(k), tiles});
   for (const std::string model : {"motion_", "sensor_"}) {
     for (int k = 0; k < most_parameter_arrays; ++k)
       program.arrays.push_back({model + std::to_string(k), rows});
@@ -114,7 +157,7 @@ Field<T> array_of(const Launch<T>& launch, int position) {
     case Arrays::state: return tiles(launch.tiles, launch.fields);
     case Arrays::rows: return tiles(launch.workspace, measurement_fields(m, n));
     case Arrays::linear_prediction: return tiles(launch.workspace, linear_prediction_fields(n));
-    case Arrays::reach: return tiles(launch.reach_per_filter + launch.first_filter * n, n);
+    case Arrays::reach: return own_tiles(launch, launch.reach_per_filter, n);
     case Arrays::dt: return input(launch.dt);
     case Arrays::control: return input(launch.control);
     case Arrays::z: return input(launch.z);
@@ -137,7 +180,16 @@ Field<T> array_of(const Launch<T>& launch, int position) {
     case Arrays::terms: return tiles(of_study(launch).terms, of_study(launch).term_count);
     case Arrays::random_words:
     case Arrays::summed_terms: return {};
+    case Arrays::slot: return slot_of_step(launch, 0);
+    case Arrays::slot_before: return slot_of_step(launch, 1);
+    case Arrays::fit: {
+      const auto& [data, fields] = context_of<FitTiles<T>>(launch);
+      return own_tiles(launch, data, fields);
+    }
+    case Arrays::weights: return launch.extra;
+    case Arrays::ledger: return plane_of(launch, -1);
     default:
+      if (position < Arrays::motion) return plane_of(launch, position - Arrays::planes);
       if (position < Arrays::sensor) return input(launch.motion.per_filter[position - Arrays::motion]);
       return input(launch.sensor.per_filter[position - Arrays::sensor]);
   }
@@ -146,7 +198,11 @@ Field<T> array_of(const Launch<T>& launch, int position) {
 
 template <class T>
 void gather_arguments(std::span<const Argument> arguments, const Launch<T>& launch, T* values) {
-  for (const Argument& argument : arguments) values[argument.position] = value_of(argument, launch);
+  for (const Argument& argument : arguments) {
+    values[argument.position] = value_of(
+        argument,
+        argument.part < 0 ? launch : *context_of<ImmParts<T>>(launch).launches[argument.part]);
+  }
 }
 
 template Field<float> array_of(const Launch<float>&, int);

@@ -33,7 +33,13 @@ struct Arrays {
     terms,
     random_words,
     summed_terms,
-    motion,  ///< One for each parameter.
+    slot,
+    slot_before,
+    fit,
+    weights,
+    ledger,
+    planes,               ///< One for each model of an IMM.
+    motion = planes + 8,  ///< One for each parameter.
     sensor = motion + most_parameter_arrays,
     end = sensor + most_parameter_arrays,
   };
@@ -59,6 +65,7 @@ enum class Source : std::uint8_t {
   true_sensor,
   true_start,
   bound,
+  transition,    ///< Of an IMM.
   step_numbers,  ///< Of a shared covariance.
 };
 
@@ -67,7 +74,8 @@ std::string_view name_of(Source source);
 struct Argument {
   Source source;
   int index;
-  int position;  ///< Among the program's arguments.
+  int position;   ///< Among the program's arguments.
+  int part = -1;  ///< Of an IMM's step; see ImmParts.
 };
 
 /// More than the largest models of a study have together.

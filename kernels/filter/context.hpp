@@ -6,6 +6,8 @@
 
 #include "host/compiler/tracer.hpp"
 #include "kernels/filter/trace.hpp"
+#include "kernels/filter/transfer.hpp"
+#include "kernels/fit/shape.hpp"
 #include "kernels/study/shape.hpp"
 
 namespace kfbank::detail {
@@ -41,10 +43,27 @@ class TraceContext : public Tracer<T> {
         spec(wanted),
         n(spec.states),
         m(spec.sensor.outputs),
-        arguments_(kernel.arguments) {}
+        kernel_(kernel) {}
+
+  /// For a part of an IMM's step, which adds to the same kernel.
+  TraceContext(const KernelSpec& wanted, const TraceContext& whole, int part, int state_array)
+      : TraceContext(wanted, whole.kernel_) {
+    part_ = part;
+    state_array_ = state_array;
+  }
 
   Fields array(int position, int size) { return {this->fields(position, size)}; }
   Fields locals(int first) { return array(local_array, Locals::size).from(first); }
+
+  Fields state() {
+    const bool informed =
+        spec.kind == KernelKind::predict_information || spec.kind == KernelKind::update_information;
+    return array(state_array_, Layout{.states = n, .informed = informed}.fields());
+  }
+
+  // Of a fit.
+  FitFields fit_fields() const { return {spec.fit->numbers, n, spec.fit->with_slopes}; }
+  Fields fit() { return array(Arrays::fit, fit_fields().size()); }
 
   // Of all sensors. A study's kernel keeps them to itself if it both makes and uses them.
   Fields z() {
@@ -70,10 +89,10 @@ class TraceContext : public Tracer<T> {
   }
 
   Real uniform(Source source, int index = 0) {
-    const auto next = static_cast<int>(arguments_.size());
+    const auto next = static_cast<int>(kernel_.arguments.size());
     const auto [entry, is_new] = positions_.try_emplace({source, index}, next);
     if (next == most_arguments) throw std::length_error("a kernel has too many arguments");
-    if (is_new) arguments_.push_back({source, index, next});
+    if (is_new) kernel_.arguments.push_back({source, index, next, part_});
     return this->argument(entry->second);
   }
 
@@ -87,12 +106,18 @@ class TraceContext : public Tracer<T> {
     return weights;
   }
 
+  Gate<Real> gate(int components) {
+    Gate<Real> result{spec.gated, {}};
+    for (int k = 0; k < components; ++k) result.limit[k] = uniform(Source::gate, k);
+    return result;
+  }
+
   /// Call it once in a block.
   StoredState<Real, 1> stored_filter() {
-    const StoredState stored(array(Arrays::state, state_fields(n)), n);
+    const StoredState stored(state(), n);
     for (int i = 0; i < n; ++i) {
       for (int j = 0; j < i; ++j) {
-        if (!spec.coupling.couples(i, j)) this->assume_zero({Arrays::state, spread_field(n, i, j)});
+        if (!spec.coupling.couples(i, j)) this->assume_zero({state_array_, spread_field(n, i, j)});
       }
     }
     return stored;
@@ -118,7 +143,9 @@ class TraceContext : public Tracer<T> {
   }
   bool filters_and_scores() const { return has_stages(&StudyShape::filters, &StudyShape::scores); }
 
-  std::vector<Argument>& arguments_;
+  TracedKernel& kernel_;
+  int part_ = -1;
+  int state_array_ = Arrays::state;
   std::map<std::pair<Source, int>, int> positions_;
 };
 
@@ -140,6 +167,16 @@ void trace_linear_prediction(TraceContext<T>& context);
 template <class T>
 void trace_update(TraceContext<T>& context, const UpdatingSensor& sensor, bool corrects);
 template <class T>
+void trace_reverse(TraceContext<T>& context);
+template <class T>
+void trace_rts_step_back(TraceContext<T>& context);
+template <class T>
+void trace_information_prediction(TraceContext<T>& context);
+template <class T>
+void trace_information_update(TraceContext<T>& context);
+template <class T>
+void trace_imm_step(TraceContext<T>& context);
+template <class T>
 void trace_shared_step(TraceContext<T>& context);
 template <class T>
 void trace_take_spread(TraceContext<T>& context);
@@ -151,5 +188,15 @@ template <class T>
 void trace_study(TraceContext<T>& context);
 template <class T>
 void trace_information(TraceContext<T>& context);
+
+// Parts of stages. Each works within a block.
+
+template <class T>
+void write_linear_prediction(TraceContext<T>& context, Slot<Traced<T>, 1> target);
+template <class T>
+void write_rows(TraceContext<T>& context, Slot<Traced<T>, 1> target);
+/// Ends a block of a fit's kernel: the slopes follow the filter, and take in these rows.
+template <class T>
+void carry_slopes(TraceContext<T>& context, std::span<const RowResidual<Traced<T>>> rows = {});
 
 }  // namespace kfbank::detail

@@ -47,6 +47,8 @@ struct ModelArguments {
   Vector<Field<const T>, most_parameter_arrays> per_filter;
 };
 
+class KeptSetups;
+
 /// Work for `count` filters. On CUDA the fields are the caller's arrays; on the CPU they have been
 /// laid out in tiles, with filter_stride fields to a filter.
 template <class T>
@@ -59,6 +61,7 @@ struct Launch {
   void* stream = nullptr;
   bool is_cold = false;        ///< The tiles are not in a CPU's first-level cache.
   bool mostly_masked = false;  ///< A stage may pass masked filters by, and write nothing for them.
+  KeptSetups* setups = nullptr;  ///< On a CPU, if the uniform values stay from launch to launch.
 
   // For the looped kernels, which have arrays of their own.
   Index first_filter = 0;         ///< The first filter's position in the whole job.

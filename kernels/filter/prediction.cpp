@@ -17,7 +17,8 @@ void note_reach(TraceContext<T>& context, const TracedModel<T>& motion,
 }
 
 template <bool BySigmaPoints, class T, class Function>
-void store_linear_prediction(TraceContext<T>& context, const Function& f) {
+void store_linear_prediction(TraceContext<T>& context, const Function& f,
+                             Slot<Traced<T>, 1> target) {
   using Real = Traced<T>;
   constexpr int N = traced_states;
   const KernelSpec& spec = context.spec;
@@ -41,8 +42,7 @@ void store_linear_prediction(TraceContext<T>& context, const Function& f) {
   next.mean = line.value;
   wrap_angles(next.mean, spec.state_angles);
 
-  const StoredLinearPrediction out(
-      context.array(Arrays::linear_prediction, linear_prediction_fields(context.n)), context.n);
+  const StoredLinearPrediction out(target, context.n);
   out.store_faults(is_timely(f.dt),
                    is_finite(mean_and_diagonal_sum(next) + off_diagonal_sum(next.spread)),
                    definite);
@@ -53,24 +53,20 @@ void store_linear_prediction(TraceContext<T>& context, const Function& f) {
   }
 }
 
-/// Calls use<BySigmaPoints>(model, f) within a block.
+/// Calls use<BySigmaPoints>(model, f).
 template <class T, class Use>
 void with_motion(TraceContext<T>& context, const Use& use) {
   const KernelSpec& spec = context.spec;
-  context.block([&] {
-    const TracedModel<T> motion(context, {spec.motion}, Source::motion, context.n);
-    with_traced_function<traced_states>(motion, [&](const auto& f) {
-      with_constant<true, false>(takes_sigma_points(spec, spec.motion), [&]<bool BySigmaPoints> {
-        use.template operator()<BySigmaPoints>(motion, f);
-      });
+  const TracedModel<T> motion(context, {spec.motion}, Source::motion, context.n);
+  with_traced_function<traced_states>(motion, [&](const auto& f) {
+    with_constant<true, false>(takes_sigma_points(spec, spec.motion), [&]<bool BySigmaPoints> {
+      use.template operator()<BySigmaPoints>(motion, f);
     });
   });
 }
 
-}  // namespace
-
 template <class T>
-void trace_prediction(TraceContext<T>& context) {
+void predict_stored(TraceContext<T>& context) {
   const KernelSpec& spec = context.spec;
   with_motion(context, [&]<bool BySigmaPoints>(const TracedModel<T>& motion, const auto& f) {
     const auto stored = context.stored_filter();
@@ -85,13 +81,33 @@ void trace_prediction(TraceContext<T>& context) {
   });
 }
 
+}  // namespace
+
 template <class T>
-void trace_linear_prediction(TraceContext<T>& context) {
-  with_motion(context, [&]<bool BySigmaPoints>(const TracedModel<T>& /*motion*/, const auto& f) {
-    store_linear_prediction<BySigmaPoints>(context, f);
+void trace_prediction(TraceContext<T>& context) {
+  context.block([&] {
+    predict_stored(context);
+    carry_slopes(context);
   });
 }
 
+template <class T>
+void write_linear_prediction(TraceContext<T>& context, Slot<Traced<T>, 1> target) {
+  with_motion(context, [&]<bool BySigmaPoints>(const TracedModel<T>& /*motion*/, const auto& f) {
+    store_linear_prediction<BySigmaPoints>(context, f, target);
+  });
+}
+
+template <class T>
+void trace_linear_prediction(TraceContext<T>& context) {
+  context.block([&] {
+    write_linear_prediction(
+        context, context.array(Arrays::linear_prediction, linear_prediction_fields(context.n)));
+  });
+}
+
+template void write_linear_prediction(TraceContext<float>&, Slot<Traced<float>, 1>);
+template void write_linear_prediction(TraceContext<double>&, Slot<Traced<double>, 1>);
 template void trace_prediction(TraceContext<float>&);
 template void trace_prediction(TraceContext<double>&);
 template void trace_linear_prediction(TraceContext<float>&);

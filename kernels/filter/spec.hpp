@@ -21,6 +21,12 @@ enum class KernelKind : std::uint8_t {
   // For looped kernels to go on from.
   linearise,
   linear_prediction,
+  // Looped kernels, traced for one size.
+  reverse,  ///< With its linear prediction.
+  rts_step_back,
+  predict_information,
+  update_information,
+  imm_step,  ///< With the stages of its ImmShape.
   // For a run with a shared covariance.
   shared_step,
   take_spread,
@@ -62,7 +68,7 @@ inline constexpr char any_value = '*';
 
 struct ModelShape {
   const ModelType* type = nullptr;
-  const Sparsity* sparsity = nullptr;  ///< Equal ones have one address, and last for ever.
+  const Sparsity* sparsity = nullptr;  ///< From lasting().
   int outputs = 0;
   int controls = 0;  ///< 0 if none are given.
   EntrySet angles = 0;
@@ -82,6 +88,8 @@ struct Recorded {
   auto operator<=>(const Recorded&) const = default;
 };
 
+struct FitShape;
+struct ImmShape;
 struct StudyShape;
 
 struct KernelSpec {
@@ -106,7 +114,10 @@ struct KernelSpec {
   ModelShape motion{};
   ModelShape sensor{};
   Coupling coupling{};
-  const StudyShape* study = nullptr;  ///< Equal ones have one address, and last for ever.
+  // These come from lasting().
+  const StudyShape* study = nullptr;
+  const ImmShape* imm = nullptr;
+  const FitShape* fit = nullptr;
 
   auto operator<=>(const KernelSpec&) const = default;
   /// Every call of a bank asks this.

@@ -6,8 +6,8 @@
 //   each(count, f)      f(i) for each i, dealt among the members, with a barrier before and after
 //   each(rows, cols, f) the same for f(i, j)
 //   block               the side of the squares that a member of a product keeps in registers
-//   fixed_states        n if that is a constant, and else 0
 //   any(mask)           any(mask), with one answer for all who share a barrier
+//   often_any(mask)     the same for what is not rare
 //   pool()              scratch memory that the members share
 //
 // Outside each(), all members run the same code and may only read.
@@ -19,12 +19,6 @@
 #define KFBANK_INLINED __attribute__((always_inline))
 
 namespace kfbank::detail {
-
-/// any() is for rare events, and a compiler optimises what it guards for size. This takes that
-/// back.
-KFBANK_FN bool often(bool condition) {
-  return __builtin_expect(static_cast<long>(condition), 1) != 0;
-}
 
 /// Hands out scratch memory. A function that takes it by value gives back what it took.
 template <class Fields>
@@ -51,8 +45,6 @@ struct TeamStage {
   struct Context {};
   /// False for a stage that is one thread's work.
   static constexpr bool shared_out = true;
-  /// If not 0, n is this constant, and the compiler may keep the scratch in registers.
-  static constexpr int fixed_states = 0;
 
   template <class T>
   static int scratch(const Launch<T>& launch) {
@@ -183,17 +175,6 @@ KFBANK_FN void multiply_block(int top, int left, Extent size, A a, B b, const Si
 template <Part part, class Team, class A, class B, class Sink>
 KFBANK_FN void multiply(const Team& team, Extent size, A a, B b, Sink sink) {
   constexpr int side = Team::block;
-  if constexpr (Team::fixed_states > 0) {
-    // All is in registers, so there are no blocks to keep there.
-    team.each(size.rows, size.columns, [&](int i, int j) KFBANK_INLINED {
-      if (part == Part::lower && j > i) return;
-      typename Team::Real sum = a(i, 0) * b(j, 0);
-      KFBANK_UNROLL
-      for (int k = 1; k < size.depth; ++k) sum += a(i, k) * b(j, k);
-      sink(i, j, through_register(sum));
-    });
-    return;
-  }
   team.each((size.rows + side - 1) / side, (size.columns + side - 1) / side,
             [=](int i, int j) KFBANK_INLINED {
               if (part == Part::lower && j > i) return;

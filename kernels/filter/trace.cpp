@@ -2,17 +2,32 @@
 
 #include <fmt/core.h>
 
+#include <numeric>
+#include <set>
+
 #include "host/compiler/passes.hpp"
 #include "kernels/filter/context.hpp"
+#include "kernels/smoother/slot_ring.hpp"
 #include "kfbank/options.hpp"
 
 namespace kfbank::detail {
 namespace {
 
 std::string name_of_kernel(KernelKind kind) {
-  constexpr std::array names{"step",        "predict",           "update",
-                             "linearise",   "linear_prediction", "shared_step",
-                             "take_spread", "forecast",          "study"};
+  constexpr std::array names{"step",
+                             "predict",
+                             "update",
+                             "linearise",
+                             "linear_prediction",
+                             "reverse",
+                             "rts_step_back",
+                             "predict_information",
+                             "update_information",
+                             "imm_step",
+                             "shared_step",
+                             "take_spread",
+                             "forecast",
+                             "study"};
   static_assert(names.size() == static_cast<std::size_t>(KernelKind::study) + 1);
   return names.at(static_cast<std::size_t>(kind));
 }
@@ -54,22 +69,33 @@ void trace_stages(TraceContext<T>& context) {
   if (context.spec.recorded != Recorded{}) trace_history(context);
   if (kind == study) trace_study(context);
   if (kind == linear_prediction) trace_linear_prediction(context);
+  if (kind == reverse) trace_reverse(context);
+  if (kind == rts_step_back) trace_rts_step_back(context);
+  if (kind == predict_information) trace_information_prediction(context);
+  if (kind == update_information) trace_information_update(context);
+  if (kind == imm_step) trace_imm_step(context);
   if (kind == shared_step) trace_shared_step(context);
   if (kind == take_spread) trace_take_spread(context);
   if (kind == forecast) trace_forecast(context);
 }
 
-/// The coupling, with the states joined whose entry the program stores.
+/// The coupling, with the states joined whose entry of P, or of a smoother's gain, the program
+/// sets.
 Coupling after(const Program& program, int n, Coupling coupling) {
-  std::vector<bool> stored(state_fields(n));
+  std::set<Address> filled;
   for (const Block& block : program.blocks) {
     for (const Store& store : block.stores) {
-      if (store.address.array == Arrays::state) stored[store.address.field] = true;
+      if (store.value != zero_node) filled.insert(store.address);
     }
   }
+  std::vector<int> slot(reverse_model_fields(n));
+  std::iota(slot.begin(), slot.end(), 0);
+  const ReverseModel fields(Slot<int, 1>{slot.data()}, n);
   for (int i = 0; i < n; ++i) {
-    for (int j = 0; j < i; ++j) {
-      if (stored[spread_field(n, i, j)]) coupling.join(i, j);
+    for (int j = 0; j < n; ++j) {
+      if (filled.contains({Arrays::state, spread_field(n, i, j)}) ||
+          filled.contains({Arrays::slot, fields.G(i, j)}))
+        coupling.join(i, j);
     }
   }
   return coupling;
@@ -109,7 +135,7 @@ std::string describe_call(const TracedKernel& kernel) {
   std::string text = "\n// Launch it with blocks of block_size threads. call.arrays holds:";
   for (const int array : program.passed_arrays()) text += " " + program.arrays[array].name;
   text += ".\n// call.table holds what the setup makes of these arguments:\n";
-  for (const auto& [source, index, position] : kernel.arguments)
+  for (const auto& [source, index, position, part] : kernel.arguments)
     text += fmt::format("//   arguments[{}] is {}[{}]\n", position, name_of(source), index);
   return text + "/*" + describe(program, program.setup, "setup") + "*/\n";
 }

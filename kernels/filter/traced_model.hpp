@@ -25,6 +25,7 @@ class TracedModel {
         moves_(source == Source::motion || source == Source::true_motion) {
     load_parameters(context, source);
     if (context.spec.study != nullptr) take_from_study(context, source);
+    if (context.spec.fit != nullptr) take_from_fit(context);
     if (!moves_) return;
     dt = context.dt();
     std::copy_n(context.fields(Arrays::control, max_controls), shape.controls, u_.entries);
@@ -105,6 +106,17 @@ class TracedModel {
       Real& parameter = parameters_[value - first_value_];
       const Real drawn = context.truth()[study.true_states() + number];
       parameter = multiplies ? parameter * drawn : drawn;
+    }
+  }
+
+  void take_from_fit(TraceContext<T>& context) {
+    const FitShape& fit = *context.spec.fit;
+    for (const auto& [number, replaces, scales] : moves_ ? fit.motion : fit.sensor) {
+      const Real tried = context.fit()[number];
+      const Real old = parameters_[replaces[0]];
+      const Real scale = only_where(old > Real(0), kfbank::sqrt(tried / old));
+      for (const int value : scales) parameters_[value] *= scale;
+      for (const int value : replaces) parameters_[value] = tried;
     }
   }
 

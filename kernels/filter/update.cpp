@@ -60,9 +60,12 @@ class TracedUpdate {
   }
 
   void store(const Rows& rows) {
+    store(rows, context_.array(Arrays::rows, measurement_fields(m_, context_.n)));
+  }
+  void store(const Rows& rows, Slot<Real, 1> target) {
     const int m = m_;
     const int n = context_.n;
-    const StoredMeasurement out(context_.array(Arrays::rows, measurement_fields(m, n)), m, n);
+    const StoredMeasurement out(target, m, n);
     out.fault_word = rows.faults.word;
     std::copy_n(rows.y.entries, m, &out.y[0]);
     std::copy_n(rows.R.entries, triangle_size(m), &out.R(0, 0));
@@ -76,8 +79,8 @@ class TracedUpdate {
       if (spec_.reach_per_filter) return context_.array(Arrays::reach, context_.n)[i];
       return context_.uniform(Source::reach, i);
     };
-    Gate<Real> gate{spec_.gated, {}};
-    for (int k = 0; k < m_; ++k) gate.limit[k] = context_.uniform(Source::gate, k);
+    const Gate<Real> gate = context_.gate(m_);
+    std::vector<RowResidual<Real>> residuals;
 
     if (iterates(spec_, sensor_.shape)) note_unconverged(filter_.status, rows.faults);
     Correction<form, Real, traced_states, decltype(reach)> correction(filter_, reach);
@@ -85,10 +88,12 @@ class TracedUpdate {
       const RowResidual<Real> residual =
           correction.add(about_all_states(rows, i), rows.y[i], rows.R(i, i), is_present(z_[i]));
       if (spec_.whitened) context_.whitened()[place_.first_component + i] = residual.whitened();
+      residuals.push_back(residual);
     }
     const Real nis = correction.finish(filter_, rows.faults, spec_.state_angles, gate, m_);
     if (spec_.nis) context_.nis(place_.position) = nis;
     context_.store(filter_, stored_);
+    carry_slopes<T>(context_, residuals);
   }
 
  private:
@@ -157,6 +162,15 @@ void trace_update(TraceContext<T>& context, const UpdatingSensor& sensor, bool c
   });
 }
 
+template <class T>
+void write_rows(TraceContext<T>& context, Slot<Traced<T>, 1> target) {
+  const UpdatingSensor sensor{{context.spec.sensor}};
+  TracedUpdate<T> update(context, sensor);
+  update.store(update.independent_rows(), target);
+}
+
+template void write_rows(TraceContext<float>&, Slot<Traced<float>, 1>);
+template void write_rows(TraceContext<double>&, Slot<Traced<double>, 1>);
 template void trace_update(TraceContext<float>&, const UpdatingSensor&, bool);
 template void trace_update(TraceContext<double>&, const UpdatingSensor&, bool);
 

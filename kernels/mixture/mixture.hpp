@@ -89,7 +89,7 @@ struct Switch : MixtureStage {
         from[k] = kfbank::select(reached, from[k] / chance, Real(k == to ? 1 : 0));
       }
       // Without a way in from the others, a model keeps its weight, however far that has fallen.
-      const Real alone = mixture.log_weight(to) + Real(kfbank::log(planes.transition(to, to)));
+      const Real alone = mixture[to].sum + Real(kfbank::log(planes.transition(to, to)));
       mixture.set_log_weight(to, kfbank::select(reached, kfbank::log(chance), alone));
 
       const auto mixed = pool.vector(map.states + triangle_size(map.states));
@@ -123,19 +123,24 @@ struct Weigh : MixtureStage {
     Real greatest = Real(log_of_nothing);
     Flags<Real> of_takers;
     Flags<Real> of_all;
+    MaskOf<Real> changed(updated);  // A prediction that all have taken leaves the total at 1.
     for (int k = 0; k < planes.count; ++k) {
       logs[k] = kfbank::select(took_step(k), mixture.log_weight(k), Real(log_of_nothing));
       greatest = kfbank::max(greatest, logs[k]);
+      changed = changed || (mixture.is_live(k) && !took_step(k));
       of_takers.raise(took_step(k), Flags<Real>{mixture[k].status});
       of_all.raise(mixture.is_live(k), Flags<Real>{mixture[k].status});
     }
     const auto stepped = greatest > Real(log_of_nothing / 2);
-    Real total = Real(0);
-    for (int k = 0; k < planes.count; ++k) total += kfbank::exp(logs[k] - greatest);
-    const Real log_total = kfbank::log(total);
-    for (int k = 0; k < planes.count; ++k) {
-      const Real share = kfbank::select(took_step(k), logs[k] - greatest - log_total, logs[k]);
-      mixture.set_log_weight(k, kfbank::select(stepped, share, mixture.log_weight(k)));
+    Real log_total = Real(0);
+    if (updated || any(changed)) {
+      Real total = Real(0);
+      for (int k = 0; k < planes.count; ++k) total += kfbank::exp(logs[k] - greatest);
+      log_total = kfbank::log(total);
+      for (int k = 0; k < planes.count; ++k) {
+        const Real share = kfbank::select(took_step(k), logs[k] - greatest - log_total, logs[k]);
+        mixture.set_log_weight(k, kfbank::select(stepped && changed, share, mixture.log_weight(k)));
+      }
     }
 
     const auto ledger = mixture.ledger();

@@ -68,7 +68,8 @@ struct StoredMixture {
     return component.sum - component.excess - kfbank::log(component.significand) * Real(0.5);
   }
   KFBANK_FN MaskOf<Real> is_live(int k) const { return (*this)[k].sum > Real(log_of_nothing / 2); }
-  KFBANK_FN Real weight(int k) const { return only_where(is_live(k), kfbank::exp(log_weight(k))); }
+  /// Once Weigh has followed the latest update, the sum alone is the logarithm.
+  KFBANK_FN Real weight(int k) const { return only_where(is_live(k), kfbank::exp((*this)[k].sum)); }
 
   /// A dead component of an IMM can be revived. Any other is masked, and so keeps its weight.
   KFBANK_FN void set_log_weight(int k, const Real& value) const {

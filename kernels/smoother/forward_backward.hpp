@@ -21,7 +21,7 @@ struct EpisodeStage : RingStage {
   static KFBANK_FN bool has_work(const Team& team, const Launch<T>& launch,
                                  const SlotRing<T>& ring) {
     using Real = typename Team::Real;
-    return often(ring.only_episodes) ||
+    return ring.only_episodes ||
            often_any(ring.slot(team, launch)[0] != encode<Real>(SlotKind::reverse_model));
   }
 

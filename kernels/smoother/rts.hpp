@@ -47,20 +47,16 @@ template <class Team, class Gain, class Factors>
 KFBANK_FN void divide_by_lower(const Team& team, const Gain& G, const Factors& factors) {
   const int n = team.states();
   team.each(n, [=](int i) {
-    KFBANK_UNROLL
     for (int a = n - 2; a >= 0; --a) {
       typename Team::Real entry = G(i, a);
-      KFBANK_UNROLL
       for (int b = a + 1; b < n; ++b) entry -= G(i, b) * factors(b, a);
       G(i, a) = entry;
     }
   });
 }
 
-template <Form form, int N = 0>
+template <Form form>
 struct Reverse : RingStage {
-  static constexpr int fixed_states = N;
-
   template <class Mask>
   struct Prediction {
     Mask sound;
@@ -85,10 +81,9 @@ struct Reverse : RingStage {
         team, {n, n, n}, linear_prediction.F, transpose(cross),
         [=](int i, int j, const Real& entry) { factors(i, j) = entry + Q(i, j); });
     const auto finite = is_finite(checksum_of(linear_prediction.mean, factors, n));
-    team.each(n, [=](int a) { inverse[a] = through_register(factors(a, a)); });
+    team.each(n, [=](int a) { inverse[a] = factors(a, a); });
     once(team, [&] { factorise(factors, n); });
     Conditioning<form, Real> conditioning;
-    KFBANK_UNROLL
     for (int a = 0; a < n; ++a)
       conditioning.add(linear_prediction.mean[a], inverse[a], factors(a, a), Q(a, a));
     team.each(n, [=](int a) {
@@ -96,10 +91,8 @@ struct Reverse : RingStage {
     });
 
     team.each(n, [=](int i) {
-      KFBANK_UNROLL
       for (int a = 0; a < n; ++a) {
         Real entry = cross(i, a);
-        KFBANK_UNROLL
         for (int b = 0; b < a; ++b) entry -= factors(a, b) * cross(i, b);
         cross(i, a) = entry;
         gain(i, a) = entry * inverse[a];
@@ -109,7 +102,7 @@ struct Reverse : RingStage {
     multiply<Part::lower>(team, {n, n, n}, cross, gain,
                           [=](int i, int j, const Real& told) { noise(i, j) = P(i, j) - told; });
     divide_by_lower(team, gain, factors);
-    team.each(n, n, [=, G = model.G](int i, int j) { G(i, j) = through_register(gain(i, j)); });
+    team.each(n, n, [=, G = model.G](int i, int j) { G(i, j) = gain(i, j); });
     return Prediction<MaskOf<Real>>{finite, conditioning.is_ill()};
   }
 
@@ -157,11 +150,20 @@ struct Reverse : RingStage {
 
     MaskOf<Real> episode(false);
     if (ring.past + launch.step_number > 0) episode = is_episode(ring.slot(team, launch, 1)[0]);
-    if (!often(team.any(!episode))) {
+    if (team.often_any(!episode)) {
+      fill(team, filter, linear_prediction, model, episode);
+    } else {
       once(team, [&] { model.head[0] = encode<Real>(SlotKind::episode); });
-      return;
     }
+  }
 
+  /// `episode` is where the slot before this one is an Episode.
+  template <class Team, class Filter, class LinearPrediction, class Model, class Mask>
+  static KFBANK_FN void fill(const Team& team, const Filter& filter,
+                             const LinearPrediction& linear_prediction, const Model& model,
+                             Mask episode) {
+    using Real = typename Team::Real;
+    const int n = team.states();
     Prediction<MaskOf<Real>> prediction;
     if constexpr (form == Form::standard) {
       prediction = from_covariance(team, filter.spread, linear_prediction, model);
@@ -191,10 +193,8 @@ struct Reverse : RingStage {
 
 /// Takes the smoothed estimates in `launch.tiles` one prediction back. StepBack follows, and
 /// overwrites those whose slot is no ReverseModel.
-template <Form form, int N = 0>
+template <Form form>
 struct RtsStepBack : RingStage {
-  static constexpr int fixed_states = N;
-
   template <class Team, class T>
   static KFBANK_FN void run(const Team& team, const Launch<T>& launch, const SlotRing<T>& ring) {
     using Real = typename Team::Real;
@@ -203,7 +203,7 @@ struct RtsStepBack : RingStage {
     const StoredState smoothed(team.slot(launch.tiles, state_fields(n)), n);
     const ReverseModel model(ring.slot(team, launch), n);
     const MaskOf<Real> wanted = model.head[0] == encode<Real>(SlotKind::reverse_model);
-    if (!often(team.any(wanted))) return;
+    if (!team.often_any(wanted)) return;
     auto pool = team.pool();
     const auto surprise = pool.vector(n);
 

@@ -35,6 +35,7 @@ struct SlotRing {
   T* tiles = nullptr;  ///< Of the job's first filter. Null if the job keeps no past.
   int slots = 0;
   int slot_fields = 0;
+  int tile_width = 0;
   int offset = 0;        ///< Into each slot: where a candidate's Episode lies beside its filter's.
   int first_slot = 0;    ///< That of the job's first step.
   int direction = 1;     ///< −1 on the way back.
@@ -46,13 +47,15 @@ struct SlotRing {
   T* later =
       nullptr;  ///< On the way back: Equations for what each filter's later measurements say.
 
-  /// The slot of this step, or of `age` steps before it.
-  template <class Team>
-  KFBANK_FN auto slot(const Team& team, const Launch<T>& launch, int age = 0) const {
+  /// The first field of this step's slot, or of the one `age` steps before it.
+  KFBANK_FN int first_field(const Launch<T>& launch, int age = 0) const {
     Index position = first_slot + direction * launch.step_number - age;
     if (position < 0 || position >= slots) position = (position % slots + slots) % slots;
-    return own(team, launch, tiles, slots * slot_fields)
-        .from(static_cast<int>(position) * slot_fields + offset);
+    return static_cast<int>(position) * slot_fields + offset;
+  }
+  template <class Team>
+  KFBANK_FN auto slot(const Team& team, const Launch<T>& launch, int age = 0) const {
+    return own(team, launch, tiles, slots * slot_fields).from(first_field(launch, age));
   }
 
   /// How many slots are in use, with that of this step.

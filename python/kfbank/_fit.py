@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -29,24 +29,26 @@ class Fit:
 
     motion, sensor: The models with the fitted values, for filter() and smooth().
     parameters, standard_errors: By name, such as "motion.q" or "sensor.R[1]".
+    outliers: The readings that a gate has kept out of the fit.
     """
 
-    motion: Motion
+    motion: Any  # A Motion or an Imm, as it was given.
     sensor: Sensor
     parameters: dict[str, Array]
     standard_errors: dict[str, Array]
     log_likelihood: Array
     converged: Array
     backend: str
+    outliers: Array = field(default=0, kw_only=True)
 
 
 def fit(
     z: Array,
     *,
-    motion: Motion,
+    motion: Motion | Imm,
     sensor: Sensor,
-    mean: Array,
-    covariance: Array,
+    mean: Array | None = None,
+    covariance: Array | None = None,
     parameters: Sequence[str],
     per_series: bool = False,
     iterations: int | None = None,
@@ -59,10 +61,9 @@ def fit(
     `parameters` names them, as in ["motion.Q", "sensor.sigma[0]"]; the models hold the first
     guesses. A matrix keeps its correlations. The rest is as for filter(), except that the models
     and the prior are the same for all series and steps, and that arrays are taken to the host.
-    A fit that did not converge gives a RuntimeWarning.
+    Without a prior, each series starts from its first reading. An Imm's parameters are named like
+    "imm.motion[0].q". A fit that did not converge gives a RuntimeWarning.
     """
-    if isinstance(motion, Imm):
-        raise ValueError("an Imm cannot be fitted; fit its models one at a time")  # noqa: TRY004
     z, dt, lengths = padded(z, dt)
     z = on_host("z", z)
     series, steps = series_and_steps(z)
@@ -72,13 +73,16 @@ def fit(
     system = System("fit()", motion, config, placement)
     frame = Frame(series, steps, "float64", -1)
     measured(frame, z, sensor, system.sensor(sensor).size)
-    prior = system.prior(frame, mean, covariance)
-    if any(given.by_series for given in prior.values()):
-        raise ValueError("the prior varies by series; fit() takes one for all")
+    if (mean is None) != (covariance is None):
+        raise ValueError("only one of mean and covariance is given; expected both or neither")
+    if mean is not None:
+        prior = system.prior(frame, mean, covariance)
+        if any(given.by_series for given in prior.values()):
+            raise ValueError("the prior varies by series; fit() takes one for all")
+        config["prior"] = {key: on_host(key, given.array) for key, given in prior.items()}
 
     config |= motion_config(motion, "fit()")
     config["sensor"] = sensor_table(sensor, system.states, "fit()")
-    config["prior"] = {key: on_host(key, given.array) for key, given in prior.items()}
     config["fit"] = {"parameters": parameters, "per_series": per_series, "iterations": iterations}
     times, controls = _times_and_controls(system, frame, dt, control, lengths)
     names, fits, problems, backend = _core.fit(
@@ -90,7 +94,7 @@ def fit(
 
 
 def read_fits(
-    motion: Motion,
+    motion: Motion | Imm,
     sensor: Sensor,
     names: list[str],
     fits: list[tuple[Any, ...]],
@@ -98,17 +102,26 @@ def read_fits(
     per_series: bool,
 ) -> Fit:
     *columns, tables, _ids, _first_rows = zip(*fits, strict=True)
-    values, errors, log_likelihood, converged = (
+    values, errors, log_likelihood, converged, outliers = (
         np.array(column) if per_series else np.array(column)[0] for column in columns
     )
+    if isinstance(motion, Imm):
+        models = [
+            _fitted(model, f"imm.motion[{k}]", names, [tables[0]["imm"]["motion"][k]], False)
+            for k, model in enumerate(motion.models)
+        ]
+        motion = replace(motion, models=models)
+    else:
+        motion = _fitted(motion, "motion", names, [each["motion"] for each in tables], per_series)
     return Fit(
-        _fitted(motion, "motion", names, tables, per_series),
-        _fitted(sensor, "sensor", names, tables, per_series),
+        motion,
+        _fitted(sensor, "sensor", names, [each["sensor"] for each in tables], per_series),
         dict(zip(names, values.T, strict=True)),
         dict(zip(names, errors.T, strict=True)),
         log_likelihood,
         converged,
         backend,
+        outliers=outliers,
     )
 
 
@@ -135,11 +148,11 @@ def _times_and_controls(
 
 
 def _fitted(
-    model: AnyModel, kind: str, names: list[str], configs: Sequence[Any], per_series: bool
+    model: AnyModel, kind: str, names: list[str], tables: Sequence[Any], per_series: bool
 ) -> AnyModel:
     changes = {}
-    for key in {name.split(".")[1].split("[")[0] for name in names if name.startswith(kind)}:
-        values = np.array([config[kind].get("parameters", config[kind])[key] for config in configs])
+    for key in {name.split(".")[-1].split("[")[0] for name in names if name.startswith(kind)}:
+        values = np.array([table.get("parameters", table)[key] for table in tables])
         is_diagonal = key in ("Q", "R") and values.ndim < 3 and model._name == "linear"
         if per_series and is_diagonal:
             values = np.array([np.diag(np.ravel(each)) for each in values])

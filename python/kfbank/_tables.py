@@ -236,7 +236,7 @@ class TableFit(Fit):
 def fit_table(
     table: Table,
     *,
-    motion: Motion,
+    motion: Motion | Imm,
     sensor: Sensor,
     parameters: Sequence[str],
     id: Names | None = None,
@@ -251,8 +251,6 @@ def fit_table(
     **options: Unpack[TableOptions],
 ) -> TableFit:
     """As fit(), for a table that filter_table() would take."""
-    if isinstance(motion, Imm):
-        raise ValueError("an Imm cannot be fitted; fit its models one at a time")  # noqa: TRY004
     if not isinstance(sensor, Sensor):
         raise TypeError(f"sensor is a {type(sensor).__name__}; expected one sensor")
     job = _Job("fit_table()", table, options)

@@ -49,10 +49,10 @@ struct FitJob {
     nb::list results;
     for (detail::Fit each : fits) {
       const std::string id = std::exchange(each.id, "");
-      results.append(
-          nb::make_tuple(each.values, each.standard_errors, each.log_likelihood, each.converged,
-                         to_python(detail::fitted_config(root, config, free_parameters, {each})),
-                         id, data.series()[results.size()][0]));
+      results.append(nb::make_tuple(
+          each.values, each.standard_errors, each.log_likelihood, each.converged, each.outliers,
+          to_python(detail::fitted_config(root, config, free_parameters, {each})), id,
+          data.series()[results.size()][0]));
     }
     std::vector<std::string> warnings = detail::fit_warnings(free_parameters, fits);
     std::ranges::copy(data.warnings(), std::back_inserter(warnings));

@@ -234,5 +234,21 @@ TEST(MixtureInput, IsChecked) {
   EXPECT_EQ(bank.status(1), Status::bad_input);
 }
 
+TEST_P(Mixtures, AnArrayMayBeForOneModelOfAnImm) {
+  const auto imm_with = [](double q) {
+    return MixtureBank<double>(
+        Imm{{ConstantVelocity<1>{0.1}, ConstantVelocity<1>{q}}, matrix(2, {0.9, 0.1, 0.2, 0.8})}, 1,
+        options());
+  };
+  const Numbers z = normals(10, 1);
+  const Numbers q{7};
+  MixtureBank<double> given = imm_with(1);
+  MixtureBank<double> built = imm_with(7);
+  given.run(10, 1.0, Position<1>{{1}}, z, {.motion = {{"1.q", shared(q)}}});
+  built.run(10, 1.0, Position<1>{{1}}, z);
+  EXPECT_LT(distance(given.get(0), built.get(0)), 1e-10);
+  EXPECT_TRUE(refuses([&] { given.predict(1.0, {.motion = {{"2.q", q}}}); }, {"2.q"}));
+}
+
 }  // namespace
 }  // namespace kfbank::test

@@ -284,5 +284,23 @@ TEST_P(Smoothing, AForecastHasTheClosedFormAndLeavesTheBank) {
   }
 }
 
+TEST_P(Smoothing, AGainMayCoupleStatesThatNeverCovary) {
+  // The two states change places, so P stays diagonal. A reading of 3 from the first then says as
+  // much of the second before: its gain is 1 / (1 + 1 + 1).
+  const LinearMotion swap(matrix(2, {0, 1, 1, 0}), diagonal_matrix({1, 1}));
+  const LinearSensor first(matrix(1, {1, 0}), matrix(1, {1}));
+  for (Options settings : variants({Method::kf})) {
+    settings.max_lag = 1;
+    Bank<double> bank(swap, 1, settings);
+    bank.reset(gaussian({0, 0}, {1, 1}));
+    bank.step(1.0, first, Numbers{3});
+    Numbers mean(2);
+    Numbers variance(2);
+    bank.smoothed(1, {.mean = mean, .variance = variance});
+    EXPECT_LT(distance(mean, {0, 1}), 1e-12);
+    EXPECT_LT(distance(variance, {1, 2.0 / 3}), 1e-12);
+  }
+}
+
 }  // namespace
 }  // namespace kfbank::test

@@ -294,3 +294,31 @@ def test_a_tracker_warns_of_reports_at_their_own_times():
         tracker.scan(k / 10, [[1000.0 * (k % 10), k]])
     with pytest.warns(RuntimeWarning, match="scan_time"):
         tracker.scan(1.5, [[5000.0, 15]])
+
+
+def test_a_fit_without_a_prior_leaves_out_what_its_gate_rejects():
+    z = np.random.default_rng(1).normal(5, 2, (1, 200, 1))
+    clean = np.delete(z, [50, 120])
+    z[0, [50, 120]] = 300
+    fit = kfbank.fit(
+        z,
+        motion=kfbank.LinearMotion(1, 0),
+        sensor=kfbank.LinearSensor(1, 1),
+        parameters=["sensor.R"],
+        gate=0.9999,
+    )
+    assert fit.outliers == 2
+    assert fit.parameters["sensor.R"] == pytest.approx(clean.var(ddof=1), rel=1e-3)
+
+
+def test_a_fitted_imm_has_its_likelihood_in_a_filter():
+    random = np.random.default_rng(1)
+    steps = np.where(np.arange(200) // 20 % 2, 5, 0.2) * random.normal(size=(10, 200))
+    z = (steps.cumsum(axis=1) + random.normal(size=(10, 200)))[..., None]
+    models = [kfbank.LinearMotion(1, 1), kfbank.LinearMotion(1, 3)]
+    rest = {"sensor": kfbank.LinearSensor(1, 1), "mean": [0], "covariance": [[4]]}
+    imm = kfbank.Imm(models, [[0.95, 0.05], [0.05, 0.95]])
+    fit = kfbank.fit(z, motion=imm, parameters=["imm.motion[0].Q", "imm.motion[1].Q"], **rest)
+    assert fit.parameters["imm.motion[1].Q"] == pytest.approx(25, rel=0.2)
+    again = kfbank.filter(z, motion=fit.motion, **rest)
+    assert again.log_likelihood.sum() == pytest.approx(fit.log_likelihood, abs=1e-6)

@@ -32,7 +32,8 @@ struct FitOutcome {
 Json to_json(const Fit& fit, const std::vector<detail::FreeParameter>& free_parameters) {
   Json json{{"converged", fit.converged},
             {"iterations", fit.iterations},
-            {"log_likelihood", fit.log_likelihood}};
+            {"log_likelihood", fit.log_likelihood},
+            {"outliers", fit.outliers}};
   for (std::size_t k = 0; k < free_parameters.size(); ++k) {
     json["parameters"][free_parameters[k].name] = fit.values[k];
     json["standard_errors"][free_parameters[k].name] = fit.standard_errors[k];
@@ -72,6 +73,11 @@ std::vector<std::string> to_lines(const FitOutcome& outcome) {
       fmt::format("Fitted on {}: {}", detail::describe(outcome.config.options.backend), verdict),
       fmt::format("Log-likelihood: {:.6f}, from {:.6f}", outcome.total(&Fit::log_likelihood),
                   outcome.total(&Fit::first_log_likelihood))};
+  if (outcome.config.options.gate) {
+    Index outliers = 0;
+    for (const Fit& fit : outcome.fits) outliers += fit.outliers;
+    lines.push_back("Left out by the gate: " + detail::counted(outliers, "reading"));
+  }
   for (std::size_t k = 0; outcome.pooled() && k < outcome.free_parameters.size(); ++k) {
     lines.push_back(outcome.free_parameters[k].name + " = " + with_error(first, k));
   }
@@ -99,8 +105,6 @@ std::string to_page(const FitOutcome& outcome) {
 void fit(const FitArguments& arguments, const Common& common) {
   const detail::Setting root = detail::read_toml(arguments.config);
   detail::FilterConfig config = series_config(root, common);
-  if (config.imm)
-    detail::refuse("{}: an IMM cannot be fitted; fit its models one at a time", root.place);
   detail::FitConfig settings = detail::read_fit_config(root);
   if (!arguments.parameters.empty()) settings.parameters = arguments.parameters;
   settings.per_series = settings.per_series || arguments.per_series;

@@ -226,7 +226,7 @@ bool FilterConfig::moves_once_a_row() const {
 
 bool FilterConfig::reads_time(std::size_t model) const {
   const auto reads = [](const AnyModel& each) { return each.type().time >= 0; };
-  if (model > 0) return reads(sensors[model - 1].model);
+  if (model > 0) return model <= sensors.size() && reads(sensors[model - 1].model);
   return imm ? std::ranges::any_of(imm->imm.models, reads) : reads(motion.model);
 }
 
@@ -247,6 +247,8 @@ Values FilterConfig::values() const {
   for (const SensorConfig& sensor : sensors) {
     all.insert(all.end(), sensor.model.values().begin(), sensor.model.values().end());
   }
+  for (std::size_t k = 0; imm && k < imm->names.size(); ++k)
+    std::ranges::copy(imm->imm.models[k].values(), std::back_inserter(all));
   return all;
 }
 
@@ -255,6 +257,9 @@ void FilterConfig::set_values(const Values& given) {
   for (double& value : editable_values(motion.model)) value = *next++;
   for (SensorConfig& sensor : sensors) {
     for (double& value : editable_values(sensor.model)) value = *next++;
+  }
+  for (std::size_t k = 0; imm && k < imm->names.size(); ++k) {
+    for (double& value : editable_values(imm->imm.models[k])) value = *next++;
   }
 }
 

@@ -34,7 +34,7 @@ struct DataConfig {
 Dialect read_dialect(const Setting& table);
 DataConfig read_data(const Setting& table, const Motion& motion);
 
-/// The parameters of the motion model, then those of each sensor.
+/// The parameters of the motion model, then those of each sensor, then those of an IMM's models.
 using Values = std::vector<double>;
 
 struct FilterConfig {
@@ -67,6 +67,8 @@ struct FilterConfig {
   const Values* series_values_of(std::string_view id) const;
   /// The names of a mixture's components; else none.
   std::vector<std::string> component_names() const;
+  /// In the order of Values.
+  std::size_t models() const { return 1 + sensors.size() + (imm ? imm->names.size() : 0); }
   Values values() const;
   void set_values(const Values& given);
 };

@@ -1,6 +1,7 @@
 // A data file as series of numbers.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <optional>
 #include <span>
@@ -8,6 +9,7 @@
 #include "host/app/filter/config.hpp"
 #include "host/app/io/table.hpp"
 #include "host/support/memory.hpp"
+#include "kfbank/detail/scalar.hpp"
 
 namespace kfbank::detail {
 
@@ -101,6 +103,9 @@ class Dataset {
 
   /// In the model's units: latitude and longitude have been projected.
   const Rows& z(std::size_t sensor) const { return z_[sensor]; }
+  void drop_reading(std::size_t sensor, Index row) {
+    std::ranges::fill(z_[sensor][row], not_a_number<double>);
+  }
   const Rows& control() const { return control_; }
   /// A number for each of the config's `column_values`.
   const Rows& column_values() const { return column_values_; }

@@ -73,18 +73,6 @@ void run_lanes(const Dataset& data, const FilterConfig& config, std::span<Lane> 
   }
 }
 
-void check_times_fit_float(const Dataset& data, const FilterConfig& config) {
-  bool reads_time = false;
-  for (std::size_t k = 0; k <= config.sensors.size(); ++k) reads_time |= config.reads_time(k);
-  for (const Series& series : data.series()) {
-    if (!reads_time) return;
-    const double mean_interval =
-        data.interval(series.front(), series.back()) / static_cast<double>(series.size());
-    for (const Index end : {series.front(), series.back()})
-      check_time_fits_float(data.time(end), mean_interval);
-  }
-}
-
 std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
                                const std::vector<Attempt>& attempts, Estimates* estimates) {
   if (config.precision == Precision::f32) check_times_fit_float(data, config);
@@ -96,6 +84,18 @@ std::vector<Lane> run_attempts(const Dataset& data, const FilterConfig& config,
 }
 
 }  // namespace
+
+void check_times_fit_float(const Dataset& data, const FilterConfig& config) {
+  bool reads_time = false;
+  for (std::size_t k = 0; k <= config.sensors.size(); ++k) reads_time |= config.reads_time(k);
+  for (const Series& series : data.series()) {
+    if (!reads_time) return;
+    const double mean_interval =
+        data.interval(series.front(), series.back()) / static_cast<double>(series.size());
+    for (const Index end : {series.front(), series.back()})
+      check_time_fits_float(data.time(end), mean_interval);
+  }
+}
 
 Workload workload_of(const Dataset& data, const FilterConfig& config) {
   const int n = config.motion.model.size();
@@ -112,6 +112,16 @@ Workload workload_of(const Dataset& data, const FilterConfig& config) {
 
 Estimates filter_series(const Dataset& data, const FilterConfig& config, bool with_whitened,
                         std::span<Handover> handovers) {
+  std::vector<Attempt> attempts;
+  for (const Series& series : data.series()) {
+    attempts.push_back({&series, config.series_values_of(data.id_text(series[0])),
+                        handovers.empty() ? nullptr : &handovers[attempts.size()]});
+  }
+  return filter_attempts(data, config, attempts, with_whitened);
+}
+
+Estimates filter_attempts(const Dataset& data, const FilterConfig& config,
+                          const std::vector<Attempt>& attempts, bool with_whitened) {
   const int n = config.motion.model.size();
   int components = 0;
   for (const SensorConfig& sensor : config.sensors) components += sensor.model.size();
@@ -127,11 +137,6 @@ Estimates filter_series(const Dataset& data, const FilterConfig& config, bool wi
       .readings = Rows(data.rows(), with_readings ? 2 * components : 0),
       .status = std::vector(data.rows(), Status::inactive)};
 
-  std::vector<Attempt> attempts;
-  for (const Series& series : data.series()) {
-    attempts.push_back({&series, config.series_values_of(data.id_text(series[0])),
-                        handovers.empty() ? nullptr : &handovers[attempts.size()]});
-  }
   for (const Lane& lane : run_attempts(data, config, attempts, &estimates)) {
     estimates.log_likelihood += lane.log_likelihood;
   }
@@ -146,8 +151,7 @@ std::vector<double> likelihoods(const Dataset& data, const FilterConfig& config,
                                 const std::vector<Attempt>& attempts) {
   std::vector<double> results(attempts.size());
   for (const Lane& lane : run_attempts(data, config, attempts, nullptr)) {
-    const bool spoiled = has(lane.status, Status::failed | Status::imprecise);
-    results[lane.attempt] = spoiled ? not_a_number<double> : lane.log_likelihood;
+    results[lane.attempt] = lane.sound_log_likelihood();
   }
   return results;
 }

@@ -25,6 +25,9 @@ struct Estimates {
 /// For the choice of a back end.
 Workload workload_of(const Dataset& data, const FilterConfig& config);
 
+/// Refuses times that a formula could not read finely enough in float.
+void check_times_fit_float(const Dataset& data, const FilterConfig& config);
+
 /// For each series of a stream's batch.
 struct Handover {
   /// Its filter as of its first row, which is an earlier one. Null if the series is to start.
@@ -43,6 +46,10 @@ struct Attempt {
   const Values* values;  ///< Null for the config's.
   Handover* handover = nullptr;
 };
+
+/// With at most one attempt for each series.
+Estimates filter_attempts(const Dataset& data, const FilterConfig& config,
+                          const std::vector<Attempt>& attempts, bool with_whitened);
 
 /// The log-likelihood of each; NaN if a step failed or lost its precision. They run side by side in
 /// a bank.

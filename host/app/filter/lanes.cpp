@@ -7,12 +7,11 @@
 #include "host/support/parallel.hpp"
 
 namespace kfbank::detail {
-namespace {
 
-/// The models and options of `config` with other values, if there are any.
 std::optional<FilterConfig> with_values(const FilterConfig& config, const Values* values) {
   if (values == nullptr) return std::nullopt;
   FilterConfig varied{config.options, config.precision, config.motion, config.sensors, {}, {}};
+  varied.imm = config.imm;
   varied.column_values = config.column_values;
   varied.set_values(*values);
   return varied;
@@ -24,9 +23,6 @@ std::size_t first_value_of(const FilterConfig& config, std::size_t model) {
   return first;
 }
 
-constexpr Index cost_of_a_start = 100;
-
-/// For each series of the data; only those that are attempted get one.
 std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const FilterConfig& config,
                                                   const std::vector<Attempt>& attempts) {
   const std::vector<Series>& all = data.series();
@@ -44,8 +40,6 @@ std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const Fil
   });
   return plans;
 }
-
-}  // namespace
 
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
                              const std::vector<Attempt>& attempts, bool reports_first_row) {
@@ -67,11 +61,15 @@ std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
     lanes[k].rows = std::span(*series).subspan(plan->position);
     lanes[k].start = std::make_shared<Start>(std::move(*start));
   });
+  arrange(lanes);
+  return lanes;
+}
+
+void arrange(std::vector<Lane>& lanes) {
   std::erase_if(lanes, [](const Lane& lane) { return lane.rows.empty(); });
   std::ranges::stable_sort(lanes, {}, [](const Lane& lane) {
     return std::pair(lane.resumes(), -std::ssize(lane.rows));
   });
-  return lanes;
 }
 
 void see_variances(const Dataset& data, const FilterConfig& config, Index row,
@@ -104,7 +102,8 @@ Evaluation observe_row(const Dataset& data, const FilterConfig& config, std::siz
 
 const AnyModel& model_of(const FilterConfig& config, std::size_t model) {
   if (model == 0) return config.motion.model;
-  return config.sensors[model - 1].model;
+  if (model <= config.sensors.size()) return config.sensors[model - 1].model;
+  return config.imm->imm.models[model - 1 - config.sensors.size()];
 }
 
 std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model,
@@ -113,12 +112,15 @@ std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t mo
   const Names& names = model_of(config, model).type().parameters;
   Name shape = names[parameter];
   int offset = names.offset(parameter);
-  if (const Sensor* sensor = model > 0 ? &config.sensors[model - 1].model : nullptr;
+  const bool is_sensor = model > 0 && model <= config.sensors.size();
+  if (const Sensor* sensor = is_sensor ? &config.sensors[model - 1].model : nullptr;
       sensor != nullptr && sensor->columns() != 0) {
     shape = {"", sensor->size(), parameter == 0 ? sensor->columns() : sensor->size()};
     offset = parameter * sensor->size() * sensor->columns();
   }
-  const int used = shape.by_control ? config.motion.model.controls() : shape.columns;
+  const int used = shape.by_control && !is_sensor
+                       ? static_cast<const Motion&>(model_of(config, model)).controls()
+                       : shape.columns;
   std::vector<std::size_t> positions;
   for (int k = 0; k < shape.rows * used; ++k) {
     positions.push_back(first + offset + k / used * shape.columns + k % used);
@@ -131,10 +133,12 @@ LaneParameters<T>::LaneParameters(std::span<const Lane> lanes, const FilterConfi
                                   std::size_t model)
     : reads_time_(config.reads_time(model)) {
   const Values shared = config.values();
+  const std::size_t first_of_imm = 1 + config.sensors.size();
+  const std::string prefix = model < first_of_imm ? "" : std::to_string(model - first_of_imm) + ".";
   const Names& names = model_of(config, model).type().parameters;
   for (int parameter = 0; parameter < names.size(); ++parameter) {
     const std::vector<std::size_t> positions = positions_of(config, model, parameter);
-    Parameter own{names[parameter].text, positions.size()};
+    Parameter own{prefix + std::string(names[parameter].text), positions.size()};
     for (std::size_t k = 0; k < config.column_values.size(); ++k) {
       const ColumnValue& value = config.column_values[k];
       const auto entry =

@@ -20,11 +20,24 @@ struct Lane {
   double log_likelihood = 0;
   Status status = Status::ok;  ///< At its end.
 
+  /// NaN if a step has failed or lost its precision.
+  double sound_log_likelihood() const {
+    return has(status, Status::failed | Status::imprecise) ? not_a_number<double> : log_likelihood;
+  }
   bool resumes() const { return handover != nullptr && handover->before != nullptr; }
 };
 
-/// Those that start before those that resume, and the longest first. A series with no start has no
-/// lane.
+/// In rows, for for_each_in_parallel().
+inline constexpr Index cost_of_a_start = 100;
+
+/// For each series of the data; only those that are attempted get one.
+std::vector<std::optional<StartPlan>> plan_starts(const Dataset& data, const FilterConfig& config,
+                                                  const std::vector<Attempt>& attempts);
+
+/// Puts those that start before those that resume, and the longest first. Drops those with no rows.
+void arrange(std::vector<Lane>& lanes);
+
+/// Arranged. A series with no start has no lane.
 std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
                              const std::vector<Attempt>& attempts, bool reports_first_row);
 
@@ -32,7 +45,7 @@ std::vector<Lane> make_lanes(const Dataset& data, const FilterConfig& config,
 template <class T>
 class LaneParameters {
  public:
-  /// `model` is 0 for the motion model, and 1 + k for sensor k.
+  /// `model` counts in the order of Values.
   LaneParameters(std::span<const Lane> lanes, const FilterConfig& config, std::size_t model);
 
   /// For the first `count` lanes. `rows` are those of a call, by step and lane; a lane that has
@@ -41,7 +54,7 @@ class LaneParameters {
 
  private:
   struct Parameter {
-    std::string_view name;
+    std::string name;
     std::size_t size;
     std::vector<T> values{};  ///< By lane.
     /// Each of its entries that a column gives, and which of the column values that is.
@@ -62,6 +75,9 @@ void see_variances(const Dataset& data, const FilterConfig& config, Index row,
 
 /// Where the numbers of one of that model's parameters stand among the config's values.
 std::vector<std::size_t> positions_of(const FilterConfig& config, std::size_t model, int parameter);
+std::size_t first_value_of(const FilterConfig& config, std::size_t model);
+/// The models and options of `config` with other values, if there are any.
+std::optional<FilterConfig> with_values(const FilterConfig& config, const Values* values);
 const AnyModel& model_of(const FilterConfig& config, std::size_t model);
 
 }  // namespace kfbank::detail

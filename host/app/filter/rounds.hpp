@@ -1,7 +1,7 @@
-// Takes lanes through a Bank or a MixtureBank. Round k takes the k-th row of every lane. With the
-// longest first, those that have ended are always the last filters, so the bank shrinks without
-// moving any; one that is to smooth masks them instead. Rounds with the same filters go in one
-// call.
+// Takes lanes through a Bank, a MixtureBank or a FitBank. Round k takes the k-th row of every lane.
+// With the longest first, those that have ended are always the last filters, so the bank shrinks
+// without moving any; one that is to smooth masks them instead. Rounds with the same filters go in
+// one call.
 #pragma once
 
 #include <algorithm>
@@ -35,7 +35,7 @@ class Rounds {
         estimates_(estimates),
         active_(lanes.size(), 1),
         running_(std::ssize(lanes)) {
-    for (std::size_t model = 0; model <= config.sensors.size(); ++model) {
+    for (std::size_t model = 0; model < config.models(); ++model) {
       parameters_.emplace_back(lanes, config, model);
     }
   }
@@ -43,7 +43,10 @@ class Rounds {
   /// False if it needs a bank with all the slots after all.
   bool run() {
     const bool resumes = lanes_[0].resumes();
-    resumes ? resume() : start();
+    if (!resumes) start();
+    if constexpr (!is_fit) {
+      if (resumes) resume();
+    }
     const Index longest = std::ssize(lanes_[0].rows);
     for (Index round = resumes ? 1 : 0; running_ > 0;) {
       const Index left = std::ssize(lanes_[running_ - 1].rows) - round;
@@ -61,7 +64,9 @@ class Rounds {
   }
 
  private:
+  static constexpr bool is_plain = std::is_same_v<Filters, Bank<T>>;
   static constexpr bool is_mixture = std::is_same_v<Filters, MixtureBank<T>>;
+  static constexpr bool is_fit = !is_plain && !is_mixture;
   static constexpr Index most_rows_in_a_call = Index{1} << 17;
   static constexpr Index no_row = -1;
 
@@ -75,7 +80,7 @@ class Rounds {
   }
 
   bool make_room([[maybe_unused]] Index rounds) {
-    if constexpr (!is_mixture) {
+    if constexpr (is_plain) {
       if (slots_ < lag_ && bank_.past() + rounds > slots_)
         return Internals<Filters>::set_aside(bank_, steps_set_aside);
     }
@@ -211,6 +216,10 @@ class Rounds {
     const std::vector<T> dt = list_rows(round, count);
     const std::vector<T> control = collect(data_.control(), 0);
     StepData<T> moving{.motion = parameters_[0].overrides(bank_.size(), rows_, data_)};
+    for (std::size_t model = 1 + config_.sensors.size(); model < parameters_.size(); ++model) {
+      for (const auto& [name, values] : parameters_[model].overrides(bank_.size(), rows_, data_))
+        moving.motion.add(name, values);
+    }
     if (!control.empty()) moving.control = control;
     if (forecasts && round > 0) forecast_readings(dt, moving);
 
@@ -222,6 +231,7 @@ class Rounds {
       StepData<T> step = predicts ? moving : StepData<T>{};
       step.sensor = parameters_[1 + sensor].overrides(bank_.size(), rows_, data_);
       Outputs out = make_outputs(model.size(), lag_ == 0, step);
+      if constexpr (is_fit) bank_.choose_sensor(sensor);
       const auto call = [&](const auto&... weights) {
         predicts ? bank_.run(count, dt, model, z, step, weights...)
                  : bank_.update(model, z, step, weights...);
@@ -268,7 +278,7 @@ class Rounds {
 
   void forecast_readings([[maybe_unused]] const std::vector<T>& dt,
                          [[maybe_unused]] StepData<T> step) {
-    if constexpr (!is_mixture) {
+    if constexpr (is_plain) {
       int column = 0;
       for (std::size_t sensor = 0; sensor < config_.sensors.size(); ++sensor) {
         const Sensor& model = config_.sensors[sensor].model;
@@ -291,7 +301,7 @@ class Rounds {
 
   /// Of the round `lag_` before the last; or at the end, of all that are left.
   void smooth([[maybe_unused]] Index rounds, [[maybe_unused]] bool at_end) {
-    if constexpr (!is_mixture) {
+    if constexpr (is_plain) {
       const Index past = bank_.past();
       Index first = rounds - 1 - past;
       replace(first, at_end ? past + 1 : 1, [&](const Record<T>& record) {
@@ -327,7 +337,7 @@ class Rounds {
     const std::size_t n = config_.motion.model.states().size();
     std::vector<T> variances(bank_.size() * n);
     bank_.read({.variance = variances, .log_likelihood = log_likelihood, .status = status});
-    const Index before = running_;
+    [[maybe_unused]] const Index before = running_;
     while (running_ > 0 && std::ssize(lanes_[running_ - 1].rows) == round) {
       active_[--running_] = 0;
       Lane& lane = lanes_[running_];
@@ -338,11 +348,13 @@ class Rounds {
       for (std::size_t i = 0; i < lane.start->widths.size(); ++i)
         lane.log_likelihood += lane.start->cost_of_width(i, variances[running_ * n + i]);
     }
-    if (lanes_[0].handover != nullptr) hand_over(before - running_);
-    if constexpr (is_mixture) {
-      bank_.truncate(running_);
-    } else {
+    if constexpr (!is_fit) {
+      if (lanes_[0].handover != nullptr) hand_over(before - running_);
+    }
+    if constexpr (is_plain) {
       lag_ > 0 ? bank_.set_active(active_) : bank_.resize(running_);
+    } else {
+      bank_.truncate(running_);
     }
   }
 
@@ -389,7 +401,7 @@ class Rounds {
   Index lag_;
   Index slots_;
   Estimates* estimates_;
-  std::vector<LaneParameters<T>> parameters_;  ///< Of the motion model, then of each sensor.
+  std::vector<LaneParameters<T>> parameters_;  ///< Of each of the config's models.
   std::vector<std::uint8_t> active_;
   Index running_;
   std::vector<Index> rows_;  ///< Those of the call in hand, by round and filter.

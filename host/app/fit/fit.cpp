@@ -2,67 +2,52 @@
 
 #include <algorithm>
 #include <cmath>
-#include <deque>
 #include <utility>
 
-#include "host/app/filter/estimate.hpp"
+#include "host/app/fit/outliers.hpp"
 #include "host/backends/backends.hpp"
 #include "host/support/text.hpp"
 
 namespace kfbank::detail {
 namespace {
 
-/// About how many filters, and how many of their parameters, go into one bank.
-constexpr std::size_t most_attempts = 1 << 16;
-constexpr std::size_t most_values = 1 << 24;
-/// A bank takes a fraction of a second, as long as that leaves it enough filters.
-constexpr Index most_rows = 1 << 22;
-constexpr std::size_t least_attempts = 256;
-
-Values turned(Values values, const std::vector<FreeParameter>& free_parameters,
-              const std::vector<double>& settings) {
-  for (std::size_t k = 0; k < free_parameters.size(); ++k)
-    free_parameters[k].set(values, settings[k]);
-  return values;
-}
-
-/// The log-likelihood as a function of the noises' logarithms, and of the other free parameters in
-/// units of their scales. A problem is one series, or all.
-class Likelihood {
+/// What the search turns: the noises' logarithms, and the other free parameters in units of their
+/// scales.
+class Variables {
  public:
-  Likelihood(const Dataset& data, const FilterConfig& config,
-             const std::vector<FreeParameter>& free_parameters, bool per_series,
-             const std::function<void()>& pulse)
-      : data_(data),
-        config_(config),
-        free_parameters_(free_parameters),
-        shared_(config.values()),
-        per_series_(per_series),
-        pulse_(pulse) {}
-
-  std::span<const Series> series_of(std::size_t problem) const {
-    return per_series_ ? std::span(data_.series()).subspan(problem, 1) : data_.series();
-  }
-
-  const Values& values_of(const Series& series) const {
-    const Values* own = config_.series_values_of(data_.id_text(series[0]));
-    return own == nullptr ? shared_ : *own;
-  }
-
   /// A parameter's first scale is its first guess.
-  Point start(std::size_t problem) {
-    const Values& values = per_series_ ? values_of(data_.series()[problem]) : shared_;
-    Point point;
-    std::vector<double>& scales = scales_.emplace_back();
-    for (const FreeParameter& each : free_parameters_) {
-      const double guess = each.get(each.is_signed || each.get(values) > 0 ? values : shared_);
-      scales.push_back(guess == 0 ? 1 : std::abs(guess));
-      point.push_back(each.is_signed ? guess / scales.back() : std::log(guess));
+  explicit Variables(const FitProblems& problems) : free_parameters_(problems.free_parameters) {
+    const Values shared = problems.config.values();
+    for (std::size_t problem = 0; problem < problems.size(); ++problem) {
+      const Values* own =
+          problems.per_series ? problems.own_values(problems.data.series()[problem]) : nullptr;
+      Point& point = first_guesses.emplace_back();
+      std::vector<double>& scales = scales_.emplace_back();
+      for (const FreeParameter& each : free_parameters_) {
+        const bool has_own = own != nullptr && (each.is_signed || each.get(*own) > 0);
+        point.push_back(each.get(has_own ? *own : shared));
+        scales.push_back(point.back() == 0 ? 1 : std::abs(point.back()));
+      }
     }
-    return point;
   }
 
-  std::vector<double> settings_at(std::size_t problem, Point point) const {
+  std::vector<Point> first_guesses;  ///< As settings.
+
+  std::vector<bool> are_logarithms() const {
+    std::vector<bool> all;
+    for (const FreeParameter& each : free_parameters_) all.push_back(!each.is_signed);
+    return all;
+  }
+
+  Point point_at(std::size_t problem, Point settings) const {
+    for (std::size_t k = 0; k < settings.size(); ++k) {
+      settings[k] =
+          free_parameters_[k].is_signed ? settings[k] / scales_[problem][k] : std::log(settings[k]);
+    }
+    return settings;
+  }
+
+  Point settings_at(std::size_t problem, Point point) const {
     for (std::size_t k = 0; k < point.size(); ++k)
       point[k] =
           free_parameters_[k].is_signed ? point[k] * scales_[problem][k] : std::exp(point[k]);
@@ -88,65 +73,81 @@ class Likelihood {
     return changed;
   }
 
-  std::vector<double> operator()(const std::vector<Probe>& probes) const {
-    std::vector<double> totals(probes.size());
-    std::deque<Values> values;
-    std::vector<Attempt> attempts;
-    std::vector<std::size_t> owners;
-    Index rows = 0;
-    const auto flush = [&] {
-      pulse_();
-      rows = 0;
-      const std::vector<double> results = likelihoods(data_, config_, attempts);
-      for (std::size_t k = 0; k < results.size(); ++k) totals[owners[k]] += results[k];
-      values.clear();
-      attempts.clear();
-      owners.clear();
-    };
-    for (std::size_t k = 0; k < probes.size(); ++k) {
-      const std::vector<double> settings = settings_at(probes[k].problem, probes[k].point);
-      for (const Series& series : series_of(probes[k].problem)) {
-        attempts.push_back(
-            {&series, &values.emplace_back(turned(values_of(series), free_parameters_, settings))});
-        owners.push_back(k);
-        rows += std::ssize(series);
-        const bool full = attempts.size() >= std::min(most_attempts, most_values / shared_.size());
-        if (full || (rows >= most_rows && attempts.size() >= least_attempts)) flush();
+  /// The likelihood as a function of the variables.
+  std::vector<Score> evaluate(const Likelihood& likelihood, std::vector<Probe> probes,
+                              bool with_slopes) const {
+    for (auto& [problem, point] : probes) point = settings_at(problem, std::move(point));
+    std::vector<Score> scores = likelihood(probes, with_slopes);
+    for (std::size_t k = 0; with_slopes && k < probes.size(); ++k) {
+      const auto unit_of = [&](int i) { return unit(probes[k].problem, i, probes[k].point[i]); };
+      for (int i = 0; i < std::ssize(free_parameters_); ++i) {
+        scores[k].gradient[i] *= unit_of(i);
+        for (int j = 0; j <= i; ++j)
+          scores[k].information[triangle_index(i, j)] *= unit_of(i) * unit_of(j);
       }
     }
-    flush();
-    return totals;
+    return scores;
   }
 
  private:
-  const Dataset& data_;
-  const FilterConfig& config_;
   const std::vector<FreeParameter>& free_parameters_;
-  Values shared_;
   std::vector<std::vector<double>> scales_;  ///< By problem.
-  bool per_series_;
-  const std::function<void()>& pulse_;
 };
 
-std::vector<Maximum> maximise_with_scales(Likelihood& likelihood, std::vector<Point> starts,
-                                          const Search& search) {
-  constexpr int most_rescalings = 3;
-  std::vector<Maximum> maxima = maximise(starts, std::cref(likelihood), search);
-  for (int done = 0; done < most_rescalings; ++done) {
-    bool changed = false;
-    for (std::size_t k = 0; k < maxima.size(); ++k) {
-      changed = likelihood.rescale(k, maxima[k]) || changed;
-      starts[k] = maxima[k].point;
-    }
-    if (!changed) break;
-    const std::vector<Maximum> before =
-        std::exchange(maxima, maximise(starts, std::cref(likelihood), search));
-    for (std::size_t k = 0; k < maxima.size(); ++k) {
-      maxima[k].first_value = before[k].first_value;
-      maxima[k].rounds += before[k].rounds;
-    }
+/// Scoring comes near with few evaluations. Newton's method then confirms the maximum, and gives
+/// its curvature.
+std::vector<Maximum> search_from(const std::vector<Point>& settings, const Likelihood& likelihood,
+                                 Variables& variables, const Search& search) {
+  std::vector<Maximum> maxima;
+  for (const Point& each : settings) maxima.push_back({variables.point_at(maxima.size(), each)});
+  if (likelihood.has_slopes()) {
+    maxima = approach_by_scoring(
+        maxima, variables.are_logarithms(),
+        [&](const std::vector<Probe>& probes) {
+          return variables.evaluate(likelihood, probes, true);
+        },
+        search);
   }
-  return maxima;
+  const Objective objective = [&](const std::vector<Probe>& probes) {
+    std::vector<double> values;
+    for (const Score& score : variables.evaluate(likelihood, probes, false))
+      values.push_back(score.value);
+    return values;
+  };
+  constexpr int most_rescalings = 3;
+  for (int done = 0;; ++done) {
+    maxima = maximise(maxima, objective, search);
+    bool changed = false;
+    for (std::size_t k = 0; done < most_rescalings && k < maxima.size(); ++k)
+      changed =
+          (maxima[k].rounds < search.most_rounds && variables.rescale(k, maxima[k])) || changed;
+    if (!changed) return maxima;
+  }
+}
+
+/// Goes on from `settings`, and leaves the fitted ones there. The config has no gate.
+std::vector<Fit> fit_readings(const FitProblems& problems, const FitConfig& config,
+                              Variables& variables, std::vector<Point>& settings) {
+  const Likelihood likelihood(problems, config.pulse);
+  Search search{config.iterations};
+  if (problems.config.precision == Precision::f32) search = {config.iterations, 0.05, 1e-3};
+  std::vector<Probe> guesses;
+  for (const Point& guess : variables.first_guesses) guesses.push_back({guesses.size(), guess});
+  const std::vector<Score> at_first = likelihood(guesses, false);
+
+  std::vector<Fit> fits;
+  for (const Maximum& best : search_from(settings, likelihood, variables, search)) {
+    const std::size_t problem = fits.size();
+    const Dataset& data = problems.data;
+    const std::string_view id = problems.per_series ? data.id_text(data.series()[problem][0]) : "";
+    settings[problem] = variables.settings_at(problem, best.point);
+    Fit& fit =
+        fits.emplace_back(Fit{std::string(id), settings[problem], best.standard_errors, best.value,
+                              at_first[problem].value, best.rounds, best.converged});
+    for (std::size_t k = 0; k < fit.values.size(); ++k)
+      fit.standard_errors[k] *= variables.unit(problem, k, fit.values[k]);
+  }
+  return fits;
 }
 
 }  // namespace
@@ -172,29 +173,33 @@ Backend resolve_fit(Backend backend, const Dataset& data, const FilterConfig& co
   return resolve_job(backend, work);
 }
 
-std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
+std::vector<Fit> fit_series(const Dataset& data, const FilterConfig& config,
                             const std::vector<FreeParameter>& free_parameters,
                             const FitConfig& settings) {
-  config.options.gate.reset();
-  config.options.recover = false;
   const bool per_series = settings.per_series && !config.data.id.empty();
-  Likelihood likelihood(data, config, free_parameters, per_series, settings.pulse);
-  std::vector<Point> starts(per_series ? data.series().size() : 1);
-  for (std::size_t k = 0; k < starts.size(); ++k) starts[k] = likelihood.start(k);
-  Search search{settings.iterations};
-  if (config.precision == Precision::f32) search = {settings.iterations, 0.05, 1e-3};
+  if (per_series && config.imm)
+    refuse("an IMM has the same values for all series, so it cannot be fitted to each");
+  FilterConfig ungated = config;
+  ungated.options.gate.reset();
+  ungated.options.recover = false;
+  const FitProblems problems{data, config, free_parameters, per_series};
+  Variables variables(problems);
+  std::vector<Point> values = variables.first_guesses;
+  if (!config.options.gate) return fit_readings(problems, settings, variables, values);
 
-  std::vector<Fit> fits;
-  for (const Maximum& best : maximise_with_scales(likelihood, starts, search)) {
-    const std::size_t problem = fits.size();
-    const std::string_view id = per_series ? data.id_text(data.series()[problem][0]) : "";
-    Fit& fit = fits.emplace_back(Fit{std::string(id), likelihood.settings_at(problem, best.point),
-                                     best.standard_errors, best.value, best.first_value,
-                                     best.rounds, best.converged});
-    for (std::size_t k = 0; k < free_parameters.size(); ++k)
-      fit.standard_errors[k] *= likelihood.unit(problem, k, fit.values[k]);
+  // A borderline reading may go out and come in by turns.
+  constexpr int most_passes = 6;
+  std::vector<Outlier> outliers = find_outliers(problems, values);
+  for (int pass = 1;; ++pass) {
+    Dataset kept = data;
+    for (const Outlier& outlier : outliers) kept.drop_reading(outlier.sensor, outlier.row);
+    std::vector<Fit> fits =
+        fit_readings({kept, ungated, free_parameters, per_series}, settings, variables, values);
+    for (const Outlier& outlier : outliers) ++fits[outlier.problem].outliers;
+    std::vector<Outlier> next = find_outliers(problems, values);
+    if (next == outliers || pass == most_passes) return fits;
+    outliers = std::move(next);
   }
-  return fits;
 }
 
 Setting fitted_config(const Setting& root, const FilterConfig& config,

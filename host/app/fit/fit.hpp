@@ -26,13 +26,13 @@ struct Fit {
   double first_log_likelihood;
   int iterations;
   bool converged;
+  Index outliers = 0;  ///< The readings that the gate has kept out of it.
 };
 
 /// Settles `automatic` for a fit to so much data.
 Backend resolve_fit(Backend backend, const Dataset& data, const FilterConfig& config);
 
-/// A gate is left out, since a filter could otherwise gain by rejecting the data.
-std::vector<Fit> fit_series(const Dataset& data, FilterConfig config,
+std::vector<Fit> fit_series(const Dataset& data, const FilterConfig& config,
                             const std::vector<FreeParameter>& free_parameters,
                             const FitConfig& settings);
 

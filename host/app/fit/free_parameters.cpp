@@ -18,8 +18,16 @@ bool is_noise(const std::string& key) {
          key == "noise_time" || key[0] == 'q';
 }
 
+/// Its place among an IMM's models; negative for any other.
+Index place_in_imm(const Setting& root, std::size_t model) {
+  return static_cast<Index>(model) - 1 - std::ssize(root.find("sensor")->each());
+}
+
 Setting table_of(const Setting& root, std::size_t model) {
-  return model == 0 ? *root.find("motion") : root.find("sensor")->each()[model - 1];
+  if (model == 0) return *root.find("motion");
+  if (place_in_imm(root, model) < 0) return root.find("sensor")->each()[model - 1];
+  const Setting own = root.find("imm")->find("motion")->each()[place_in_imm(root, model)];
+  return root.find("motion") != nullptr ? overridden(*root.find("motion"), own) : own;
 }
 
 /// A sensor's `sigma` is its leading parameters, whatever the model calls them.
@@ -94,7 +102,7 @@ void add_entries(FreeParameter each, const Setting& given, std::vector<FreeParam
 
 std::vector<FreeParameter> all_free_parameters(const Setting& root, const FilterConfig& config) {
   std::vector<FreeParameter> all;
-  for (std::size_t model = 0; model <= config.sensors.size(); ++model) {
+  for (std::size_t model = config.imm ? 1 : 0; model < config.models(); ++model) {
     const Setting table = table_of(root, model);
     std::vector<std::string> keys = to_strings(model_of(config, model).type().parameters);
     std::erase(keys, "squared_sum");
@@ -117,17 +125,33 @@ Setting filled(Setting given, const FreeParameter& free_parameter, const Values&
   return given;
 }
 
-/// sensor.gnss.sigma becomes sensor[0].sigma.
-std::vector<std::string> with_sensors_by_place(std::vector<std::string> names,
-                                               const Setting& root) {
-  for (const Setting& sensor : root.find("sensor")->each()) {
-    if (sensor.find("name") == nullptr) continue;
-    const std::string by_name = "sensor." + sensor.find("name")->written + ".";
-    for (std::string& name : names) {
-      if (name.starts_with(by_name)) name.replace(0, by_name.size(), sensor.path + ".");
+/// sensor.gnss.sigma becomes sensor[0].sigma, and likewise for the models of an IMM.
+std::vector<std::string> with_models_by_place(std::vector<std::string> names, const Setting& root) {
+  const auto rename = [&](const std::string& kind, const Setting& tables) {
+    for (const Setting& table : tables.each()) {
+      if (table.find("name") == nullptr) continue;
+      const std::string by_name = kind + "." + table.find("name")->written + ".";
+      for (std::string& name : names) {
+        if (name.starts_with(by_name)) name.replace(0, by_name.size(), table.path + ".");
+      }
     }
-  }
+  };
+  rename("sensor", *root.find("sensor"));
+  if (const Setting* imm = root.find("imm")) rename("imm.motion", *imm->find("motion"));
   return names;
+}
+
+void write_in_imm(const FreeParameter& free_parameter, const Values& values, const Setting& root,
+                  Setting& target) {
+  Setting imm = *target.find("imm");
+  Setting tables = *imm.find("motion");
+  const Index place = place_in_imm(root, free_parameter.model);
+  const Setting base = table_of(root, free_parameter.model);
+  Setting& table = tables.kind == Kind::list ? tables.items[place] : tables;
+  const Setting value = filled(*find_parameter(base, free_parameter.key), free_parameter, values);
+  put_parameter(table, value);
+  imm.put(tables);
+  target.put(imm);
 }
 
 }  // namespace
@@ -136,22 +160,36 @@ double FreeParameter::get(const Values& values) const {
   return values[positions[static_cast<std::size_t>(std::max(entry, 0)) * (side + 1)]];
 }
 
-void FreeParameter::set(Values& values, double value) const {
-  if (entry < 0) {
-    for (const std::size_t position : positions) values[position] = value;
-    return;
+std::vector<std::size_t> FreeParameter::replaced() const {
+  if (entry < 0) return positions;
+  return {positions[static_cast<std::size_t>(entry) * (side + 1)]};
+}
+
+std::vector<std::size_t> FreeParameter::scaled() const {
+  std::vector<std::size_t> covariances;
+  for (int k = 0; entry >= 0 && k < side; ++k) {
+    if (k != entry)
+      covariances.insert(covariances.end(),
+                         {positions[entry * side + k], positions[k * side + entry]});
   }
-  const double scale = get(values) > 0 ? std::sqrt(value / get(values)) : 0;
-  for (int k = 0; k < side; ++k) {
-    values[positions[entry * side + k]] *= scale;
-    values[positions[k * side + entry]] *= scale;
+  return covariances;
+}
+
+Values turned(Values values, const std::vector<FreeParameter>& free_parameters,
+              std::span<const double> settings) {
+  for (std::size_t k = 0; k < free_parameters.size(); ++k) {
+    const FreeParameter& each = free_parameters[k];
+    const double old = each.get(values);
+    for (const std::size_t position : each.scaled())
+      values[position] *= old > 0 ? std::sqrt(settings[k] / old) : 0;
+    for (const std::size_t position : each.replaced()) values[position] = settings[k];
   }
-  values[positions[static_cast<std::size_t>(entry) * (side + 1)]] = value;
+  return values;
 }
 
 std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& given,
                                                 const Setting& root, const FilterConfig& config) {
-  const std::vector<std::string> names = with_sensors_by_place(given, root);
+  const std::vector<std::string> names = with_models_by_place(given, root);
   const std::vector<FreeParameter> all = all_free_parameters(root, config);
   const Values values = config.values();
   std::vector<std::string> known;
@@ -201,6 +239,10 @@ std::vector<FreeParameter> find_free_parameters(const std::vector<std::string>& 
 void write_free_parameters(const std::vector<FreeParameter>& free_parameters, const Values& values,
                            const Setting& root, Setting& target) {
   for (const FreeParameter& free_parameter : free_parameters) {
+    if (place_in_imm(root, free_parameter.model) >= 0) {
+      write_in_imm(free_parameter, values, root, target);
+      continue;
+    }
     const std::string kind = free_parameter.model == 0 ? "motion" : "sensor";
     Setting tables = *root.find(kind);
     if (const Setting* own = target.find(kind)) {

@@ -12,6 +12,8 @@ template <InstructionSet Set, class T>
 struct Staging {
   /// Lays out the first `count` rows of `field` as tiles. The rest of the last tile repeats a row.
   static void to_tiles(const Field<const T>& field, Index count, T* tiles);
+  /// Gives all filters of a tile one row.
+  static void spread_row(const T* row, Index stride, int components, T* tile);
   static void from_tiles(const T* tiles, Index count, const Field<T>& field);
   /// export_filter() for the filters of `tiles`, into these rows of the readout.
   static void export_tiles(const Layout& layout, T* tiles, Range rows, const Readout<T>& out,

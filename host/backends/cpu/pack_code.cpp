@@ -47,6 +47,7 @@ class LoadedCode final : public PackCode {
       : pages_(code.bytes), setup_(code.setup), usual_(code.usual), general_(code.general) {
     pack_bytes = code.pack_bytes;
     scratch_bytes = code.scratch_bytes;
+    unspoiled_cursors = code.cursors_in_registers;
   }
 
   bool usable() const { return pages_.usable(); }

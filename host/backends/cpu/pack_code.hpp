@@ -41,7 +41,8 @@ class PackCode {
   int pack_bytes = 0;
   std::size_t scratch_bytes = 0;
 
-  // Each may spoil the call's cursors.
+  /// A call with no more arrays than these is left as it is. Any other's cursors may be spoiled.
+  int unspoiled_cursors = 0;
 
   virtual void setup(PackCall& call) const = 0;
   /// Stops at a pack that it gives up, and returns how many it has not done.
@@ -59,6 +60,7 @@ struct MachineCode {
   std::size_t constants = 0;
   int pack_bytes = 0;
   std::size_t scratch_bytes = 0;
+  int cursors_in_registers = 0;
 };
 
 /// For avx2 or avx512. A listing in the GNU assembler's Intel syntax is appended if it is asked

@@ -104,6 +104,15 @@ void Staging<Set, T>::to_tiles(const Field<const T>& field, Index count, T* tile
 }
 
 template <InstructionSet Set, class T>
+void Staging<Set, T>::spread_row(const T* row, Index stride, int components, T* tile) {
+  constexpr int packs = cpu_tile_width<T> / Pack<T>::size;
+  auto* next = reinterpret_cast<Pack<T>*>(tile);
+  for (int k = 0; k < components; ++k) {
+    for (int pack = 0; pack < packs; ++pack) *next++ = Pack<T>(row[k * stride]);
+  }
+}
+
+template <InstructionSet Set, class T>
 void Staging<Set, T>::from_tiles(const T* tiles, Index count, const Field<T>& field) {
   constexpr int width = cpu_tile_width<T>;
   for (Index first = 0; first < count; first += width) {

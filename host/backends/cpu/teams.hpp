@@ -13,7 +13,7 @@ template <class T>
 struct PackLane {
   using Real = Pack<T>;
   static constexpr int width = cpu_tile_width<T>;
-  static constexpr int packs_per_row = width / Real::size;
+  static constexpr int tile_stride = width / Real::size;
 
   Index filter;
 
@@ -21,7 +21,7 @@ struct PackLane {
   KFBANK_FN auto slot(U* tiles, Index fields) const {
     using Target = std::conditional_t<std::is_const_v<U>, const Real, Real>;
     U* first = slot_of<width>(tiles, static_cast<int>(fields), filter).first;
-    return Slot<Target, packs_per_row>{reinterpret_cast<Target*>(first)};
+    return Slot<Target, tile_stride>{reinterpret_cast<Target*>(first)};
   }
   template <class U>
   KFBANK_FN Real load(const Field<U>& field, int component) const {
@@ -61,19 +61,17 @@ struct PackTeams {
   __attribute__((flatten)) static void run(const Launch<T>& launch) {
     using Real = Pack<T>;
     using Context = typename Stage::template Context<T>;
-    constexpr int N = Stage::fixed_states;
     // A block's sums and operands must fit in the registers, of which only AVX-512 has 32.
     constexpr int block = sizeof(Real) == 64 ? 4 : 3;
-    using Team = Solo<PackLane<T>, Slot<Real, 1>, N, block, false>;
+    using Team = Solo<PackLane<T>, Slot<Real, 1>, block, false>;
 
     static const Context none{};
     const Context& context =
         launch.context == nullptr ? none : *static_cast<const Context*>(launch.context);
     if (!has_work<Stage, Team>(launch, context)) return;
+    auto* scratch = reinterpret_cast<Real*>(launch.scratch);
     for (Index filter = 0; filter < launch.count; filter += Real::size) {
       for (const Index end = end_of_run(launch, filter); filter < end; filter += Real::size) {
-        Real own[N > 0 ? most_scratch(N, 0) : 1];
-        Real* scratch = N > 0 ? own : reinterpret_cast<Real*>(launch.scratch);
         Stage::run(Team{{filter}, {scratch}, launch.states}, launch, context);
       }
     }

@@ -90,7 +90,7 @@ class X86Emitter {
         code_(4096, Xbyak::AutoGrow, &memory_) {}
 
   MachineCode emit_all() {
-    MachineCode result{.pack_bytes = bytes_};
+    MachineCode result{.pack_bytes = bytes_, .cursors_in_registers = cursor_registers.size()};
     comment(".intel_syntax noprefix");
     result.setup = begin_function("setup");
     KFBANK_EMIT(mov, rax, in_call(offsetof(PackCall, arguments)));

@@ -6,6 +6,7 @@
 
 #include "host/backends/backends.hpp"
 #include "host/estimators/bank/checks.hpp"
+#include "host/estimators/bank/kept_plans.hpp"
 #include "host/estimators/bank/moments.hpp"
 #include "host/estimators/bank/planner.hpp"
 #include "host/estimators/bank/shared_run.hpp"
@@ -46,6 +47,7 @@ struct Bank<T>::Parts {
   std::unique_ptr<detail::Engine<T>> engine;
   Index size = 0;
   std::string why_not_gpu;
+  detail::KeptPlans<T> plans;
 
   Parts(const Motion& motion, const Options& options)
       : planner(motion, options), engine(make_engine<T>(motion, options)) {
@@ -70,6 +72,7 @@ struct Bank<T>::Parts {
   }
 
   void write(detail::Range range, const detail::Priors<T>& priors) {
+    plans.forget();
     detail::widen(planner.coupling(), priors.covariance, states(), range.count);
     if (range.count > 0) engine->write(range, priors);
   }
@@ -78,6 +81,7 @@ struct Bank<T>::Parts {
   Index append(const Moments<T>& prior, Index count, const detail::Priors<T>* own = nullptr) {
     check_size("count", count);
     const Index first = size;
+    plans.forget();
     engine->resize(first + count);
     try {
       write({first, count}, prior.priors());
@@ -90,13 +94,22 @@ struct Bank<T>::Parts {
     return first;
   }
 
-  void advance(detail::Request<T> request) {
+  void advance(const detail::Request<T>& request) {
+    if (!plans.run(request)) plan_and_advance(request);
+  }
+
+  void plan_and_advance(detail::Request<T> request) {
     request.remembers =
         planner.options().max_lag > 0 && (request.dt != nullptr || engine->past() > 0);
     request.recovers = planner.options().recover;
     request.keeps_reach = true;
+    const detail::Coupling before = planner.coupling();
     const detail::Job<T> job = planner.plan(request);
-    if (request.steps > 0) engine->advance(job);
+    if (planner.coupling() != before || job.reach_per_filter) plans.forget();
+    if (request.steps == 0) return;
+    const bool may_keep =
+        planner.options().backend == Backend::cpu && planner.options().max_lag == 0;
+    may_keep ? plans.run_and_keep(request, job, *engine) : engine->advance(job);
   }
 
   void forecast(const detail::Request<T>& request, const ExpectedReading<T>& z) {
@@ -152,6 +165,7 @@ Backend Bank<T>::backend() const {
 
 template <class T>
 void Bank<T>::set_motion(const Motion& motion) {
+  parts_->plans.forget();
   parts_->planner.set_motion(motion);
 }
 
@@ -201,6 +215,7 @@ void Bank<T>::remove(std::span<const Index> filters) {
 template <class T>
 void Bank<T>::gather(std::span<const Index> sources) {
   for (const Index source : sources) parts_->one(source);
+  parts_->plans.forget();
   parts_->engine->gather(sources);
   parts_->size = std::ssize(sources);
 }
@@ -211,6 +226,7 @@ void Bank<T>::resize(Index size) {
   if (size > parts_->size) {
     parts_->append(Moments<T>(parts_->states()), size - parts_->size);
   } else {
+    parts_->plans.forget();
     parts_->engine->resize(size);
     parts_->size = size;
   }
@@ -265,6 +281,7 @@ void Bank<T>::run_shared(Index steps, double dt, const Sensor& sensor, const Vie
   detail::check_shared_run(job, options);
   if (steps == 0 || size() == 0) return;
   if (options.backend == Backend::reference) return parts_->engine->advance(job);
+  parts_->plans.forget();
   parts_->planner.coupling() = {};
   detail::run_shared(*parts_->engine, job, options, covariance(0));
 }
@@ -272,6 +289,7 @@ void Bank<T>::run_shared(Index steps, double dt, const Sensor& sensor, const Vie
 template <class T>
 void Bank<T>::smooth(Index steps, const Interval<T>& dt, const Sensor& sensor,
                      const View<const T>& z, const StepData<T>& data) {
+  parts_->plans.forget();
   detail::Job<T> forth = parts_->planner.plan(
       {steps, size(), &dt, &sensor, z, data, true, parts_->planner.options().recover, true});
   detail::Job<T> back = parts_->planner.plan_recall(steps - 1, size());
@@ -374,6 +392,7 @@ void Bank<T>::load(const std::filesystem::path& path) {
   detail::ArchiveReader archive(path, "bank");
   archive.expect_same("the states", archive.text(), detail::list_names(motion().states()));
   const Index size = archive.count(detail::state_fields(parts_->states()) * Index{sizeof(float)});
+  parts_->plans.forget();
   parts_->engine->load(archive, size);
   parts_->planner.coupling() = {};
   parts_->size = size;
@@ -396,6 +415,7 @@ std::vector<Parked> Internals<Bank<T>>::park(Bank<T>& bank, Index first, Index c
 
 template <class T>
 void Internals<Bank<T>>::resume(Bank<T>& bank, std::span<const Parked* const> filters) {
+  bank.parts_->plans.forget();
   bank.parts_->planner.coupling() = {};
   bank.parts_->engine->resume(filters);
 }
@@ -407,7 +427,7 @@ bool Internals<Bank<T>>::set_aside(Bank<T>& bank, Index count) {
 
 template <class T>
 void Internals<Bank<T>>::smoothed_before(Bank<T>& bank, Index count, const Record<T>& record) {
-  auto& [planner, engine, size, why_not_gpu] = *bank.parts_;
+  auto& [planner, engine, size, why_not_gpu, plans] = *bank.parts_;
   Job<T> back = planner.plan_recall(count, size);
   back.history = Shapes(planner.site(), count, size).readout(record, bank.parts_->states());
   engine->recall_set_aside(back);

@@ -185,17 +185,18 @@ Job<T> Planner<T>::blank_job(Index steps, Index filters) const {
 }
 
 template <class T>
-Job<T> Planner<T>::plan_forecast(Request<T> request, const ExpectedReading<T>& z) {
+Job<T> Planner<T>::plan_forecast(const Request<T>& request, const ExpectedReading<T>& z) {
   const StepData<T>& data = request.data;
   if (data.innovation.given() || data.whitened.given() || data.nis.given()) {
     refuse("a forecast has no innovation and no NIS");
   }
   static constexpr std::array<T, max_measurements> zeros{};
   const int m = request.sensor == nullptr ? 0 : request.sensor->size();
-  if (m > 0) request.z = shared(std::span(zeros).first(m));
+  const View<const T> no_reading = shared(std::span(zeros).first(m));
   // It works on copies of the filters, and changes nothing that is known about them.
   const bool had_own_reach = reach_per_filter_;
-  Job<T> job = check(request);
+  Job<T> job =
+      check({request.steps, request.filters, request.dt, request.sensor, no_reading, data});
   reach_per_filter_ = had_own_reach;
   if (m > 0) {
     const Shapes shapes(site_, request.steps, request.filters);
@@ -211,7 +212,7 @@ Job<T> Planner<T>::plan_forecast(Request<T> request, const ExpectedReading<T>& z
 template <class T>
 Job<T> Planner<T>::plan_recall(Index steps, Index filters) const {
   Job<T> job = blank_job(steps, filters);
-  if (options_.backend != Backend::reference) choose_recall_stages(options_, job);
+  if (options_.backend != Backend::reference) choose_recall_stages(coupling_, options_, job);
   return job;
 }
 

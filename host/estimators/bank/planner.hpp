@@ -21,7 +21,7 @@ struct Request {
   Index filters;
   const Interval<T>* dt;  ///< Null: no prediction.
   const Sensor* sensor;   ///< Null: no update.
-  View<const T> z;
+  const View<const T>& z;
   const StepData<T>& data;
   bool remembers = false;    ///< For smoothing.
   bool recovers = false;     ///< From the gate.
@@ -51,7 +51,7 @@ class Planner {
   /// For the kernels of such a job. It has no kind yet.
   KernelSpec spec_of(const Job<T>& job);
   /// The request has no z. Its sensor may be null.
-  Job<T> plan_forecast(Request<T> request, const ExpectedReading<T>& z);
+  Job<T> plan_forecast(const Request<T>& request, const ExpectedReading<T>& z);
   /// Goes `steps` predictions back, and has no history yet.
   Job<T> plan_recall(Index steps, Index filters) const;
   /// A job with no stages and no arrays.

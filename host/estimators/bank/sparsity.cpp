@@ -1,8 +1,8 @@
 #include "host/estimators/bank/sparsity.hpp"
 
 #include <algorithm>
-#include <mutex>
-#include <set>
+
+#include "host/support/lasting.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -11,13 +11,6 @@ char kind_of_entry(double value) {
   if (value == 0) return always_zero;
   if (value == 1) return always_one;
   return value == -1 ? always_minus_one : any_value;
-}
-
-const Sparsity* interned(const Sparsity& sparsity) {
-  static std::mutex mutex;
-  static auto& all = *new std::set<Sparsity>;
-  const std::scoped_lock lock(mutex);
-  return &*all.insert(sparsity).first;
 }
 
 }  // namespace
@@ -35,7 +28,7 @@ const Sparsity* SparsityMemory::of(const AnyModel& model) {
 
   Sparsity sparsity(values.size(), any_value);
   std::ranges::transform(values, sparsity.begin(), &kind_of_entry);
-  if (!full) return known_[count_++] = interned(sparsity);
+  if (!full) return known_[count_++] = lasting(sparsity);
 
   const auto is_alike = [&](const Sparsity* each) { return each->size() == sparsity.size(); };
   for (const Sparsity* each : known_) {
@@ -45,7 +38,7 @@ const Sparsity* SparsityMemory::of(const AnyModel& model) {
   const auto replaced = std::ranges::find_if(known_, is_alike);
   std::rotate(known_.begin(), std::min(replaced, known_.end() - 1),
               std::min(replaced + 1, known_.end()));
-  return known_.front() = interned(sparsity);
+  return known_.front() = lasting(sparsity);
 }
 
 bool is_too_dense_to_trace(const KernelSpec& spec) {

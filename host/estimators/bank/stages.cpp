@@ -23,7 +23,9 @@ class Chooser {
         informed_(options.form == Form::information && !candidates),
         candidates_(candidates) {
     // Only traced kernels keep to a coupling.
-    if (looped_ || informed_ || job.recovers) spec.coupling = {};
+    if (looped_ || informed_ || job.recovers ||
+        (job.remembers && keeps_only_episodes(options, job)))
+      spec.coupling = {};
   }
 
   void step() {
@@ -51,7 +53,10 @@ class Chooser {
   }
 
   void recall() {
-    if (!goes_forward_and_backward(options_)) add_rts(rts().step_back);
+    if (!goes_forward_and_backward(options_)) {
+      traces_rts() ? add(traced(KernelKind::rts_step_back))
+                   : add_team(teams_.smoother.rts_step_back[form_]);
+    }
     add_team(teams_.smoother.step_back);
   }
 
@@ -72,11 +77,14 @@ class Chooser {
     job_.scratch_fields = most_scratch(n_, job_.launch.measurements);
   }
 
-  bool has_fixed_rts() const { return form_ == 0 && n_ <= fixed_smoother_states; }
-  const auto& rts() const {
-    return has_fixed_rts() ? teams_.smoother.of_size[n_ - 1] : teams_.smoother.by_form[form_];
+  // Beyond these sizes a trace takes long to compile, and gains little.
+  bool traces_rts() const {
+    constexpr int most_states[2][2] = {{12, 9}, {6, 4}};  // By back end and form.
+    return !looped_ && n_ <= most_states[spec_.on_gpu ? 1 : 0][form_];
   }
-  void add_rts(Kernel<T> stage) { has_fixed_rts() ? add(stage) : add_team(stage); }
+  bool traces_information() const {
+    return informed_ && !spec_.on_gpu && n_ <= 6 && spec_.method != Method::iekf;
+  }
   bool needs_rows() const { return job_.remembers || job_.recovers; }
 
   void own_step() {
@@ -101,18 +109,28 @@ class Chooser {
     }
     spec_.many_steps = is_run && (job_.records || !history.wanted());
     // It comes first, since the stages before it in a later step meet the coupling that it leaves.
-    const Kernel<T> whole =
-        traced(!updates ? KernelKind::predict : (predicts ? KernelKind::step : KernelKind::update));
+    // A smoother's gain may widen that again.
+    const KernelKind kind =
+        !updates ? KernelKind::predict : (predicts ? KernelKind::step : KernelKind::update);
+    const Kernel<T> whole = traced(kind);
+    const Coupling coupling = spec_.coupling;
     if (predicts) open_slot();
     if (updates && needs_rows()) need_rows();
-    add(whole);
+    add(spec_.coupling == coupling ? whole : traced(kind));
     close_slot();
   }
 
   void open_slot() {
     if (!job_.remembers) return;
-    linear_prediction();
-    if (!keeps_only_episodes(options_, job_)) add_rts(rts().reverse);
+    if (keeps_only_episodes(options_, job_)) {
+      linear_prediction();
+    } else if (traces_rts()) {
+      need_workspace(linear_prediction_fields(n_));
+      add(traced(KernelKind::reverse));
+    } else {
+      linear_prediction();
+      add_team(teams_.smoother.reverse[form_]);
+    }
     add_team(teams_.smoother.open_episode);
   }
   void close_slot() {
@@ -142,6 +160,7 @@ class Chooser {
   }
 
   void predict() {
+    if (traces_information()) return add(traced(KernelKind::predict_information));
     if (informed_) {
       if (!job_.remembers) linear_prediction();
       return add_team(teams_.large.predict_information);
@@ -157,9 +176,9 @@ class Chooser {
   }
 
   void update() {
-    if (!informed_ && !looped_) {
+    if (traces_information() || (!informed_ && !looped_)) {
       need_rows();
-      return add(traced(KernelKind::update));
+      return add(traced(informed_ ? KernelKind::update_information : KernelKind::update));
     }
     linearise();
     add_team(informed_ ? teams_.large.correct_information : teams_.large.correct[form_]);
@@ -178,16 +197,16 @@ class Chooser {
 
 }  // namespace
 
-template <class T>
-Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
+KernelSpec kernel_key(KernelKind kind, KernelSpec key) {
   using enum KernelKind;
-  KernelSpec key = spec;
   key.kind = kind;
-  if (kind != step && kind != predict && kind != linear_prediction) {
+  const bool only_predicts = kind == predict || kind == linear_prediction || kind == reverse ||
+                             kind == predict_information;
+  if (kind != step && !only_predicts) {
     key.motion = {};
     key.dt_per_filter = false;
   }
-  if (kind == predict || kind == linear_prediction) {
+  if (only_predicts) {
     key.sensor = {};
     key.gated = key.keeps_rows = key.innovation = key.whitened = key.nis = false;
   }
@@ -198,7 +217,12 @@ Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
       key.method == Method::ukf && (is_curved(key.motion) || is_curved(key.sensor));
   if (!unscented && !(key.method == Method::iekf && is_curved(key.sensor)))
     key.method = Method::ekf;
+  return key;
+}
 
+template <class T>
+Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec) {
+  KernelSpec key = kernel_key(kind, spec);
   const Kernel<T> kernel = find_kernel<T>(key);
   spec.coupling = key.coupling;
   return kernel;
@@ -215,8 +239,12 @@ void choose_forecast_stages(KernelSpec& spec, const Options& options, Job<T>& jo
 }
 
 template <class T>
-void choose_recall_stages(const Options& options, Job<T>& job) {
-  KernelSpec spec{.form = job.launch.form};
+void choose_recall_stages(const Coupling& coupling, const Options& options, Job<T>& job) {
+  KernelSpec spec{.form = job.launch.form,
+                  .on_gpu = options.backend == Backend::cuda,
+                  .states = job.launch.states,
+                  .state_angles = job.launch.state_angles,
+                  .coupling = coupling};
   Chooser<T>(spec, options, job).recall();
 }
 
@@ -226,7 +254,7 @@ template void choose_stages(KernelSpec&, const Options&, Job<float>&);
 template void choose_stages(KernelSpec&, const Options&, Job<double>&);
 template void choose_forecast_stages(KernelSpec&, const Options&, Job<float>&);
 template void choose_forecast_stages(KernelSpec&, const Options&, Job<double>&);
-template void choose_recall_stages(const Options&, Job<float>&);
-template void choose_recall_stages(const Options&, Job<double>&);
+template void choose_recall_stages(const Coupling&, const Options&, Job<float>&);
+template void choose_recall_stages(const Coupling&, const Options&, Job<double>&);
 
 }  // namespace kfbank::detail

@@ -7,7 +7,9 @@
 
 namespace kfbank::detail {
 
-/// The kernel of this kind for a job's spec. What that kind ignores is left out of its key.
+/// A job's spec for a kernel of this kind, without what that kind ignores.
+KernelSpec kernel_key(KernelKind kind, KernelSpec key);
+
 template <class T>
 Kernel<T> kernel_of(KernelKind kind, KernelSpec& spec);
 
@@ -35,6 +37,6 @@ void choose_stages(KernelSpec& spec, const Options& options, Job<T>& job);
 template <class T>
 void choose_forecast_stages(KernelSpec& spec, const Options& options, Job<T>& job);
 template <class T>
-void choose_recall_stages(const Options& options, Job<T>& job);
+void choose_recall_stages(const Coupling& coupling, const Options& options, Job<T>& job);
 
 }  // namespace kfbank::detail

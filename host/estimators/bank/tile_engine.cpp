@@ -78,6 +78,11 @@ class TileEngine final : public Engine<T> {
     past_ = std::min(past_ + predictions, slots_);
   }
 
+  bool prepare(const Job<T>& job, std::unique_ptr<PreparedJob>& prepared) override {
+    return !job.remembers && !job.recovers && !job.reach_per_filter &&
+           device_->prepare(tiles(), job, prepared);
+  }
+
   void forecast(const Job<T>& job) override {
     in_parts(layout_.fields(), [&](Index largest) {
       return [&, copy = TileArray(*device_, layout_.fields()).resized(largest)](Range part,
@@ -254,6 +259,7 @@ class TileEngine final : public Engine<T> {
     return {.tiles = memory.data(),
             .slots = memory.fields() / slot_fields(),
             .slot_fields = slot_fields(),
+            .tile_width = device_->tile_width(),
             .first_slot = static_cast<int>(slot)};
   }
 

@@ -149,19 +149,19 @@ struct Climb {
 
 }  // namespace
 
-std::vector<Maximum> maximise(const std::vector<Point>& starts, const Objective& objective,
+std::vector<Maximum> maximise(const std::vector<Maximum>& starts, const Objective& objective,
                               const Search& search) {
   using Values = std::vector<double>;
   std::vector<Climb> climbs(starts.size());
   std::vector<std::size_t> open(starts.size());
   std::iota(open.begin(), open.end(), 0);
   evaluate(
-      open, objective, [&](std::size_t k) { return std::vector<Point>{starts[k]}; },
+      open, objective, [&](std::size_t k) { return std::vector<Point>{starts[k].point}; },
       [&](std::size_t k, const Values& values) {
-        climbs[k].best = {starts[k], values[0], values[0]};
+        climbs[k].best = {.point = starts[k].point, .value = values[0], .rounds = starts[k].rounds};
       });
 
-  for (int round = 0; round < search.most_rounds && !open.empty(); ++round) {
+  while (!open.empty()) {
     evaluate(
         open, objective,
         [&](std::size_t k) { return stencil(climbs[k].best.point, search.difference); },
@@ -169,7 +169,9 @@ std::vector<Maximum> maximise(const std::vector<Point>& starts, const Objective&
     evaluate(
         open, objective, [&](std::size_t k) { return climbs[k].trials; },
         [&](std::size_t k, const Values& values) { climbs[k].choose(values, search); });
-    std::erase_if(open, [&](std::size_t k) { return climbs[k].stopped; });
+    std::erase_if(open, [&](std::size_t k) {
+      return climbs[k].stopped || climbs[k].best.rounds >= search.most_rounds;
+    });
   }
 
   std::vector<Maximum> maxima;

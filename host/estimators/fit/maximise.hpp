@@ -31,14 +31,14 @@ struct Search {
 struct Maximum {
   Point point;
   double value = 0;
-  double first_value = 0;
   /// From the curvature; infinite where the objective does not curve down.
   std::vector<double> standard_errors{};
   int rounds = 0;
   bool converged = false;
 };
 
-std::vector<Maximum> maximise(const std::vector<Point>& starts, const Objective& objective,
+/// Each start has a point, and the rounds that have led there.
+std::vector<Maximum> maximise(const std::vector<Maximum>& starts, const Objective& objective,
                               const Search& search);
 
 }  // namespace kfbank::detail

@@ -20,6 +20,7 @@ struct MixtureJob {
   Job<T> combine;  ///< Has the history and the weights.
   bool probes = false;
   bool combines = false;
+  Kernel<T> whole;  ///< If there is one, it does all of those, which then have no stages.
 
   const Job<T>& prediction(int k) const { return predictions[predictions.size() > 1 ? k : 0]; }
   const Job<T>& update(int k) const { return updates[updates.size() > 1 ? k : 0]; }
@@ -46,13 +47,19 @@ class MixtureSteps {
   /// Its owner says here where the tiles are.
   Planes<T>& planes() { return planes_; }
 
-  /// The first step of the request.
-  MixtureJob<T> plan(const Request<T>& request, const View<T>& weights);
+  /// The first step of the request. It combines the estimates if that needs it, or if asked to.
+  MixtureJob<T> plan(const Request<T>& request, const View<T>& weights, bool combines = false);
   void step(const MixtureJob<T>& job, const Run& run) const;
   /// A job of one mixture stage.
   Job<T> stage(Kernel<T> MixtureKernels<T>::* kernel, Index mixtures) const;
 
  private:
+  /// Those of a call's arrays that are for this model's prediction.
+  StepData<T> for_motion(const StepData<T>& data, int model) const;
+  bool takes_one_kernel(const StepData<T>& data) const;
+  Kernel<T> whole_step(const MixtureJob<T>& job);
+  void run_whole(const MixtureJob<T>& job, const Run& run) const;
+
   const MixtureSpec& spec_;
   std::deque<Planner<T>> planners_;
   Planner<T> combined_;

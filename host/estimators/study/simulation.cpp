@@ -1,9 +1,7 @@
 #include "host/estimators/study/simulation.hpp"
 
-#include <mutex>
-#include <set>
-
 #include "host/backends/backends.hpp"
+#include "host/support/lasting.hpp"
 
 namespace kfbank::detail {
 namespace {
@@ -31,13 +29,6 @@ std::vector<T> start_values(const StudySpec& spec) {
   }
   for (const DrawnLaw& law : spec.drawn.laws) values.insert(values.end(), {law.centre, law.width});
   return {values.begin(), values.end()};
-}
-
-const StudyShape* lasting(const StudyShape& shape) {
-  static std::mutex mutex;
-  static auto& all = *new std::set<StudyShape>;
-  const std::scoped_lock lock(mutex);
-  return &*all.insert(shape).first;
 }
 
 }  // namespace

@@ -126,14 +126,13 @@ void StagedFilter<T>::step(const StudyLaunch<T>& batch) {
     if (sensor.type().time >= 0) data.sensor.add("t", empty);
     if (k == 0 && spec_.controls() > 0) data.control = empty;
     if (k == 0 && imm_) data.motion.add("t", empty);
-    const Request<T> request{1, 0, k == 0 ? &dt : nullptr, &sensor, {}, data};
+    const View<const T> no_z;
+    const Request<T> request{1, 0, k == 0 ? &dt : nullptr, &sensor, no_z, data};
     if (!imm_) {
       run(planner_.plan(request), batch, k, batch.tiles);
       continue;
     }
-    MixtureJob<T> job = imm_->plan(request, {});
-    job.combines = true;
-    imm_->step(job, [&](const Job<T>& part, int plane) {
+    imm_->step(imm_->plan(request, {}, true), [&](const Job<T>& part, int plane) {
       run(part, batch, k, plane == combined_plane ? batch.tiles : planes_[plane].tiles);
     });
   }

@@ -217,7 +217,11 @@ class Correction {
       gain.inverse_s = inverse_s;
     }
 
-    if constexpr (H::size > 1) evidence_.note_factored(present, r, gain.s, scale);
+    // A row that reads one state has no terms that could cancel.
+    int states_read = 0;
+    KFBANK_UNROLL
+    for (int k = 0; k < H::size; ++k) states_read += is_known_zero(h.coefficient[k]) ? 0 : 1;
+    if (states_read > 1) evidence_.note_factored(present, r, gain.s, scale);
     if (any(r == Real(0))) {
       const Mask direct = r == Real(0) && is_direct(h.coefficient);
       KFBANK_UNROLL
