@@ -24,7 +24,11 @@ Setting to_setting(nb::handle value, const std::string& place, const std::string
   setting.written = nb::str(value).c_str();
   if (nb::isinstance<nb::list>(value) || nb::isinstance<nb::tuple>(value)) {
     setting.kind = Kind::list;
-    for (const nb::handle item : value) setting.items.push_back(to_setting(item, place, path));
+    for (const nb::handle item : value) {
+      const bool is_table = nb::isinstance<nb::dict>(item);
+      setting.items.push_back(to_setting(
+          item, place, is_table ? path + "[" + std::to_string(setting.items.size()) + "]" : path));
+    }
   } else if (nb::isinstance<nb::str>(value)) {
     setting.kind = Kind::text;
   } else if (nb::try_cast(value, setting.value)) {

@@ -99,8 +99,11 @@ TEST_F(StudyProgram, ThreeRanksEqualOne) {
   const Outcome shared = study(truth, "--runs 301 --json -o three.csv", mpirun);
   ASSERT_EQ(shared.number("ranks"), 3) << shared.err;
   EXPECT_EQ(shared.out.find("\"ranks\""), shared.out.rfind("\"ranks\""));
-  EXPECT_EQ(shared.out.substr(shared.out.find("worst_runs")),
-            alone.out.substr(alone.out.find("worst_runs")));
+  const auto worst_runs = [](const std::string& json) {
+    const std::size_t first = json.find("worst_runs");
+    return json.substr(first, json.find("\"threads\"") - first);
+  };
+  EXPECT_EQ(worst_runs(shared.out), worst_runs(alone.out));
   for (const std::string& column : rows("one.csv").header) {
     if (column == "filter") continue;
     EXPECT_LT(distance(rows("three.csv").numbers(column), rows("one.csv").numbers(column)), 1e-12)

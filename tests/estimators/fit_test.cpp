@@ -127,7 +127,7 @@ TEST_P(Fits, TheGradientIsExactThroughEveryFunction) {
       noise = ["q * dt", "q * q"]
       [sensor]
       model = "formula"
-      outputs = ["u", "v"]
+      columns = ["u", "v"]
       parameters = {b = 1.5, r = 1}
       measure = ["log(b + x * x) + sqrt(b + y * y) + pow(b, x)", "atan2(y, b * x) + min(x, b) * sin(y)"]
       noise = ["r", 0.25]
@@ -162,7 +162,7 @@ TEST_P(Fits, AGateKeepsOutliersOutOfTheNoise) {
 }
 
 TEST_P(Fits, AGateDoesNotShrinkCleanNoiseFromAnyFirstGuess) {
-  if (GetParam() == Backend::cuda) GTEST_SKIP() << "the readings are chosen on the host";
+  if (GetParam() == Backend::cuda) GTEST_SKIP() << "a simulator takes minutes for it";
   const std::string clean = walk(20'000, [](int /*k*/) { return 0; });
   const double ungated = make(level, clean, {"motion.Q", "sensor.R"}).fit().values[1];
   for (const std::string guess : {"1e-4", "1"}) {
@@ -196,7 +196,9 @@ TEST_P(Fits, AnImmsNoisesAreFoundAndWrittenToItsConfig) {
   ASSERT_TRUE(fit.converged);
   const Numbers truth{1, 0.04, 25};
   for (int k = 0; k < 3; ++k) {
-    EXPECT_NEAR(fit.values[k], truth[k], 3 * fit.standard_errors[k]) << imm.free[k].name;
+    // A noise's error is normal in its logarithm.
+    EXPECT_NEAR(std::log(fit.values[k] / truth[k]), 0, 3 * fit.standard_errors[k] / fit.values[k])
+        << imm.free[k].name;
     EXPECT_LT(fit.standard_errors[k], truth[k] / 4);
   }
   files.write("fitted.toml", to_toml(detail::fitted_config(imm.root, imm.config, imm.free, {fit})));

@@ -80,7 +80,8 @@ Days next_working_days(const Days& days, Index count) {
   if (span < 10 || 2 * std::ssize(days) <= span || std::ranges::any_of(days, is_weekend)) return {};
   Days next;
   for (chrono::sys_days day = days.back(); std::ssize(next) < count;) {
-    if (!is_weekend(day += chrono::days(1))) next.push_back(day);
+    day += chrono::days(1);
+    if (!is_weekend(day)) next.push_back(day);
   }
   return next;
 }

@@ -102,7 +102,7 @@ Evaluation observe_row(const Dataset& data, const FilterConfig& config, std::siz
 
 const AnyModel& model_of(const FilterConfig& config, std::size_t model) {
   if (model == 0) return config.motion.model;
-  if (model <= config.sensors.size()) return config.sensors[model - 1].model;
+  if (!config.imm || model <= config.sensors.size()) return config.sensors[model - 1].model;
   return config.imm->imm.models[model - 1 - config.sensors.size()];
 }
 

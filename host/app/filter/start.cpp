@@ -95,10 +95,14 @@ std::optional<Fix> solve(const Sensor& sensor, const Motion& motion, std::span<c
   const MatrixX inverse = pseudo_inverse(reading.H, reading.R);
   const MatrixX spread = inverse.lazyProduct(reading.R);
   const auto reads = (reading.H.array() != 0).rowwise().count();
+  MatrixX unseen = MatrixX::Identity(motion.size(), motion.size()) - inverse.lazyProduct(reading.H);
+  // A state that is read directly keeps no rounding error of the widths, which may exceed its
+  // noise.
+  if (reads.maxCoeff() == 1) unseen = unseen.array().round();
   return Fix{
       {reading.point + inverse.lazyProduct(reading.residual),
        spread.lazyProduct(inverse.transpose())},
-      MatrixX::Identity(motion.size(), motion.size()) - inverse.lazyProduct(reading.H),
+      unseen,
       static_cast<int>(std::ranges::count_if(z, [](double each) { return !std::isnan(each); })),
       reads.maxCoeff() == 1};
 }

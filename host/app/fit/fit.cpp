@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <utility>
 
 #include "host/app/fit/outliers.hpp"
@@ -125,6 +126,32 @@ std::vector<Maximum> search_from(const std::vector<Point>& settings, const Likel
   }
 }
 
+/// Whether the readings are predicted to within their own rounding. The likelihood then has no
+/// maximum, and only rounding has stopped the search.
+bool is_degenerate(const FitProblems& problems, std::size_t problem, double log_likelihood) {
+  const FilterConfig& config = problems.config;
+  const double rounding =
+      config.precision == Precision::f32 ? 2 * epsilon<float> : 64 * epsilon<double>;
+  WideProduct<double> deviations;
+  double factors = 0;
+  double predicted = 0;
+  for (const Series& series : problems.series_of(problem)) {
+    if (!config.prior) predicted -= config.motion.model.size();
+    for (std::size_t sensor = 0; sensor < config.sensors.size(); ++sensor) {
+      for (const Index row : series) {
+        for (const double z : problems.data.z(sensor)[row]) {
+          predicted += std::isnan(z) ? 0 : 1;
+          if (!std::isnormal(z * rounding)) continue;
+          deviations.multiply(std::abs(z) * rounding);
+          ++factors;
+        }
+      }
+    }
+  }
+  return predicted > 0 && factors > 0 &&
+         log_likelihood / predicted > -deviations.exponent * std::numbers::ln2 / factors;
+}
+
 /// Goes on from `settings`, and leaves the fitted ones there. The config has no gate.
 std::vector<Fit> fit_readings(const FitProblems& problems, const FitConfig& config,
                               Variables& variables, std::vector<Point>& settings) {
@@ -144,6 +171,7 @@ std::vector<Fit> fit_readings(const FitProblems& problems, const FitConfig& conf
     Fit& fit =
         fits.emplace_back(Fit{std::string(id), settings[problem], best.standard_errors, best.value,
                               at_first[problem].value, best.rounds, best.converged});
+    fit.converged = fit.converged && !is_degenerate(problems, problem, best.value);
     for (std::size_t k = 0; k < fit.values.size(); ++k)
       fit.standard_errors[k] *= variables.unit(problem, k, fit.values[k]);
   }

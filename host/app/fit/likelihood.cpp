@@ -178,7 +178,8 @@ Lane Likelihood::lane_of(const Trial& trial) const {
       lane.start = nullptr;
     }
   }
-  lane.rows = lane.start ? lane.rows.subspan(plans_[position]->position) : std::span<const Index>{};
+  const std::optional<StartPlan>& plan = plans_[position];
+  lane.rows = plan && lane.start ? lane.rows.subspan(plan->position) : std::span<const Index>{};
   return lane;
 }
 
@@ -190,8 +191,10 @@ bool Likelihood::start_depends_on(const FreeParameter& free_parameter, const Sta
 
 std::optional<Start> Likelihood::start_at(const Series& series, const Point& settings) const {
   const Values values = problems_.values_at(series, settings);
-  return make_start(*plans_[&series - problems_.data.series().data()], series, problems_.data,
-                    *with_values(problems_.config, &values), false);
+  const std::optional<StartPlan>& plan = plans_[&series - problems_.data.series().data()];
+  const std::optional<FilterConfig> tried = with_values(problems_.config, &values);
+  if (!plan || !tried) return std::nullopt;
+  return make_start(*plan, series, problems_.data, *tried, false);
 }
 
 /// The start is worked out on the host, and so its slope is a central difference.

@@ -67,7 +67,7 @@ class Suspects {
         const double nis = estimates_.nis[row][sensor];
         const double tail =
             has(status, Status::gated) && std::isfinite(nis) ? chi_square_tail(components, nis) : 1;
-        if (tail < 1 - *problems_.config.options.gate) {
+        if (tail < 1 - problems_.config.options.gate.value_or(1)) {
           streaks[sensor].push_back({tail, {problem_, row, sensor}});
           continue;
         }

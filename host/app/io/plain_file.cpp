@@ -100,8 +100,13 @@ bool PlainFile::read_header(const std::vector<Column>& columns) {
 /// Takes one line from the text.
 bool PlainFile::read_row(std::string_view& text, std::string_view& time, double* numbers) const {
   const char* next = text.begin();
+  const auto skip = [&](char letter) {
+    const bool is_there = next != text.end() && *next == letter;
+    next += is_there ? 1 : 0;
+    return is_there;
+  };
   for (std::size_t column = 0; column < uses_.size(); ++column) {
-    if (column > 0 && (next == text.end() || *next++ != ',')) return false;
+    if (column > 0 && !skip(',')) return false;
     const int use = uses_[column];
     if (use > 0) {
       const auto [end, error] = std::from_chars(next, text.end(), numbers[use - 1]);
@@ -113,8 +118,8 @@ bool PlainFile::read_row(std::string_view& text, std::string_view& time, double*
     while (next != text.end() && is_plain_letter(*next)) ++next;
     if (use == 0) time = {start, next};
   }
-  if (next != text.end() && *next == '\r') ++next;
-  if (next != text.end() && *next++ != '\n') return false;
+  skip('\r');
+  if (next != text.end() && !skip('\n')) return false;
   const bool is_short = next - text.begin() < longest_plain_line;
   text = {next, text.end()};
   return is_short;

@@ -17,7 +17,7 @@ using namespace std::string_view_literals;
 
 bool is_packed(const fs::path& path) { return lower_case(path.extension().string()) == ".gz"; }
 
-const fs::path& with_checked_name(const fs::path& path) {
+fs::path with_checked_name(const fs::path& path) {
   const std::string extension =
       lower_case((is_packed(path) ? path.stem() : path).extension().string());
   const auto is_among = [&](std::initializer_list<std::string_view> extensions) {

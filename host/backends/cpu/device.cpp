@@ -33,6 +33,7 @@ class PreparedChunks final : public PreparedJob {
   }
 
   void run(bool has_new_values) override {
+    if (!runner_) return;
     if (has_new_values) runner_->take_new_values();
     runner_->run({0, chunks_});
   }

@@ -22,11 +22,12 @@ class CpuKernel final : public CompiledKernel<T> {
   void run(const Launch<T>& launch) const override {
     KeptSetups* const setups = changes_with_the_step_ ? nullptr : launch.setups;
     KeptSetups::Setup* kept = setups != nullptr ? setups->find(this) : nullptr;
-    if (kept != nullptr && setups->arrays_stay) return kept->runner->run_again();
-    if (kept == nullptr) return run_anew(launch, setups);
+    if (kept == nullptr || !kept->runner) return run_anew(launch, setups);
+    PackRunner& runner = *kept->runner;
+    if (setups->arrays_stay) return runner.run_again();
     find_arrays(launch, kept->arrays);
-    kept->runner->fetch_ahead(bytes_ahead(launch));
-    run_with(*kept->runner, launch);
+    runner.fetch_ahead(bytes_ahead(launch));
+    run_with(runner, launch);
   }
 
  private:

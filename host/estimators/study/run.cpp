@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
+#include <memory>
 
 #include "host/backends/backends.hpp"
 #include "host/backends/reference/study.hpp"
@@ -63,9 +64,10 @@ template <class T>
 void run_batches(detail::Batches<T>& batches, Range runs, Progress& progress, bool reports) {
   for (Index done = 0; done < runs.count; done += batches.capacity()) {
     const Index count = std::min(batches.capacity(), runs.count - done);
-    batches.run({runs.first + done, count}, [&](double share) {
+    const auto report = [&](double share) {
       return progress.add(0, reports, share * static_cast<double>(count));
-    });
+    };
+    batches.run({runs.first + done, count}, std::cref(report));
     if (!progress.add(count, reports)) return;
   }
 }
@@ -114,13 +116,14 @@ MatrixX by_rows(const std::vector<double>& values, Index columns) {
 template <class T>
 StudyResult run_study(const Study& study, const StudyOptions& options) {
   detail::check_ranks(options.ranks);
-  std::optional<StudySpec> checked;
+  std::unique_ptr<StudySpec> checked;
   Backend backend = Backend::automatic;
   std::vector<double> bound;
   std::vector<Totals> totals;
   detail::together(options.ranks, [&] {
     detail::check_threads(options.threads);
-    const StudySpec& spec = checked.emplace(detail::specify<T>(study));
+    checked = std::make_unique<StudySpec>(detail::specify<T>(study));
+    const StudySpec& spec = *checked;
     const Range runs = share_of({0, study.runs}, options.ranks.rank, options.ranks.size);
     // Simulating and scoring a step cost about three times what filtering it does.
     const double steps = 4 * static_cast<double>(runs.count) *
