@@ -129,6 +129,7 @@ TEST_F(OrdinaryFiles, UnitsAndTotalsArePassedOverAloud) {
   expect_readings(outcome, {1, 2});
   EXPECT_THAT(outcome.err, HasSubstr("line 2 is taken for units"));
   EXPECT_THAT(outcome.err, HasSubstr("line 5 is taken for totals"));
+  expect_readings(filter("id,time,x\n,-,-\na,0,1\n"), {1});
   expect_readings(filter("time,id,x\n0,a,1\nSumme:,,1\n"), {1});
   expect_readings(filter(two_rows + "Total,1,3\n"), {1, 2, 3});
   EXPECT_EQ(filter(two_rows + "Total,,3\na,2,4\n").status, 2);

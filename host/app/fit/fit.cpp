@@ -8,6 +8,7 @@
 #include "host/app/fit/outliers.hpp"
 #include "host/backends/backends.hpp"
 #include "host/support/text.hpp"
+#include "kfbank/detail/state.hpp"
 
 namespace kfbank::detail {
 namespace {

@@ -166,9 +166,16 @@ bool is_row_of_units(const TableLayout& layout, const Record& cells) {
   for (std::size_t column = 0; column < layout.columns.size(); ++column) {
     if (is_faulty_number(column)) return false;
   }
+  // Dashes stand for no unit. Where rows have no time, they would be missing values.
+  const auto is_dash = [](std::string_view cell) { return cell == "-"; };
+  const bool has_dashes =
+      std::ranges::count(layout.columns, Kind::time, &Column::kind) > 0 &&
+      std::ranges::any_of(cells, is_dash) &&
+      std::ranges::all_of(cells, [&](auto cell) { return cell.empty() || is_dash(cell); });
   const Tally tally(layout, cells);
-  return tally.words > 0 && tally.values == 0 && std::ssize(cells) <= layout.named_columns() + 1 &&
-         !cells[0].starts_with("# ") && !std::ranges::equal(cells, layout.header.names);
+  return (tally.words > 0 || has_dashes) && tally.values == 0 &&
+         std::ssize(cells) <= layout.named_columns() + 1 && !cells[0].starts_with("# ") &&
+         !std::ranges::equal(cells, layout.header.names);
 }
 
 bool is_row_of_totals(const Table& above, const Record& cells) {
