@@ -63,14 +63,15 @@ class Bank {
 
   // In z, NaN marks a missing component.
 
-  void predict(const Interval<T>& dt, const StepData<T>& data = {});
-  void update(const Sensor& sensor, const View<const T>& z, const StepData<T>& data = {});
+  void predict(const Interval<T>& dt, const StepData<T>& data = detail::no_step_data<T>);
+  void update(const Sensor& sensor, const View<const T>& z,
+              const StepData<T>& data = detail::no_step_data<T>);
   /// A prediction and then an update, with one pass over memory.
   void step(const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
-            const StepData<T>& data = {});
+            const StepData<T>& data = detail::no_step_data<T>);
   /// Many steps. Each array has its rows for the first step, then those for the second, and so on.
   void run(Index steps, const Interval<T>& dt, const Sensor& sensor, const View<const T>& z,
-           const StepData<T>& data = {});
+           const StepData<T>& data = detail::no_step_data<T>);
 
   /// run() for linear filters that all have the first one's covariance, and miss no measurement. It
   /// works out the gains once. A filter whose z is not complete fails that step, with bad_input.

@@ -85,4 +85,11 @@ struct StepData {
   Record<T> record{};  ///< Receives the state after each step.
 };
 
+namespace detail {
+
+/// The default of a step's last argument, which a small bank tells by its address.
+template <class T>
+inline const StepData<T> no_step_data{};
+
+}  // namespace detail
 }  // namespace kfbank

@@ -44,12 +44,14 @@ class KeptPlans {
       return engine.advance(job);
     Plan& plan = place_for(request);
     plan.holds = false;
+    plan.has_no_data = false;
     plan.job = job;
     for_each_array(request, plan, [](const auto& view, Extent& extent, const auto& /*field*/) {
       extent = extent_of(view);
       return true;
     });
     if (request.sensor != nullptr) take_values(plan, *request.sensor);
+    plan.has_no_data = &request.data == &no_step_data<T>;
     plan.holds = engine.prepare(plan.job, plan.prepared);
     plan.holds ? plan.prepared->run(false) : engine.advance(job);
   }
@@ -101,6 +103,7 @@ class KeptPlans {
   struct Plan {
     Kind kind;
     bool holds = false;
+    bool has_no_data = false;
     std::array<Extent, 11> extents;
     std::vector<double> sensor_values;
     std::vector<T> converted;
@@ -121,14 +124,15 @@ class KeptPlans {
     Readout<T>& history = plan.job.history;
     Extent* next = plan.extents.data();
     const auto on = [&](const auto& view, auto& field) { return visit(view, *next++, field); };
-    return on(request.z, launch.z) && on(data.control, launch.control) &&
-           on(data.innovation, launch.innovation) && on(data.whitened, launch.whitened) &&
-           on(data.nis, launch.nis) && on(data.record.mean, history.mean) &&
-           on(data.record.variance, history.variance) &&
+    if (!on(request.z, launch.z) || (request.dt != nullptr && !on(request.dt->each, launch.dt)))
+      return false;
+    if (plan.has_no_data && &data == &no_step_data<T>) return true;
+    return on(data.control, launch.control) && on(data.innovation, launch.innovation) &&
+           on(data.whitened, launch.whitened) && on(data.nis, launch.nis) &&
+           on(data.record.mean, history.mean) && on(data.record.variance, history.variance) &&
            on(data.record.covariance, history.covariance) &&
            on(data.record.log_likelihood, history.log_likelihood) &&
-           on(data.record.status, history.status) &&
-           (request.dt == nullptr || on(request.dt->each, launch.dt));
+           on(data.record.status, history.status);
   }
 
   static bool has_same_values(const Plan& plan, const Sensor& sensor) {
