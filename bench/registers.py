@@ -25,7 +25,7 @@ REPORT = re.compile(
 ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
 LARGEST_FRAME = 1024
 CONFIGS = Path(__file__).parent.parent / "examples/configs"
-SAMPLE = ("walkers", "nile", "battery", "pendulum", "reentry", "mot15", "mrclam", "inertial")
+SAMPLE = ("walkers", "nile", "battery", "pendulum", "reentry", "mot15", "sweep", "inertial")
 
 
 def modules(library: Path) -> Iterator[bytes]:

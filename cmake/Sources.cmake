@@ -3,7 +3,9 @@ kfbank_sources(sources host/support host/compiler host/backends host/backends/cp
 set(for_each_set interpreter_loops robots staging study_loops)
 list(TRANSFORM for_each_set REPLACE ".+" "host/backends/cpu/\\0.cpp")
 list(REMOVE_ITEM sources ${for_each_set} host/backends/cpu/x86.cpp)
-target_sources(kfbank PRIVATE ${sources} host/backends/cuda/source.cpp)
+# `kfbank compile` prints CUDA source in any build.
+set(cuda_generator host/backends/cuda/source.cpp host/backends/cuda/spills.cpp)
+target_sources(kfbank PRIVATE ${sources} ${cuda_generator})
 
 kfbank_instruction_sets(sets)
 list(TRANSFORM sets PREPEND kfbank::detail::InstructionSet:: OUTPUT_VARIABLE arguments)
@@ -36,7 +38,8 @@ target_sources(kfbank PRIVATE $<TARGET_OBJECTS:kfbank_tracing> kernels/filter/bi
 
 # The text of the generated CUDA kernels' frames goes into the library.
 set(embedded "#pragma once\n\nnamespace kfbank::detail::embedded {\n")
-foreach(path kernels/cuda/frame.cuh kernels/cuda/history_frame.cuh kernels/cuda/study_frame.cuh kernels/study/philox.hpp)
+foreach(path kernels/cuda/frame.cuh kernels/cuda/history_frame.cuh kernels/cuda/spill_frame.cuh
+             kernels/cuda/study_frame.cuh kernels/study/philox.hpp)
   get_filename_component(name ${path} NAME_WE)
   file(READ ${path} text)
   string(REGEX REPLACE "#(pragma once|include [^\n]*)\n" "" text "${text}")
@@ -60,7 +63,7 @@ target_sources(kfbank PRIVATE $<TARGET_OBJECTS:kfbank_reference>)
 
 if(KFBANK_HAS_CUDA)
   kfbank_sources(sources host/backends/cuda kernels/cuda)
-  list(REMOVE_ITEM sources host/backends/cuda/source.cpp)
+  list(REMOVE_ITEM sources ${cuda_generator})
   target_sources(kfbank PRIVATE ${sources})
   foreach(code IN LISTS KFBANK_GPU_CODES)
     target_compile_options(kfbank PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:--generate-code=arch=compute_75,code=${code}>")

@@ -1,11 +1,12 @@
 // The frame of every generated CUDA kernel: one thread for each filter. The generator writes
-// `Real`, `array_count`, `table_size` and the kernel's name before it, and run_filter() after it.
-// It needs no includes.
+// `Real`, `array_count`, `table_size`, `strides_over_filters` and the kernel's name before it, and
+// run_filter() after it. It needs no includes.
 //
 // Compile it with --fmad=false: it says where to fuse, and then gives the same bits as the CPU.
 
-constexpr int block_size = 128;
-constexpr int warp_size = 32;  // Also the filters in a tile.
+// Without `static`, NVRTC gives each constant a place in device memory, which may be full.
+static constexpr int block_size = 128;
+static constexpr int warp_size = 32;  // Also the filters in a tile.
 
 /// An array by step, filter and component. For tiles, filter_stride is the fields of a filter.
 struct Array {
@@ -31,7 +32,7 @@ __device__ __forceinline__ float from_bits(unsigned x) { return __uint_as_float(
 __device__ __forceinline__ double from_bits(unsigned long long x) {
   return __longlong_as_double(x);
 }
-constexpr int fraction_width = sizeof(Real) == 4 ? 23 : 52;
+static constexpr int fraction_width = sizeof(Real) == 4 ? 23 : 52;
 
 struct Lane {
   long long filter;
@@ -78,6 +79,10 @@ __device__ __forceinline__ void forget_loads() { asm volatile("" ::: "memory"); 
 __device__ __forceinline__ void run_filter(const Call& call, Lane lane);
 
 extern "C" __global__ void KFBANK_KERNEL(const __grid_constant__ Call call) {
-  const long long filter = static_cast<long long>(blockIdx.x) * block_size + threadIdx.x;
-  run_filter(call, {filter, (filter | (warp_size - 1)) < call.filters, 0});
+  long long first = static_cast<long long>(blockIdx.x) * block_size;
+  do {
+    const long long filter = first + threadIdx.x;
+    run_filter(call, {filter, (filter | (warp_size - 1)) < call.filters, 0});
+    first += static_cast<long long>(gridDim.x) * block_size;
+  } while (strides_over_filters && first < call.filters);
 }

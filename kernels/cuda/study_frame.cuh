@@ -2,17 +2,16 @@
 
 /// Sums 32 terms over a warp, and gives lane k the sum of term k. In each round a lane keeps half
 /// of its terms and hands the others to its partner, so all take 31 shuffles.
+template <int Half = warp_size / 2>
 __device__ __forceinline__ Real sum_over_warp(Real* terms, int lane) {
+  const bool upper = (lane & Half) != 0;
 #pragma unroll
-  for (int half = warp_size / 2; half > 0; half /= 2) {
-    const bool upper = (lane & half) != 0;
-#pragma unroll
-    for (int k = 0; k < half; ++k) {
-      const Real kept = upper ? terms[k + half] : terms[k];
-      const Real handed = upper ? terms[k] : terms[k + half];
-      terms[k] = kept + __shfl_xor_sync(0xFFFFFFFFU, handed, half);
-    }
+  for (int k = 0; k < Half; ++k) {
+    const Real low = terms[k];
+    const Real high = terms[k + Half];
+    terms[k] = (upper ? high : low) + __shfl_xor_sync(0xFFFFFFFFU, upper ? low : high, Half);
   }
+  if constexpr (Half > 1) sum_over_warp<Half / 2>(terms, lane);
   return terms[0];
 }
 

@@ -19,12 +19,39 @@ __global__ void write_kernel(T* tiles, Layout layout, Range range, T* workspace,
   Import(layout, priors, row, room).template store<cuda_tile_width>(tiles, range.first + row);
 }
 
+/// A warp fills its rows of an array together, in the order in which they lie in memory.
+template <class U, class Entry>
+__device__ void fill_rows(const Field<U>& out, int components, Range rows, const Entry& entry) {
+  const auto count = static_cast<int>(rows.count);
+  const bool by_filter = out.filter_stride != 1;
+  for (int place = threadIdx.x % cuda_tile_width; out && place < count * components;
+       place += cuda_tile_width) {
+    const Index row = rows.first + (by_filter ? place / components : place % count);
+    const int component = by_filter ? place % components : place / count;
+    out.at(0, row, component) = entry(row, component);
+  }
+}
+
 template <class T>
 __global__ void read_kernel(T* tiles, Layout layout, Range range,
-                            const __grid_constant__ Readout<T> readout) {
-  const Index row = thread_index();
-  if (row >= range.count) return;
-  export_filter<cuda_tile_width>(layout, tiles, range.first + row, readout, 0, row);
+                            const __grid_constant__ Readout<T> out) {
+  const Index first = thread_index() / cuda_tile_width * cuda_tile_width;
+  const Range rows{first, ::min(Index{cuda_tile_width}, range.count - first)};
+  const int n = layout.states;
+  const auto stored = [&](Index row) {
+    return StoredState(slot_of<cuda_tile_width>(tiles, layout.fields(), range.first + row), n);
+  };
+  const auto covariance = [&](Index row, int i, int j) {
+    return covariance_entry(stored(row).spread, layout.form, ::max(i, j), ::min(i, j));
+  };
+  fill_rows(out.status, 1, rows,
+            [&](Index row, int) { return Flags<T>{stored(row).status}.decode(); });
+  fill_rows(out.log_likelihood, 1, rows,
+            [&](Index row, int) { return stored(row).log_likelihood().total(); });
+  fill_rows(out.mean, n, rows, [&](Index row, int i) { return stored(row).mean[i]; });
+  fill_rows(out.variance, n, rows, [&](Index row, int i) { return covariance(row, i, i); });
+  fill_rows(out.covariance, n * n, rows,
+            [&](Index row, int k) { return covariance(row, k / n, k % n); });
 }
 
 template <class T>

@@ -57,7 +57,7 @@ class CudaFaults : public testing::Test {
     return cudaGetDeviceCount(&count) == cudaSuccess && count > 1;
   }
   void fill_device() {
-    for (std::size_t bytes = std::size_t{1} << 36; bytes >= 64; bytes /= 2) {
+    for (std::size_t bytes = std::size_t{1} << 36; bytes > 0; bytes /= 2) {
       for (void* block = nullptr; cudaMalloc(&block, bytes) == cudaSuccess;) hoard.push_back(block);
     }
     cudaGetLastError();
@@ -171,6 +171,28 @@ TEST_F(CudaFaults, ABankOnAFullDeviceLosesNothing) {
     return mean;
   };
   EXPECT_LT(distance(go_through(Backend::cuda), go_through(Backend::cpu)), 1e-12);
+}
+
+/// Its kernels spill to working memory, and the bank has more filters than are resident at once.
+TEST_F(CudaFaults, AStepBeyondTheRegistersGivesTheCpusNumbersEvenOnAFullDevice) {
+  constexpr int n = 10;
+  int multiprocessors = 0;
+  cudaDeviceGetAttribute(&multiprocessors, cudaDevAttrMultiProcessorCount, 0);
+  const Index filters = Index{256} * multiprocessors + 77;
+  const LinearMotion motion(random_covariance(n, 1), random_covariance(n, 2));
+  const LinearSensor sensor(MatrixX::Ones(1, n), MatrixX::Ones(1, 1));
+  const auto go_through = [&](Backend backend) {
+    Bank<double> bank(motion, filters, {.backend = backend});
+    Numbers z = normals(filters, 1);
+    z[filters - 1] = inf;
+    bank.step(1.0, sensor, z);
+    if (backend == Backend::cuda) fill_device();
+    bank.run(2, 1.0, sensor, normals(2 * filters, 2));
+    Numbers mean(n * filters);
+    bank.read({.mean = mean});
+    return mean;
+  };
+  EXPECT_EQ(distance(go_through(Backend::cuda), go_through(Backend::cpu)), 0);
 }
 
 TEST_F(CudaFaults, ATrackerOnAFullDeviceLosesNothing) {

@@ -58,7 +58,8 @@ TEST_F(Compile, SaysWhyThereIsNothingToPrint) {
     const Outcome outcome = scratch().run("compile " + arguments);
     return outcome.status == 2 && outcome.out.empty() ? outcome.err : "it was not refused";
   };
-  EXPECT_TRUE(mentions(refusal(example_config("nile-diffuse.toml")), {"information", "looped"}));
+  EXPECT_TRUE(
+      mentions(refusal(example_config("nile-diffuse.toml")), {"information", "several kernels"}));
   EXPECT_TRUE(mentions(refusal("walk.toml --sensor 2"), {"--sensor is 2", "1 sensor"}));
   EXPECT_TRUE(mentions(refusal("walk.toml --run"), {"--emit cuda"}));
   EXPECT_TRUE(mentions(refusal("walk.toml --emit rust"), {"rust"}));

@@ -67,10 +67,12 @@ def test_a_gpu_that_nvcc_does_not_know_gets_ptx(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_package_has_machine_code_for_common_gpus():
+def test_a_package_has_machine_code_for_common_gpus(tmp_path):
     if not cached(BUILD, "CMAKE_CUDA_COMPILER"):
         pytest.skip("it needs nvcc")
-    listed = run("cuobjdump", "--list-elf", BUILD / "kfbank")
+    # A small toolkit has none.
+    run(sys.executable, "-m", "pip", "install", "--target", tmp_path, "nvidia-cuda-cuobjdump")
+    listed = run(next(tmp_path.rglob("bin/cuobjdump")), "--list-elf", BUILD / "kfbank")
     assert {"75", "80", "90", "100", "120"} <= set(re.findall(r"sm_(\d+)", listed))
 
 

@@ -38,6 +38,9 @@ int current_architecture() {
          device_attribute(cudaDevAttrComputeCapabilityMinor);
 }
 
+/// Of a kernel whose threads take all the registers that they may.
+unsigned resident_blocks() { return 2 * device_attribute(cudaDevAttrMultiProcessorCount); }
+
 /// Lets this thread load code while a stream is being captured into a graph.
 class RelaxedCapture {
  public:
@@ -71,6 +74,7 @@ class CudaKernel final : public CompiledKernel<T> {
   explicit CudaKernel(TracedKernel traced)
       : traced_(std::move(traced)),
         passed_(traced_.program.passed_arrays()),
+        source_(emit_cuda(traced_.program, traced_.name, traced_.many_steps)),
         operations_(traced_.program.operations() + 20) {
     const std::size_t table = traced_.program.arrays[table_array].fields * sizeof(T);
     if (sizeof(CallHead) + (passed_.size() + 1) * sizeof(CallHead::Array) + table >
@@ -81,7 +85,8 @@ class CudaKernel final : public CompiledKernel<T> {
 
   void run(const Launch<T>& launch) const override {
     if (launch.count == 0) return;
-    const std::size_t arrays = std::max<std::size_t>(passed_.size(), 1);
+    const bool spills = source_.spill_fields > 0;
+    const std::size_t arrays = std::max<std::size_t>(passed_.size() + (spills ? 1 : 0), 1);
     alignas(CallHead) std::array<std::byte, most_parameter_bytes> call;
     auto* head = new (call.data()) CallHead{launch.count, 0, 0, 0, 0};
     auto* next = reinterpret_cast<CallHead::Array*>(head + 1);
@@ -99,14 +104,19 @@ class CudaKernel final : public CompiledKernel<T> {
     run_setup(traced_.program, arguments, reinterpret_cast<T*>(next + arrays));
 
     constexpr unsigned block_size = 128;
-    const auto blocks = static_cast<unsigned>(padded(launch.count, block_size) / block_size);
+    auto blocks = static_cast<unsigned>(padded(launch.count, block_size) / block_size);
+    if (spills) blocks = std::min(blocks, resident_blocks());
+    auto* const stream = static_cast<cudaStream_t>(launch.stream);
+    const StreamBuffer spilled(stream, sizeof(T) * source_.spill_fields * block_size * blocks);
+    if (spills) next[passed_.size()] = {spilled.data(), 0, source_.spill_fields, 0};
+
     std::array<void*, 1> parameters{call.data()};
     const Index most = most_steps(launch.count);
     for (head->first_step = launch.first_step; head->first_step < launch.steps;
          head->first_step += most) {
       head->steps = static_cast<int>(std::min(head->first_step + most, launch.steps));
       check(cudaLaunchKernel(on_current_device(), {blocks}, {block_size}, parameters.data(), 0,
-                             static_cast<cudaStream_t>(launch.stream)),
+                             stream),
             "launching a kernel");
     }
   }
@@ -127,9 +137,8 @@ class CudaKernel final : public CompiledKernel<T> {
     Loaded& loaded = by_device_[device];
     if (loaded.kernel != nullptr) return loaded.kernel;
 
-    const std::string source = emit_cuda(traced_.program, traced_.name, traced_.many_steps);
     const auto load = [&](DeviceCode code) {
-      loaded.image = compile_with_nvrtc(source, current_architecture(), code);
+      loaded.image = compile_with_nvrtc(source_.text, current_architecture(), code);
       cudaError_t result = cudaSuccess;
       sparing_callers_error(
           [&] { result = try_loading(loaded.image, traced_.name, loaded.kernel); });
@@ -149,6 +158,7 @@ class CudaKernel final : public CompiledKernel<T> {
 
   TracedKernel traced_;
   std::vector<int> passed_;
+  CudaSource source_;
   Index operations_;  ///< Of a step, with a few for its loads.
   mutable std::mutex mutex_;
   mutable std::map<int, Loaded> by_device_;

@@ -177,6 +177,19 @@ void Buffer::Release::operator()(void* data) const {
   }
 }
 
+StreamBuffer::StreamBuffer(cudaStream_t stream, std::size_t size) : stream_(stream) {
+  if (size == 0) return;
+  const cudaError_t result = cudaMallocAsync(&pooled_, size, stream);
+  if (result == cudaSuccess) return;
+  take(result);
+  pooled_ = nullptr;
+  fallback_.reserve(size);
+}
+
+StreamBuffer::~StreamBuffer() {
+  if (pooled_ != nullptr) cudaFreeAsync(pooled_, stream_);
+}
+
 cudaStream_t SideStream::get() {
   if (!stream_) {
     cudaStream_t stream = nullptr;

@@ -72,6 +72,23 @@ class Buffer {
   std::size_t size_;
 };
 
+/// Working memory for what is put on a stream during its lifetime. It waits for nothing, unless the
+/// device is full.
+class StreamBuffer {
+ public:
+  StreamBuffer(cudaStream_t stream, std::size_t size);
+  StreamBuffer(const StreamBuffer&) = delete;
+  StreamBuffer& operator=(const StreamBuffer&) = delete;
+  ~StreamBuffer();
+
+  void* data() const { return pooled_ != nullptr ? pooled_ : fallback_.data(); }
+
+ private:
+  cudaStream_t stream_;
+  void* pooled_ = nullptr;
+  Buffer fallback_{Memory::working};
+};
+
 /// A stream that does not wait for the default one. It is made at its first use.
 class SideStream {
  public:

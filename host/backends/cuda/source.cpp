@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <set>
 
 #include "embedded_sources.hpp"
+#include "host/backends/cuda/spills.hpp"
 #include "kernels/filter/binding.hpp"
 
 namespace kfbank::detail {
@@ -49,24 +51,31 @@ class CudaEmitter {
       : program_(program),
         passed_(program.passed_arrays()),
         single_(program.precision() == Precision::f32),
-        many_steps_(many_steps) {
+        many_steps_(many_steps),
+        spills_(SpillPlan::if_needed(program, many_steps)) {
     if (program.usual) note_accesses(*program.usual);
     for (const Block& block : program.blocks) note_accesses(block);
   }
 
-  std::string emit(std::string_view name) && {
+  CudaSource emit(std::string_view name) && {
     std::string title = program_.title;
     std::ranges::replace_if(title, [](char c) { return c < ' ' || c == '\\' || c == '?'; }, ' ');
     line("// {}.", title);
     line("// {} operations for each filter. Made by kfbank.", program_.operations());
     line("using Real = {};", single_ ? "float" : "double");
-    line("constexpr int array_count = {};", std::max<std::size_t>(passed_.size(), 1));
-    line("constexpr int table_size = {};", std::max(program_.arrays[table_array].fields, 1));
+    line("static constexpr int array_count = {};",
+         std::max<std::size_t>(passed_.size() + (spills_ ? 1 : 0), 1));
+    line("static constexpr bool strides_over_filters = {};", spills_.has_value());
+    line("static constexpr int table_size = {};", std::max(program_.arrays[table_array].fields, 1));
     // A short step only waits for memory, and with 48 registers ten blocks share a multiprocessor.
     const bool is_short = single_ && !many_steps_ && program_.operations() <= 200;
     line("#define KFBANK_KERNEL {} {}\n",
-         is_short ? "__maxnreg__(48)" : "__launch_bounds__(block_size)", name);
+         is_short
+             ? "__maxnreg__(48)"
+             : (spills_ ? "__launch_bounds__(block_size, 2)" : "__launch_bounds__(block_size)"),
+         name);
     text_ += embedded::frame;
+    if (spills_) text_.append("\n").append(embedded::spill_frame);
     if (std::ranges::any_of(passed_, [&](int k) { return is_staged(k); }))
       text_.append("\n").append(embedded::history_frame);
     if (sums_terms()) {
@@ -76,9 +85,13 @@ class CudaEmitter {
     }
     text_ += '\n';
     open("__device__ __forceinline__ void run_filter(const Call& call, Lane lane) {");
+    if (spills_) {
+      line("// Each thread spills {} numbers to the last array.", spills_->fields());
+      line("Real* const spills = spills_of_thread(call.arrays[{}]);", passed_.size());
+    }
     many_steps_ ? steps_in_registers() : one_step();
     close();
-    return std::move(text_);
+    return {std::move(text_), spills_ ? spills_->fields() : 0};
   }
 
  private:
@@ -132,6 +145,8 @@ class CudaEmitter {
     return fmt::format("{}[{} * warp_size]", array(address.array).name, address.field);
   }
   std::string place(Address address) const {
+    if (const auto field = spills_ ? spills_->field_of(address) : std::nullopt)
+      return fmt::format("spills[{} * block_size]", *field);
     const Array& owner = array(address.array);
     if (owner.kind == ArrayKind::table) return fmt::format("call.table[{}]", address.field);
     if (owner.kind == ArrayKind::tiles)
@@ -196,8 +211,51 @@ class CudaEmitter {
     }
   }
 
+  std::string from_memory(const Graph& graph, Address address) const {
+    if (address.array == constant_array) return value(graph, address.field);
+    const bool is_spilled = spills_ && spills_->field_of(address);
+    return is_spilled || array(address.array).kind == ArrayKind::tiles
+               ? fmt::format("reload({})", place(address))
+               : place(address);
+  }
+
+  /// A block whose registers have been allocated. A mask is a number that is 0 or not.
+  void run_allocated(const Graph& graph, const Allocation& allocation) {
+    const std::size_t outer = depth_;
+    std::map<int, std::string> in_register;
+    int values = 0;
+    const auto define = [&](const Operand& target, const std::string& expression) {
+      line("const Real {} = {};", in_register[target.reg] = fmt::format("v{}", values++),
+           expression);
+      if (values % 200 == 0) line("end_basic_block();");
+    };
+    for (const auto& [action, op, target, operands] : allocation.instructions) {
+      std::array<std::string, 3> texts;
+      for (int k = 0; k < 3 && operands[k].reg != Operand::absent; ++k) {
+        const auto [reg, address] = operands[k];
+        texts[k] = reg == Operand::in_memory ? from_memory(graph, address) : in_register[reg];
+        if (op >= Op::both || (op == Op::select && k == 0))
+          texts[k] = fmt::format("({} != 0)", texts[k]);
+      }
+      const auto& [a, b, c] = texts;
+      if (action == Action::compute)
+        define(target, fmt::format(fmt::runtime(cuda_pattern(op)), a, b, c));
+      if (action == Action::move) define(target, a);
+      if (action == Action::store) line("{} = {};", place(target.address), a);
+      if (action == Action::repeat) line("again = {} != 0;", a);
+      if (action != Action::give_up) continue;
+      line("is_rare = {} != 0;", a);
+      open("if (!is_rare) {");
+    }
+    while (depth_ > outer) close();
+  }
+
   void usual_path(const Block& block) {
     open("{  // The usual path.");
+    if (spills_) {
+      run_allocated(block.graph, spills_->allocation_of(block));
+      return close();
+    }
     compute(block);
     line("is_rare = {};", value(block.graph, block.gives_up));
     open("if (!is_rare) {");
@@ -220,14 +278,19 @@ class CudaEmitter {
   }
 
   void general_path() {
-    if (array(local_array).fields > 0) line("Real local[{}];", array(local_array).fields);
+    if (array(local_array).fields > 0 && !spills_)
+      line("Real local[{}];", array(local_array).fields);
     for (const Block& block : program_.blocks) {
       if (!many_steps_) line("forget_loads();");
       const bool loops = block.repeats != false_node;
       open(loops ? "for (bool again = true; again;) {" : "{");
-      compute(block);
-      store(block);
-      if (loops) line("again = {};", value(block.graph, block.repeats));
+      if (spills_) {
+        run_allocated(block.graph, spills_->allocation_of(block));
+      } else {
+        compute(block);
+        store(block);
+        if (loops) line("again = {};", value(block.graph, block.repeats));
+      }
       close();
     }
   }
@@ -274,7 +337,7 @@ class CudaEmitter {
     used.insert(stored_.begin(), stored_.end());
     for (const Address address : used) {
       if (array(address.array).kind != ArrayKind::tiles) continue;
-      line("Real {} = exists ? {} : 0;", place(address), in_tile(address));
+      line("{}{} = exists ? {} : 0;", spills_ ? "" : "Real ", place(address), in_tile(address));
     }
     const auto terms =
         std::ranges::find_if(passed_, [&](int k) { return array(k).kind == ArrayKind::terms; });
@@ -306,6 +369,7 @@ class CudaEmitter {
   std::vector<int> passed_;
   bool single_;
   bool many_steps_;
+  std::optional<SpillPlan> spills_;
   bool reads_rows_anew_ = false;  ///< So that the usual path need not keep them.
   std::set<Address> loaded_;
   std::set<Address> stored_;
@@ -315,7 +379,7 @@ class CudaEmitter {
 
 }  // namespace
 
-std::string emit_cuda(const Program& program, std::string_view name, bool many_steps) {
+CudaSource emit_cuda(const Program& program, std::string_view name, bool many_steps) {
   return CudaEmitter(program, many_steps).emit(name);
 }
 

@@ -8,8 +8,15 @@
 
 namespace kfbank::detail {
 
-/// `name` becomes the kernel's. With `many_steps` a filter's tiles stay in registers from step to
-/// step; without, the kernel takes one step.
-std::string emit_cuda(const Program& program, std::string_view name, bool many_steps);
+struct CudaSource {
+  std::string text;
+  /// The numbers that each thread of the grid needs in one more array, after the program's. A
+  /// kernel that has any takes a grid of any size.
+  int spill_fields = 0;
+};
+
+/// `name` becomes the kernel's. With `many_steps` a filter's tiles are loaded before the first step
+/// and stored after the last; without, the kernel takes one step.
+CudaSource emit_cuda(const Program& program, std::string_view name, bool many_steps);
 
 }  // namespace kfbank::detail

@@ -44,7 +44,7 @@ StepListing list_step(const Motion& motion, const Sensor& sensor, Options option
                       Precision precision, const std::optional<MatrixX>& covariance,
                       Listing listing) {
   if (options.form == Form::information)
-    refuse("the form is information, which runs in looped kernels; name standard or square_root");
+    refuse("the form is information, whose step is several kernels; name standard or square_root");
   options.backend = Backend::cpu;
   const TracedKernel kernel =
       precision == Precision::f32
@@ -60,7 +60,7 @@ StepListing list_step(const Motion& motion, const Sensor& sensor, Options option
     emit_x86(program, listing == Listing::avx2 ? InstructionSet::avx2 : InstructionSet::avx512,
              &result.text);
   } else {
-    result.text = emit_cuda(program, kernel.name, kernel.many_steps) + describe_call(kernel);
+    result.text = emit_cuda(program, kernel.name, kernel.many_steps).text + describe_call(kernel);
   }
   return result;
 }
