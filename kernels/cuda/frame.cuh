@@ -4,9 +4,11 @@
 //
 // Compile it with --fmad=false: it says where to fuse, and then gives the same bits as the CPU.
 
-// Without `static`, NVRTC gives each constant a place in device memory, which may be full.
-static constexpr int block_size = 128;
-static constexpr int warp_size = 32;  // Also the filters in a tile.
+// NVRTC would give a constexpr variable a place in device memory, which may be full.
+enum : int {
+  block_size = 128,
+  warp_size = 32,  // Also the filters in a tile.
+};
 
 /// An array by step, filter and component. For tiles, filter_stride is the fields of a filter.
 struct Array {
@@ -32,7 +34,7 @@ __device__ __forceinline__ float from_bits(unsigned x) { return __uint_as_float(
 __device__ __forceinline__ double from_bits(unsigned long long x) {
   return __longlong_as_double(x);
 }
-static constexpr int fraction_width = sizeof(Real) == 4 ? 23 : 52;
+enum : int { fraction_width = sizeof(Real) == 4 ? 23 : 52 };
 
 struct Lane {
   long long filter;

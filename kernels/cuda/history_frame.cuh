@@ -4,8 +4,8 @@
 // The warp passes its rows through shared memory instead, and stores each as one run. Short rows
 // first wait in registers until some steps' worth fills a sector.
 
-static constexpr int sector_bytes = 32;
-static constexpr int staged_numbers = 16;  // Of a thread, at a time.
+enum : int { sector_bytes = 32 };
+enum : int { staged_numbers = 16 };  // Of a thread, at a time.
 
 /// One more than it needs in each row keeps the threads on different banks.
 __shared__ Real staged_rows[block_size][staged_numbers + 1];

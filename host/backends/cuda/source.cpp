@@ -63,10 +63,10 @@ class CudaEmitter {
     line("// {}.", title);
     line("// {} operations for each filter. Made by kfbank.", program_.operations());
     line("using Real = {};", single_ ? "float" : "double");
-    line("static constexpr int array_count = {};",
+    line("enum : int {{ array_count = {} }};",
          std::max<std::size_t>(passed_.size() + (spills_ ? 1 : 0), 1));
-    line("static constexpr bool strides_over_filters = {};", spills_.has_value());
-    line("static constexpr int table_size = {};", std::max(program_.arrays[table_array].fields, 1));
+    line("enum : bool {{ strides_over_filters = {} }};", spills_.has_value());
+    line("enum : int {{ table_size = {} }};", std::max(program_.arrays[table_array].fields, 1));
     // A short step only waits for memory, and with 48 registers ten blocks share a multiprocessor.
     const bool is_short = single_ && !many_steps_ && program_.operations() <= 200;
     line("#define KFBANK_KERNEL {} {}\n",
