@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
@@ -17,6 +18,15 @@ Array = Any
 Shape = tuple[int, ...]
 
 DLPACK_GPUS = (2, 13)  # CUDA memory, and CUDA managed memory.
+
+
+def _aligned(shape: Shape, dtype: Any) -> NDArray[Any]:
+    """An empty array. A large one starts on a cache line, so that no SIMD store straddles two."""
+    line, size = 64, math.prod(shape) * np.dtype(dtype).itemsize
+    if size < 1 << 20:
+        return np.empty(shape, dtype)
+    room = np.empty(size + line, np.uint8)
+    return np.ndarray(shape, dtype, room, offset=-room.ctypes.data % line)
 
 
 class Varying(NamedTuple):
@@ -149,7 +159,7 @@ class Frame:
         """An array for results, with all of this frame's axes."""
         shape = (self.series, *item) if self.steps is None else (self.series, self.steps, *item)
         dtype = dtype or self.dtype
-        array = np.empty(shape, dtype) if self.device < 0 else allocate(shape, dtype, self.device)
+        array = _aligned(shape, dtype) if self.device < 0 else allocate(shape, dtype, self.device)
         return Varying(array, True, self.steps is not None)
 
     def _mismatch(self, name: str, given: Varying, item: Shape, bare: bool) -> str:

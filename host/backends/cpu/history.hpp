@@ -13,7 +13,7 @@ namespace kfbank::detail {
 /// side, one step of a chunk is hundreds of short writes far apart, and several make them long.
 template <class T>
 Index steps_to_hold(const Job<T>& job) {
-  constexpr Index most = 8;
+  constexpr Index most = 16;
   bool by_filter = false;
   for_each_output(job.history, job.history, [&](const auto& given, const auto& /*same*/) {
     by_filter = by_filter || given.filter_stride > std::abs(given.step_stride);
