@@ -73,11 +73,13 @@ build-address build-thread:
 	cmake --build $@ -j $(JOBS)
 
 # LLVM's OpenMP leaks a block of its own when a team grows, as it does in one test. Another test
-# limits the size of files, which ThreadSanitizer cannot start under.
+# limits the size of files, which ThreadSanitizer cannot start under. The longest runs in the
+# interpreter would take it too long.
 sanitize: build-address build-thread
 	ctest --test-dir build-address -j $(JOBS) --output-on-failure -E AnyNumberOfThreads
 	ASAN_OPTIONS=detect_leaks=0 ctest --test-dir build-address --output-on-failure -R AnyNumberOfThreads
-	TSAN_OPTIONS=ignore_noninstrumented_modules=1 ctest --test-dir build-thread -j $(JOBS) --output-on-failure -E AFullDisk
+	TSAN_OPTIONS=ignore_noninstrumented_modules=1 ctest --test-dir build-thread -j $(JOBS) --output-on-failure \
+	  -E "AFullDisk|Interpreter.(cli|numerics|robot|tracking)"
 
 fuzz: build-address
 	ctest --test-dir build-address -j $(JOBS) --output-on-failure -C Fuzz -R Fuzz

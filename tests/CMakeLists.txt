@@ -88,9 +88,10 @@ foreach(symbol malloc _Znwm _ZnwmSt11align_val_t cudaMalloc cudaMallocHost)
   target_link_options(allocation_test PRIVATE LINKER:--wrap=${symbol})
 endforeach()
 
-# All that runs on the CPU, once more in the interpreter.
+# All that runs on the CPU, once more in the interpreter, but for two tests that `make sanitize` treats apart.
 foreach(name bank estimator fit numerics cli tracking robot file formula allocation)
-  add_test(NAME Interpreter.${name} COMMAND ${name}_test --gtest_filter=-*/cuda*:*Cuda*:*/reference*)
+  add_test(NAME Interpreter.${name}
+           COMMAND ${name}_test --gtest_filter=-*/cuda*:*Cuda*:*/reference*:*AnyNumberOfThreads*:*AFullDisk*)
   set_tests_properties(Interpreter.${name} PROPERTIES ENVIRONMENT "KFBANK_INTERPRET=1;KFBANK_SEEDS=5")
 endforeach()
 
