@@ -21,10 +21,8 @@ foreach(set IN LISTS sets)
   target_sources(kfbank PRIVATE $<TARGET_OBJECTS:kfbank_${set}>)
 endforeach()
 
-# The interpreter gives the bits of the machine code, down to the sign of a zero. For some
-# instruction sets xsimd writes a fused multiply-add as a * b + c, which Clang must be told to fuse.
-set_source_files_properties(host/backends/cpu/interpreter_loops.cpp
-                            PROPERTIES COMPILE_OPTIONS "-fsigned-zeros;-ffp-contract=fast")
+# The interpreter gives the bits of the machine code, down to the sign of a zero.
+set_source_files_properties(host/backends/cpu/interpreter_loops.cpp PROPERTIES COMPILE_OPTIONS -fsigned-zeros)
 
 # What runs once for each kernel need not be optimised much.
 add_library(kfbank_tracing OBJECT kernels/filter/prediction.cpp kernels/filter/shared_step.cpp

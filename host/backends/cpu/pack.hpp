@@ -83,7 +83,16 @@ struct Math<Pack<T, Arch>> : ElementaryFunctions<Pack<T, Arch>> {
   static KFBANK_FN P abs(P x) { return xsimd::abs(x.lanes); }
   static KFBANK_FN P round(P x) { return xsimd::nearbyint(x.lanes); }
   static KFBANK_FN P sqrt(P x) { return xsimd::sqrt(x.lanes); }
-  static KFBANK_FN P fma(P a, P b, P c) { return xsimd::fma(a.lanes, b.lanes, c.lanes); }
+  static KFBANK_FN P fma(P a, P b, P c) {
+#ifdef __AVX512F__
+    // Here xsimd 8 writes a * b + c, which a compiler need not fuse.
+    if constexpr (sizeof(P) == 64 && sizeof(T) == 4)
+      return typename P::Batch(_mm512_fmadd_ps(a.lanes, b.lanes, c.lanes));
+    if constexpr (sizeof(P) == 64 && sizeof(T) == 8)
+      return typename P::Batch(_mm512_fmadd_pd(a.lanes, b.lanes, c.lanes));
+#endif
+    return xsimd::fma(a.lanes, b.lanes, c.lanes);
+  }
 
   static KFBANK_FN P bit_and(P a, P b) { return a.lanes & b.lanes; }
   static KFBANK_FN P bit_or(P a, P b) { return a.lanes | b.lanes; }
