@@ -9,15 +9,15 @@ __device__ __forceinline__ Real* spills_of_thread(const Array& array) {
   return array.data + blockIdx.x * array.filter_stride * block_size + threadIdx.x;
 }
 
-// The compiler would keep in a register what it saw being stored or loaded before.
+// The compiler and the assembler would keep in a register what they saw being stored or loaded.
 __device__ __forceinline__ float reload(const float& place) {
   float value;
-  asm volatile("ld.global.f32 %0, [%1];" : "=f"(value) : "l"(&place) : "memory");
+  asm volatile("ld.relaxed.cta.global.f32 %0, [%1];" : "=f"(value) : "l"(&place) : "memory");
   return value;
 }
 __device__ __forceinline__ double reload(const double& place) {
   double value;
-  asm volatile("ld.global.f64 %0, [%1];" : "=d"(value) : "l"(&place) : "memory");
+  asm volatile("ld.relaxed.cta.global.f64 %0, [%1];" : "=d"(value) : "l"(&place) : "memory");
   return value;
 }
 
